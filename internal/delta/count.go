@@ -1,0 +1,90 @@
+package delta
+
+import (
+	"encoding/binary"
+	"errors"
+	"math/big"
+
+	"github.com/godwitdb/godwit/crdt"
+)
+
+// maxAmountBytes bounds a numerator or denominator. The exact sum of any
+// float64s needs fewer than 300.
+const maxAmountBytes = 512
+
+var errCount = errors.New("delta has a malformed counter")
+
+// Count is the value of a tally cell.
+type Count struct {
+	crdt.Tally
+	// Decimal says that the latest increment was a floating-point one, so the
+	// sum is not clamped to 64 bits.
+	Decimal bool
+}
+
+const (
+	amountInt = iota
+	amountPositive
+	amountNegative
+)
+
+// Append encodes c, but for its Time, which is the cell's.
+func (c Count) Append(dst []byte) []byte {
+	if c.Decimal {
+		dst = append(dst, 1)
+	} else {
+		dst = append(dst, 0)
+	}
+	dst = appendAmount(binary.AppendUvarint(dst, c.Time-c.Run), c.Total)
+	if c.ResetTime == 0 {
+		return append(dst, 0)
+	}
+	return appendAmount(binary.AppendUvarint(dst, 1+c.Time-c.ResetTime), c.ResetTotal)
+}
+
+// ParseCount decodes the value of a tally cell stamped at time.
+func ParseCount(time uint64, value []byte) (Count, error) {
+	r := reader{buf: value}
+	decimal, age := r.byte(), r.uvarint()
+	c := Count{Tally: crdt.Tally{Run: time - age, Time: time, Total: r.amount()}, Decimal: decimal == 1}
+	reset := r.uvarint()
+	if reset != 0 {
+		c.ResetTime, c.ResetTotal = time-(reset-1), r.amount()
+	}
+	if r.err != nil || len(r.buf) != 0 || decimal > 1 || age >= time || reset > age+1 {
+		return Count{}, errCount
+	}
+	return c, nil
+}
+
+func appendAmount(dst []byte, a crdt.Amount) []byte {
+	if n, exact := a.Int64(); exact {
+		return binary.AppendVarint(append(dst, amountInt), n)
+	}
+	r := a.Rat()
+	if r.Sign() < 0 {
+		dst = append(dst, amountNegative)
+	} else {
+		dst = append(dst, amountPositive)
+	}
+	return appendBytes(appendBytes(dst, r.Num().Bytes()), r.Denom().Bytes())
+}
+
+func (r *reader) amount() crdt.Amount {
+	form := r.byte()
+	if form == amountInt {
+		zigzag := r.uvarint()
+		return crdt.IntAmount(int64(zigzag>>1) ^ -int64(zigzag&1))
+	}
+	num, denom := r.bytes(), r.bytes()
+	d := new(big.Int).SetBytes(denom)
+	if form > amountNegative || len(num) > maxAmountBytes || len(denom) > maxAmountBytes || d.Sign() == 0 {
+		r.fail(errCount)
+		return crdt.Amount{}
+	}
+	n := new(big.Int).SetBytes(num)
+	if form == amountNegative {
+		n.Neg(n)
+	}
+	return crdt.RatAmount(new(big.Rat).SetFrac(n, d))
+}

@@ -1,0 +1,133 @@
+package delta
+
+import (
+	"encoding/binary"
+	"math/bits"
+
+	"github.com/godwitdb/godwit/crdt"
+)
+
+// keptBuffer is the most memory that a Builder holds on to between deltas.
+const keptBuffer = 16 << 10
+
+// Builder encodes ops. The zero Builder makes bare ops with no author.
+type Builder struct {
+	Author      crdt.Origin
+	first, last uint64
+	ops         []byte
+}
+
+// Reset empties the builder.
+func (b *Builder) Reset() {
+	b.first, b.last, b.ops = 0, 0, b.ops[:0]
+	if cap(b.ops) > keptBuffer {
+		b.ops = nil
+	}
+}
+
+// Stamped notes a time that the author has just drawn for this delta.
+func (b *Builder) Stamped(time uint64) {
+	if b.first == 0 {
+		b.first = time
+	}
+	b.last = time
+}
+
+// Ops returns the bare ops added so far.
+func (b *Builder) Ops() []byte { return b.ops }
+
+// AppendDelta appends the ops to dst as one delta.
+func (b *Builder) AppendDelta(dst []byte) []byte {
+	span := b.last - b.first
+	spanSize := (bits.Len64(span|1) + 6) / 7
+	dst = binary.AppendUvarint(dst, uint64(8+spanSize+len(b.ops)))
+	dst = binary.LittleEndian.AppendUint64(dst, b.first)
+	dst = binary.AppendUvarint(dst, span)
+	return append(dst, b.ops...)
+}
+
+// Key names the key of the ops that follow.
+func (b *Builder) Key(db int, key []byte) {
+	b.ops = append(b.ops, byte(OpKey))
+	b.uvarint(uint64(db))
+	b.bytes(key)
+}
+
+// Set writes the string and TTL registers under one stamp.
+func (b *Builder) Set(s crdt.Stamp, deadline int64, value []byte) {
+	b.ops = append(b.ops, byte(OpSet))
+	b.stamp(s)
+	b.uvarint(uint64(deadline))
+	b.bytes(value)
+}
+
+// Delete removes the string and TTL registers up to a stamp.
+func (b *Builder) Delete(s crdt.Stamp) {
+	b.ops = append(b.ops, byte(OpDelete))
+	b.stamp(s)
+}
+
+// Cell adds one cell or removal.
+func (b *Builder) Cell(c Cell) {
+	var flags byte
+	if c.Removed {
+		flags |= flagRemoved
+	}
+	if c.Tally {
+		flags |= flagTally
+	}
+	b.ops = append(b.ops, byte(OpCell), byte(c.Kind), flags)
+	b.stamp(c.Stamp)
+	b.bytes(c.Name)
+	b.bytes(c.Value)
+}
+
+// Patch overwrites part of the string that has the stamp base.
+func (b *Builder) Patch(s, base crdt.Stamp, offset int, data []byte) {
+	b.ops = append(b.ops, byte(OpPatch))
+	b.stamp(s)
+	b.stamp(base)
+	b.uvarint(uint64(offset))
+	b.bytes(data)
+}
+
+// Clear removes the covered cells of the collection that kind belongs to.
+func (b *Builder) Clear(kind Kind, v crdt.Vector) {
+	b.ops = append(b.ops, byte(OpClear), byte(kind))
+	b.vector(v)
+}
+
+// Flush removes the covered cells of the databases whose bits are set.
+func (b *Builder) Flush(databases uint64, v crdt.Vector) {
+	b.ops = append(b.ops, byte(OpFlush))
+	b.uvarint(databases)
+	b.vector(v)
+}
+
+func (b *Builder) uvarint(n uint64) { b.ops = binary.AppendUvarint(b.ops, n) }
+
+func (b *Builder) bytes(p []byte) { b.ops = appendBytes(b.ops, p) }
+
+func appendBytes(dst, p []byte) []byte {
+	return append(binary.AppendUvarint(dst, uint64(len(p))), p...)
+}
+
+func (b *Builder) stamp(s crdt.Stamp) {
+	switch {
+	case s.Origin != b.Author || b.first == 0:
+		b.ops = binary.LittleEndian.AppendUint64(append(b.ops, stampForeign), uint64(s.Origin))
+	case s.Time < b.first:
+		b.ops = append(b.ops, stampAuthor)
+	default:
+		b.uvarint(stampOffset + s.Time - b.first)
+		return
+	}
+	b.ops = binary.LittleEndian.AppendUint64(b.ops, s.Time)
+}
+
+func (b *Builder) vector(v crdt.Vector) {
+	b.uvarint(uint64(v.Len()))
+	for s := range v.All() {
+		b.stamp(s)
+	}
+}
