@@ -1,0 +1,145 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strconv"
+	"strings"
+	"unicode/utf8"
+)
+
+// maxFiles bounds the files that one Load reads, and so ends a cycle of includes that links disguise.
+const maxFiles = 256
+
+// readFile reads a file in redis.conf's syntax. source is the line that included it, and parents the files still open.
+func (l *loader) readFile(path, source string, parents []string) error {
+	if slices.Contains(parents, filepath.Clean(path)) {
+		return at(source, fmt.Errorf("%s includes itself: remove this include", printable(path)))
+	}
+	if l.filesRead++; l.filesRead > maxFiles {
+		return at(source, fmt.Errorf("more than %d files are included: merge some", maxFiles))
+	}
+	text, err := readText(path, maxFileBytes)
+	if err != nil {
+		return at(source, fmt.Errorf("cannot read the configuration file %s: %w; check the path and the file", printable(path), err))
+	}
+	return l.readLines(text, path, append(parents, filepath.Clean(path)))
+}
+
+func (l *loader) readLines(text, path string, parents []string) error {
+	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
+	for i, line := range strings.Split(text, "\n") {
+		// Files that were joined together carry byte-order marks in the middle.
+		line = strings.Trim(line, blanks+byteOrderMark)
+		if line == "" || line[0] == '#' {
+			continue
+		}
+		if err := l.readLine(line, printable(path)+":"+strconv.Itoa(i+1), parents); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (l *loader) readLine(line, source string, parents []string) error {
+	if !utf8.ValidString(line) {
+		return at(source, errors.New(`the line is not UTF-8: save the file as UTF-8, or write raw bytes as "\xe9"`))
+	}
+	words, err := splitWords(line)
+	if err != nil {
+		return at(source, err)
+	}
+	name, words := words[0], words[1:]
+	row, known := find(l.rows, name)
+	switch {
+	case !known && !sameWord(name, "include"):
+		return at(source, unknownSetting(l.rows, name, ""))
+	case len(words) > 1 && slices.ContainsFunc(words[1:], func(word string) bool { return strings.HasPrefix(word, "#") }):
+		return at(source, errors.New("a comment cannot follow a value: move it to a line of its own"))
+	case len(words) > 1 && words[0] == "=":
+		return at(source, fmt.Errorf("write a space between %s and its value, with no =", strings.ToLower(name)))
+	case known:
+		return l.add(row, words, fromFile, source)
+	case len(words) != 1:
+		return at(source, errors.New("include takes one path: quote it if it has spaces"))
+	}
+	return l.include(words[0], source, parents)
+}
+
+// include reads one file, or all that match a pattern, in the order of their names. As in Redis, none need match.
+func (l *loader) include(pattern, source string, parents []string) error {
+	paths := []string{pattern}
+	if strings.ContainsAny(pattern, "*?[") {
+		var err error
+		if paths, err = filepath.Glob(pattern); err != nil {
+			return at(source, fmt.Errorf("include %q: %w; close each [ with ]", pattern, err))
+		}
+	}
+	for _, path := range paths {
+		if err := l.readFile(path, source, parents); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+const blanks = " \t\r\n\v\f"
+
+// splitWords splits a line at blanks. Double quotes take C's escapes and \xNN; single quotes take only \'.
+func splitWords(line string) ([]string, error) {
+	var words []string
+	for {
+		if line = strings.TrimLeft(line, blanks); line == "" {
+			return words, nil
+		}
+		end := strings.IndexAny(line, blanks+`"'`)
+		if end < 0 {
+			end = len(line)
+		}
+		word := line[:end]
+		if line = line[end:]; line != "" && (line[0] == '"' || line[0] == '\'') {
+			quoted, rest, closed := unquote(line[1:], line[0])
+			if !closed {
+				return nil, errors.New(`a quote is never closed: close it, or put the value in double quotes and write \" inside them`)
+			}
+			if rest != "" && !strings.Contains(blanks, rest[:1]) {
+				return nil, errors.New("text follows a closing quote: put the whole value inside the quotes")
+			}
+			word, line = word+quoted, rest
+		}
+		words = append(words, word)
+	}
+}
+
+// unquote reads up to the closing quote.
+func unquote(s string, quote byte) (text, rest string, closed bool) {
+	var out []byte
+	for i := 0; i < len(s); i++ {
+		c := s[i]
+		if c == quote {
+			return string(out), s[i+1:], true
+		}
+		if c == '\\' && i+1 < len(s) && (quote == '"' || s[i+1] == quote) {
+			var width int
+			c, width = unescape(s[i+1:])
+			i += width
+		}
+		out = append(out, c)
+	}
+	return "", "", false
+}
+
+// unescape reads what follows a backslash.
+func unescape(s string) (c byte, width int) {
+	if s[0] == 'x' && len(s) >= 3 {
+		if n, err := strconv.ParseUint(s[1:3], 16, 8); err == nil {
+			return byte(n), 3
+		}
+	}
+	if i := strings.IndexByte("nrtba", s[0]); i >= 0 {
+		return "\n\r\t\b\a"[i], 1
+	}
+	return s[0], 1
+}

@@ -1,0 +1,84 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"slices"
+	"sync"
+	"sync/atomic"
+)
+
+// Pair is a setting's name and its value as text.
+type Pair struct{ Name, Value string }
+
+// Live holds the settings of a running node. It is safe for concurrent use.
+type Live struct {
+	rows    []setting
+	current atomic.Pointer[Settings] // replaced whole, never changed in place
+	setting sync.Mutex               // keeps one Set from undoing another
+}
+
+// NewLive starts from s.
+func NewLive(s Settings) *Live {
+	l := &Live{rows: table()}
+	l.current.Store(&s)
+	return l
+}
+
+// Current returns the settings in force, which the caller must not change. It costs one atomic load.
+func (l *Live) Current() *Settings { return l.current.Load() }
+
+// Level makes l a slog.Leveler, so that a log handler follows CONFIG SET loglevel.
+func (l *Live) Level() slog.Level { return l.Current().LogLevel }
+
+// All returns every setting but the cluster secret, for CONFIG GET.
+func (l *Live) All() []Pair {
+	s := l.Current()
+	pairs := make([]Pair, 0, len(l.rows))
+	for _, row := range l.rows {
+		if !row.is(hidden) {
+			pairs = append(pairs, Pair{row.name, row.get(s)})
+		}
+	}
+	return pairs
+}
+
+// Set changes all of the settings or none. Its error is Redis's reply to CONFIG SET, without "ERR ", and may hold the
+// caller's spelling of a name, line breaks included.
+func (l *Live) Set(pairs []Pair) error {
+	var rows []setting
+	for _, pair := range pairs {
+		row, known := find(l.rows, pair.Name)
+		switch {
+		case !known:
+			//nolint:staticcheck // Redis's text starts with a capital.
+			return fmt.Errorf("Unknown option or number of arguments for CONFIG SET - '%s'", pair.Name)
+		case row.is(protected):
+			return setFailed(pair.Name, "can't set protected config")
+		case !row.is(changeable):
+			return setFailed(pair.Name, "can't set immutable config")
+		case slices.ContainsFunc(rows, func(earlier setting) bool { return earlier.name == row.name }):
+			return setFailed(pair.Name, "duplicate parameter")
+		}
+		rows = append(rows, row)
+	}
+
+	l.setting.Lock()
+	defer l.setting.Unlock()
+	next := *l.Current()
+	for i, row := range rows {
+		if err := row.set(&next, pairs[i].Value); err != nil {
+			if h, ok := errors.AsType[hinted](err); ok {
+				return setFailed(row.name, h.cause)
+			}
+			return setFailed(row.name, err.Error())
+		}
+	}
+	l.current.Store(&next)
+	return nil
+}
+
+func setFailed(name, cause string) error {
+	return fmt.Errorf("CONFIG SET failed (possibly related to argument '%s') - %s", name, cause)
+}
