@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"fmt"
 	"strconv"
 	"strings"
@@ -20,8 +21,15 @@ func unknownSetting(rows []setting, name, prefix string) error {
 	}
 	guess, slips := nearestName(rows, strings.ToLower(strings.ReplaceAll(name, "_", "-")))
 	// A secret that slipped onto a line of its own would arrive here, so only what is spelt like a name is shown.
+	plain := len(name) <= maxShownName && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz-_") == ""
+	for _, row := range rows {
+		if row.is(sensitive) && strings.HasPrefix(name, row.name) {
+			plain = false // the space before the value may be missing
+			guess = cmp.Or(guess, row.name)
+		}
+	}
 	shown := ""
-	if slips <= 2 || len(name) <= maxShownName && strings.Trim(name, "abcdefghijklmnopqrstuvwxyz-_") == "" {
+	if slips <= 2 || plain {
 		shown = " " + strconv.Quote(prefix+name)
 	}
 	if guess != "" {

@@ -20,7 +20,7 @@ func parseInteger(text string, low, high int64) (int64, error) {
 	n, ok := number.ParseInt([]byte(text))
 	switch {
 	case !ok:
-		return 0, errors.New("argument couldn't be parsed into an integer")
+		return 0, hinted{"argument couldn't be parsed into an integer", fmt.Sprintf("so give a whole number from %d to %d", low, high)}
 	case n < low || n > high:
 		return 0, outOfRange(low, high)
 	}
