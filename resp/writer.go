@@ -97,6 +97,9 @@ func (w *Writer) Verbatim(text []byte) {
 	w.buf = append(append(w.buf, text...), '\r', '\n')
 }
 
+// Raw writes values that are already encoded, such as another Writer's.
+func (w *Writer) Raw(encoded []byte) { w.buf = append(w.buf, encoded...) }
+
 // Array starts an array of n elements.
 func (w *Writer) Array(n int) { w.buf = appendHeader(w.buf, '*', int64(n)) }
 

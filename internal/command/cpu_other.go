@@ -1,0 +1,7 @@
+//go:build !unix
+
+package command
+
+import "time"
+
+func cpuTime() (user, system time.Duration, ok bool) { return 0, 0, false }

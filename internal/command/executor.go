@@ -1,0 +1,137 @@
+// Package command runs Redis commands against the store.
+//
+// One table says what each command is. From it the dispatcher makes the shared
+// checks, takes the partition locks and answers COMMAND, so that a handler only
+// reads its arguments, calls the store and writes its reply. To add a family of
+// commands, put its rows and handlers in a file and name it in families.
+//
+// The package has no sockets and starts no goroutines, and its clock and
+// randomness are passed in: the server, the simulator and Maelstrom all drive it.
+package command
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"sync"
+	"time"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/store"
+)
+
+// redisVersion is the release whose behaviour Godwit follows. Clients choose
+// features by it.
+const redisVersion = "7.2.6"
+
+// Cluster tells commands about the other nodes. Its methods are called under
+// partition locks, so they must answer from a snapshot and never wait for
+// anything that uses the store.
+type Cluster interface {
+	// Members lists every node, this one included.
+	Members() []Member
+	// NodeOf names the node that ran as origin.
+	NodeOf(origin crdt.Origin) (name string, ok bool)
+}
+
+// Member is one node, as this node sees it.
+type Member struct {
+	Name, Region, Address, State string
+	Self                         bool
+	RoundTrip, Lag, Skew         time.Duration
+	// Figures are added to the member's line in INFO replication.
+	Figures []Figure
+}
+
+// Figure is a named count.
+type Figure struct {
+	Name  string
+	Value uint64
+}
+
+// Config holds what an Executor needs. Store and Settings are required.
+type Config struct {
+	Store    *store.Store
+	Settings *config.Live
+	// Cluster is nil on a node that has no peers.
+	Cluster Cluster
+	// Now is the wall clock; nil means time.Now.
+	Now func() time.Time
+	// Seed fixes all random choices; 0 draws one.
+	Seed uint64
+	// Version is Godwit's own, for INFO.
+	Version string
+}
+
+// Executor holds what the sessions of one node share. It is safe for concurrent use.
+type Executor struct {
+	cfg     Config
+	table   *table
+	started time.Time
+	runID   string
+
+	// mu comes after partition locks and before a Session's mu.
+	mu       sync.Mutex
+	sessions map[int64]*Session
+	lastID   int64
+	retired  counters // of closed sessions and refused connections
+	baseline counters // the totals at the last CONFIG RESETSTAT
+}
+
+// New returns an Executor with no sessions.
+func New(cfg Config) *Executor {
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	if cfg.Seed == 0 {
+		cfg.Seed = rand.Uint64()
+	}
+	rng := rand.New(rand.NewPCG(cfg.Seed, 0))
+	return &Executor{
+		cfg:      cfg,
+		table:    newTable(families()),
+		started:  cfg.Now(),
+		runID:    fmt.Sprintf("%016x%016x%08x", rng.Uint64(), rng.Uint64(), rng.Uint32()),
+		sessions: make(map[int64]*Session),
+	}
+}
+
+// NewSession starts the state of one client. The addresses are shown by CLIENT
+// LIST and may be empty. The caller must Close the session.
+func (x *Executor) NewSession(remoteAddr, localAddr string) *Session {
+	now := x.cfg.Now().UnixNano()
+	s := &Session{
+		x:          x,
+		tx:         x.cfg.Store.NewTx(),
+		remoteAddr: remoteAddr,
+		localAddr:  localAddr,
+		opened:     now,
+		profile:    profile{now: now},
+	}
+	s.resetState()
+	s.count[connectionsReceived] = 1
+	s.publish()
+
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.lastID++
+	s.id = x.lastID
+	x.sessions[s.id] = s
+	return s
+}
+
+// CountRejected records a connection that was refused before it had a session.
+func (x *Executor) CountRejected() {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	x.retired[connectionsRejected]++
+}
+
+func (x *Executor) retire(s *Session) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if x.sessions[s.id] == s {
+		delete(x.sessions, s.id)
+		x.retired.add(&s.count)
+	}
+}

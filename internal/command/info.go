@@ -1,0 +1,191 @@
+package command
+
+import (
+	"fmt"
+	"os"
+	"runtime"
+	"runtime/metrics"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/store"
+)
+
+// report is the text of INFO. A field that Godwit does not measure is left out.
+type report struct{ text []byte }
+
+func (r *report) add(name, value string) {
+	r.text = fmt.Appendf(r.text, "%s:%s\r\n", name, value)
+}
+
+func (r *report) addInt(name string, n int64) { r.add(name, strconv.FormatInt(n, 10)) }
+
+// addBytes gives a size twice: exactly, and as name_human.
+func (r *report) addBytes(name string, n int64) {
+	r.addInt(name, n)
+	size, units := float64(n), "BKMGTP"
+	for size >= 1024 && len(units) > 1 {
+		size, units = size/1024, units[1:]
+	}
+	if n < 1024 {
+		r.add(name+"_human", fmt.Sprintf("%dB", n))
+	} else {
+		r.add(name+"_human", fmt.Sprintf("%.2f%c", size, units[0]))
+	}
+}
+
+func info(s *Session, args [][]byte) error {
+	asked := func(name string) bool {
+		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return is(arg, name) })
+	}
+	all := len(args) == 1 || asked("default") || asked("all") || asked("everything")
+	var r report
+	for _, section := range []struct {
+		title string
+		write func(*Session, *report)
+	}{
+		{"Server", infoServer},
+		{"Clients", infoClients},
+		{"Memory", infoMemory},
+		{"Persistence", infoPersistence},
+		{"Stats", infoStats},
+		{"Replication", infoReplication},
+		{"CPU", infoCPU},
+		{"Cluster", infoCluster},
+		{"Keyspace", infoKeyspace},
+	} {
+		if !all && !asked(strings.ToLower(section.title)) {
+			continue
+		}
+		if len(r.text) > 0 {
+			r.text = append(r.text, "\r\n"...)
+		}
+		r.text = fmt.Appendf(r.text, "# %s\r\n", section.title)
+		section.write(s, &r)
+	}
+	return s.verbatim(r.text)
+}
+
+func infoServer(s *Session, r *report) {
+	settings := s.x.cfg.Settings.Current()
+	uptime := max(time.Unix(0, s.now).Sub(s.x.started), 0)
+	r.add("redis_version", redisVersion)
+	r.add("godwit_version", infoWord(s.x.cfg.Version))
+	r.add("redis_mode", "standalone")
+	r.add("os", runtime.GOOS+" "+runtime.GOARCH)
+	r.addInt("arch_bits", strconv.IntSize)
+	r.add("go_version", runtime.Version())
+	r.addInt("process_id", int64(os.Getpid()))
+	r.add("run_id", s.x.runID)
+	r.addInt("tcp_port", int64(settings.Port))
+	r.addInt("server_time_usec", s.now/int64(time.Microsecond))
+	r.addInt("uptime_in_seconds", int64(uptime/time.Second))
+	r.addInt("uptime_in_days", int64(uptime/(24*time.Hour)))
+	r.add("node_name", infoWord(settings.NodeName))
+	r.add("region", infoWord(settings.Region))
+}
+
+func infoClients(s *Session, r *report) {
+	r.addInt("connected_clients", int64(s.x.sessionCount()))
+	r.addInt("maxclients", int64(s.x.cfg.Settings.Current().MaxClients))
+	r.addInt("blocked_clients", 0)
+}
+
+// infoMemory reports the whole process, but for the dataset, which is this node's.
+func infoMemory(s *Session, r *report) {
+	samples := []metrics.Sample{
+		{Name: "/memory/classes/heap/objects:bytes"},
+		{Name: "/memory/classes/heap/stacks:bytes"},
+	}
+	metrics.Read(samples)
+	r.addBytes("used_memory", int64(samples[0].Value.Uint64()+samples[1].Value.Uint64()))
+	if resident, ok := residentBytes(); ok {
+		r.addBytes("used_memory_rss", resident)
+	}
+	r.addInt("used_memory_dataset", s.x.cfg.Store.Stats().Bytes)
+	r.addBytes("maxmemory", 0)
+	r.add("maxmemory_policy", "noeviction")
+	r.add("mem_allocator", "go")
+}
+
+// residentBytes works on Linux only.
+func residentBytes() (_ int64, ok bool) {
+	statm, err := os.ReadFile("/proc/self/statm")
+	if err != nil {
+		return 0, false
+	}
+	var mapped, resident int64
+	_, err = fmt.Sscan(string(statm), &mapped, &resident)
+	return resident * int64(os.Getpagesize()), err == nil
+}
+
+func infoPersistence(_ *Session, r *report) {
+	for _, name := range []string{"loading", "async_loading", "rdb_bgsave_in_progress", "aof_enabled", "aof_rewrite_in_progress"} {
+		r.addInt(name, 0)
+	}
+}
+
+func infoStats(s *Session, r *report) {
+	s.publish()
+	totals := s.x.totals()
+	r.addInt("total_connections_received", totals[connectionsReceived])
+	r.addInt("total_commands_processed", totals[commandsProcessed])
+	r.addInt("total_net_input_bytes", totals[bytesReceived])
+	r.addInt("total_net_output_bytes", totals[bytesSent])
+	r.addInt("rejected_connections", totals[connectionsRejected])
+	r.addInt("expired_keys", totals[keysExpired])
+	r.addInt("evicted_keys", 0)
+	r.addInt("keyspace_hits", totals[keyspaceHits])
+	r.addInt("keyspace_misses", totals[keyspaceMisses])
+	r.addInt("total_error_replies", totals[errorReplies])
+}
+
+// infoReplication calls every node a master without replicas, since each takes
+// writes, and lists its peers in the style of Redis's replica lines.
+func infoReplication(s *Session, r *report) {
+	peers := slices.DeleteFunc(s.x.members(), func(m Member) bool { return m.Self })
+	r.add("role", "master")
+	r.addInt("connected_slaves", 0)
+	r.addInt("tombstones", s.x.cfg.Store.Stats().Tombstones)
+	r.addInt("peers", int64(len(peers)))
+	for i, m := range peers {
+		line := fmt.Sprintf("name=%s,region=%s,address=%s,state=%s,rtt_ms=%s,lag_ms=%s,skew_ms=%s",
+			infoWord(m.Name), infoWord(m.Region), infoWord(m.Address), infoWord(m.State),
+			formatMillis(m.RoundTrip), formatMillis(m.Lag), formatMillis(m.Skew))
+		for _, figure := range m.Figures {
+			line += fmt.Sprintf(",%s=%d", figure.Name, figure.Value)
+		}
+		r.add("peer"+strconv.Itoa(i), line)
+	}
+}
+
+func infoCPU(_ *Session, r *report) {
+	if user, system, ok := cpuTime(); ok {
+		r.add("used_cpu_sys", fmt.Sprintf("%.6f", system.Seconds()))
+		r.add("used_cpu_user", fmt.Sprintf("%.6f", user.Seconds()))
+	}
+}
+
+// infoCluster is about the Redis Cluster protocol, which clients must not use here.
+func infoCluster(_ *Session, r *report) { r.addInt("cluster_enabled", 0) }
+
+func infoKeyspace(s *Session, r *report) {
+	for db := range store.Databases {
+		if size := s.tx.Size(db); size.Keys > 0 {
+			r.add("db"+strconv.Itoa(db), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", size.Keys, size.Volatile, size.MeanTTL))
+		}
+	}
+}
+
+// infoWord keeps text that an operator or a peer chose from starting a new line
+// or field.
+func infoWord(text string) string {
+	return strings.Map(func(c rune) rune {
+		if c < ' ' || c == ',' || c == '=' {
+			return '_'
+		}
+		return c
+	}, text)
+}

@@ -1,0 +1,88 @@
+package command
+
+import "github.com/godwitdb/godwit/resp"
+
+// keyFlag says what a command does with a key, in the terms of Redis's key
+// specifications.
+type keyFlag uint32
+
+const (
+	keyRO keyFlag = 1 << iota // reads it
+	keyRW                     // changes it
+	keyOW                     // overwrites it
+	keyRM                     // removes it
+	keyAccess
+	keyUpdate
+	keyInsert
+	keyDelete
+	keyVariableFlags
+)
+
+const keyFlagNames = "RO RW OW RM access update insert delete variable_flags"
+
+// keySpec locates a run of keys among a command's arguments.
+type keySpec struct {
+	flags keyFlag
+	first int // index of the first key
+	last  int // index of the last key relative to first or, if negative, to the end
+	step  int
+	// flagsOf gives the flags of one call, where they depend on its options.
+	flagsOf func(args [][]byte) keyFlag
+}
+
+// oneKey describes a command whose only key is its first argument.
+func oneKey(flags keyFlag) []keySpec { return []keySpec{{flags: flags, first: 1, step: 1}} }
+
+// twoKeys describes a command that starts with a source and a destination.
+func twoKeys(source, destination keyFlag) []keySpec {
+	return []keySpec{{flags: source, first: 1, step: 1}, {flags: destination, first: 2, step: 1}}
+}
+
+// everyKey describes a command with a key at every step'th argument.
+func everyKey(step int, flags keyFlag) []keySpec {
+	return []keySpec{{flags: flags, first: 1, last: -1, step: step}}
+}
+
+// locate returns the indexes of the keys in args, which have passed the arity check.
+func (k *keySpec) locate(args [][]byte) (first, last, step int) {
+	if k.last < 0 {
+		return k.first, len(args) + k.last, k.step
+	}
+	return k.first, k.first + k.last, k.step
+}
+
+// describe writes the specification as COMMAND INFO gives it.
+func (k *keySpec) describe(w *resp.Writer) {
+	method := func(stage, kind string, fields int) {
+		w.BulkString(stage)
+		w.Map(2)
+		writeText(w, "type", kind)
+		w.BulkString("spec")
+		w.Map(fields)
+	}
+	w.Map(3)
+	w.BulkString("flags")
+	writeNames(w, bitNames(k.flags, keyFlagNames))
+	method("begin_search", "index", 1)
+	writeInt(w, "index", int64(k.first))
+	method("find_keys", "range", 3)
+	writeInt(w, "lastkey", int64(k.last))
+	writeInt(w, "keystep", int64(k.step))
+	writeInt(w, "limit", 0)
+}
+
+// keyRange sums up a command's keys in the three numbers that older clients
+// read. Specifications that follow one another make one range.
+func (c *command) keyRange() (first, last, step int) {
+	for i, k := range c.keys {
+		if i == 0 {
+			first, step = k.first, k.step
+		} else if k.first != last+1 || k.step != 1 || step != 1 {
+			break
+		}
+		if last = k.last; last >= 0 {
+			last += k.first
+		}
+	}
+	return first, last, step
+}

@@ -1,0 +1,218 @@
+package command
+
+import (
+	"math/rand/v2"
+	"sync"
+
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/resp"
+)
+
+// commandsPerClockRead bounds how many pipelined commands share one reading of
+// the clock. They take microseconds together, and TTLs count in milliseconds.
+const commandsPerClockRead = 64
+
+// Outcome says what becomes of a connection after a command.
+type Outcome uint8
+
+const (
+	// Continue means that the session takes more commands.
+	Continue Outcome = iota
+	// Quit means: send the replies so far, then close.
+	Quit
+	// CrossProtocol means that the client is speaking HTTP, as a browser does when
+	// a page aims it at this port. Close at once, before the body is run.
+	CrossProtocol
+)
+
+// Session is the state of one client. One goroutine at a time may use it.
+type Session struct {
+	x  *Executor
+	tx *store.Tx
+	w  *resp.Writer // where the running command replies
+
+	id                    int64
+	remoteAddr, localAddr string
+	opened                int64 // Unix ns
+
+	profile
+	authenticated bool
+	outcome       Outcome
+	wanted        bool // tx has partitions to lock and has not begun
+	locked        bool // tx has begun and not committed
+	clockUses     int  // commands that may still use now
+	rng           *rand.Rand
+
+	// published is the copy of profile that other sessions read. It is made once
+	// a batch, so that commands update their own with no lock or atomic.
+	mu        sync.Mutex
+	published profile
+}
+
+// profile is the part of a session that INFO and CLIENT LIST report.
+type profile struct {
+	now      int64    // Unix ns at the running or latest command
+	command  *command // running or latest; nil if it was unknown
+	db       int
+	protocol int
+	count    counters
+
+	name, libName, libVersion string
+}
+
+// Execute runs one command, which has at least one argument, as a batch of its
+// own, and appends the reply to w. It keeps no reference to args.
+func (s *Session) Execute(args [][]byte, w *resp.Writer) Outcome {
+	outcome := s.Pipeline(args, w)
+	s.EndBatch()
+	return outcome
+}
+
+// Pipeline is Execute for commands that arrived together: they share readings of
+// the clock and one update of the statistics. Call EndBatch before any wait.
+func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
+	if s.clockUses == 0 {
+		s.now, s.clockUses = s.x.cfg.Now().UnixNano(), commandsPerClockRead
+	}
+	s.clockUses--
+	s.w = w
+	w.SetProtocol(s.protocol)
+
+	c, err := s.admit(args)
+	switch {
+	case s.outcome == CrossProtocol:
+	case err != nil:
+		s.fail(err)
+	default:
+		s.lock(c, args)
+		s.begin()
+		s.call(c, args)
+		s.commit()
+	}
+	return s.outcome
+}
+
+// EndBatch shows the batch's statistics to other sessions, and makes the next
+// command read the clock.
+func (s *Session) EndBatch() {
+	s.clockUses = 0
+	s.publish()
+}
+
+// CountTraffic adds bytes received from and sent to the client to the statistics.
+func (s *Session) CountTraffic(received, sent int) {
+	s.count[bytesReceived] += int64(received)
+	s.count[bytesSent] += int64(sent)
+}
+
+// NeedsAuth reports whether the client must give a password before it may do more.
+func (s *Session) NeedsAuth() bool {
+	return !s.authenticated && s.x.cfg.Settings.Current().RequirePass != ""
+}
+
+// Close ends the session. After a panic in a command it also releases the
+// command's locks; what the command had written stays, and is replicated.
+func (s *Session) Close() {
+	s.commit()
+	s.x.retire(s)
+}
+
+// admit finds the command and makes the checks that all commands share, in
+// Redis's order.
+func (s *Session) admit(args [][]byte) (*command, error) {
+	c := s.x.table.resolve(args)
+	s.command = c
+	switch {
+	case c == nil:
+		if is(args[0], "post") || is(args[0], "host:") {
+			s.outcome = CrossProtocol
+		}
+		return nil, s.x.table.unknown(args)
+	case !c.takes(len(args)):
+		return nil, c.wrongArity()
+	case c.flags&noAuth == 0 && s.NeedsAuth():
+		return nil, errNoAuth
+	}
+	return c, nil
+}
+
+// lock names the partitions that a command needs. To run several commands in one
+// transaction, lock for each, begin, call each, and commit.
+func (s *Session) lock(c *command, args [][]byte) {
+	if c.flags&wholeStore != 0 {
+		s.tx.AddAll()
+		s.wanted = true
+		return
+	}
+	for i := range c.keys {
+		first, last, step := c.keys[i].locate(args)
+		for at := first; at <= last; at += step {
+			s.tx.Add(args[at])
+			s.wanted = true
+		}
+	}
+}
+
+func (s *Session) begin() {
+	if s.wanted {
+		s.tx.Begin(s.now)
+		s.wanted, s.locked = false, true
+	}
+}
+
+// call runs an admitted command whose locks are held.
+func (s *Session) call(c *command, args [][]byte) {
+	s.command = c
+	if err := c.run(s, args); err != nil {
+		s.fail(err)
+	}
+	s.count[commandsProcessed]++
+	if c.flags&(wholeStore|lengthy) != 0 {
+		s.clockUses = 0
+	}
+}
+
+func (s *Session) commit() {
+	if s.locked {
+		s.tx.Commit()
+		s.locked = false
+	}
+}
+
+func (s *Session) fail(err error) {
+	s.w.Error(err.Error())
+	s.count[errorReplies]++
+}
+
+func (s *Session) publish() {
+	s.mu.Lock()
+	s.published = s.profile
+	s.mu.Unlock()
+}
+
+// snapshot may be called from any goroutine.
+func (s *Session) snapshot() profile {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.published
+}
+
+// resetState gives the session the state of a new connection.
+func (s *Session) resetState() {
+	s.selectDB(0)
+	s.protocol = 2
+	s.name = ""
+	s.authenticated = s.x.cfg.Settings.Current().RequirePass == ""
+}
+
+func (s *Session) selectDB(db int) {
+	s.db = db
+	s.tx.Select(db)
+}
+
+func (s *Session) random() *rand.Rand {
+	if s.rng == nil {
+		s.rng = rand.New(rand.NewPCG(s.x.cfg.Seed, uint64(s.id)))
+	}
+	return s.rng
+}

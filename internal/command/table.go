@@ -1,0 +1,270 @@
+package command
+
+import (
+	"bytes"
+	"math/bits"
+	"slices"
+	"strings"
+)
+
+// families returns the whole command table, a family at a time.
+func families() []family {
+	return []family{
+		stringCommands(),
+		counterCommands(),
+		keyspaceCommands(),
+		expiryCommands(),
+		databaseCommands(),
+		connectionCommands(),
+		clientCommands(),
+		serverCommands(),
+		introspectionCommands(),
+		godwitCommands(),
+	}
+}
+
+// family is a run of rows that share a documentation group and ACL categories.
+type family struct {
+	group      string
+	categories category
+	commands   []command
+}
+
+// handler runs a command whose arity has been checked and whose locks are held.
+// It either writes one reply to s.w or returns the error to reply with. It must
+// not keep args, and must not block.
+type handler func(s *Session, args [][]byte) error
+
+// command is one row of the table.
+type command struct {
+	name  string // lower case
+	arity int    // number of arguments, the name included; -n for n or more
+	flags flag
+	keys  []keySpec
+	run   handler // nil for a command that is nothing but its subcommands
+	rule  conflictRule
+	// categories holds those that neither the family nor the flags imply.
+	categories category
+	// tips are Redis's hints to cluster clients and proxies, space-separated.
+	tips string
+	// syntax describes the arguments, in the notation of parseSyntax.
+	syntax      string
+	summary     string
+	subcommands []command
+
+	// Filled in by newTable.
+	fullName string // "config|get" for a subcommand
+	group    string
+}
+
+type flag uint32
+
+// The flags that Redis has, in the order in which COMMAND lists them.
+const (
+	write flag = 1 << iota
+	readOnly
+	denyOOM
+	admin
+	pubSub
+	noScript
+	blocking
+	loading
+	stale
+	fast
+	noAuth
+	allowBusy
+
+	// wholeStore locks every partition.
+	wholeStore
+	// lengthy marks a command that can run for so long that the next must not
+	// share its reading of the clock. wholeStore implies it.
+	lengthy
+
+	// anytime marks a command that does not need the data to be ready.
+	anytime = loading | stale
+)
+
+const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale fast no_auth allow_busy"
+
+// category is a set of Redis's ACL categories.
+type category uint32
+
+const (
+	catKeyspace category = 1 << iota
+	catRead
+	catWrite
+	catSet
+	catSortedSet
+	catList
+	catHash
+	catString
+	catBitmap
+	catHyperLogLog
+	catGeo
+	catStream
+	catPubSub
+	catAdmin
+	catFast
+	catSlow
+	catBlocking
+	catDangerous
+	catConnection
+	catTransaction
+	catScripting
+)
+
+const categoryNames = "@keyspace @read @write @set @sortedset @list @hash @string @bitmap @hyperloglog @geo " +
+	"@stream @pubsub @admin @fast @slow @blocking @dangerous @connection @transaction @scripting"
+
+// conflictRule says how a write merges with writes on other nodes that did not
+// see it. Every write command has one, and no other command does.
+type conflictRule string
+
+const (
+	lastWriterWins conflictRule = "last writer wins"
+	incrementsAdd  conflictRule = "increments add up"
+	laterTTLWins   conflictRule = "the later change of TTL wins"
+	removesSeen    conflictRule = "removes only what the node saw"
+)
+
+// bitNames returns the words of names whose positions are set in set.
+func bitNames[T ~uint32](set T, names string) []string {
+	var chosen []string
+	for i, name := range strings.Fields(names) {
+		if set&(1<<i) != 0 {
+			chosen = append(chosen, name)
+		}
+	}
+	return chosen
+}
+
+func (f flag) impliedCategories() category {
+	implied := catSlow
+	if f&fast != 0 {
+		implied = catFast
+	}
+	for by, categories := range map[flag]category{
+		write: catWrite, readOnly: catRead, admin: catAdmin | catDangerous, pubSub: catPubSub, blocking: catBlocking,
+	} {
+		if f&by != 0 {
+			implied |= categories
+		}
+	}
+	return implied
+}
+
+func (c *command) takes(args int) bool {
+	return args == c.arity || c.arity < 0 && args >= -c.arity
+}
+
+func (c *command) wrongArity() error {
+	return errorf("wrong number of arguments for '%s' command", c.fullName)
+}
+
+func (c *command) subcommand(name []byte) *command {
+	for i := range c.subcommands {
+		if is(name, c.subcommands[i].name) {
+			return &c.subcommands[i]
+		}
+	}
+	return nil
+}
+
+// complete fills in what a row takes from its family and its parent.
+func (c *command) complete(f *family, prefix string) {
+	c.fullName, c.group = prefix+c.name, f.group
+	c.categories |= c.flags.impliedCategories()
+	if c.run != nil {
+		c.categories |= f.categories
+	}
+	for i := range c.subcommands {
+		c.subcommands[i].complete(f, c.name+"|")
+	}
+}
+
+// table finds commands by name. It does not change once built.
+type table struct {
+	sorted []*command
+	// slots is an open-addressed hash table, which unlike a map needs no
+	// lower-case copy of the name. Its length is a power of two.
+	slots       []*command
+	longestName int
+}
+
+func newTable(families []family) *table {
+	t := &table{}
+	for i := range families {
+		f := &families[i]
+		for j := range f.commands {
+			f.commands[j].complete(f, "")
+			t.sorted = append(t.sorted, &f.commands[j])
+		}
+	}
+	t.slots = make([]*command, 4<<bits.Len(uint(len(t.sorted))))
+	for _, c := range t.sorted {
+		slot := t.slot([]byte(c.name))
+		if *slot != nil {
+			panic("command: two rows are named " + c.name)
+		}
+		*slot = c
+		t.longestName = max(t.longestName, len(c.name))
+	}
+	slices.SortFunc(t.sorted, func(a, b *command) int { return strings.Compare(a.name, b.name) })
+	return t
+}
+
+// slot returns the slot that holds name, or the empty one where it belongs.
+func (t *table) slot(name []byte) **command {
+	var h uint
+	for _, c := range name {
+		h = h*31 + uint(c|0x20)
+	}
+	for ; ; h++ {
+		if slot := &t.slots[h&uint(len(t.slots)-1)]; *slot == nil || is(name, (*slot).name) {
+			return slot
+		}
+	}
+}
+
+func (t *table) find(name []byte) *command {
+	if len(name) > t.longestName {
+		return nil
+	}
+	return *t.slot(name)
+}
+
+// resolve returns the command or subcommand that args call, or nil.
+func (t *table) resolve(args [][]byte) *command {
+	c := t.find(args[0])
+	if c == nil || c.subcommands == nil || len(args) == 1 {
+		return c
+	}
+	return c.subcommand(args[1])
+}
+
+// findFull takes a name such as "get" or "config|get".
+func (t *table) findFull(name []byte) *command {
+	name, sub, hasSub := bytes.Cut(name, []byte{'|'})
+	c := t.find(name)
+	if c == nil || !hasSub {
+		return c
+	}
+	return c.subcommand(sub)
+}
+
+// unknown returns the error for args that resolve to nothing.
+func (t *table) unknown(args [][]byte) error {
+	const quoteLimit = 128
+	if c := t.find(args[0]); c != nil {
+		return errorf("unknown subcommand '%s'. Try %s HELP.", excerpt(args[1], quoteLimit), strings.ToUpper(c.name))
+	}
+	var quoted []byte
+	for _, arg := range args[1:] {
+		room := quoteLimit - len(quoted)
+		if room <= 0 {
+			break
+		}
+		quoted = append(append(append(quoted, '\''), excerpt(arg, room)...), '\'', ' ')
+	}
+	return errorf("unknown command '%s', with args beginning with: %s", excerpt(args[0], quoteLimit), quoted)
+}

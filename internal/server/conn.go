@@ -1,0 +1,178 @@
+package server
+
+import (
+	"errors"
+	"net"
+	"os"
+	"runtime/debug"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/resp"
+)
+
+const (
+	// flushThreshold is how many bytes of replies are sent without waiting for
+	// the end of the pipeline.
+	flushThreshold = 32 << 10
+	// smallBuffer is the size of buffer that an idle connection may keep.
+	smallBuffer = 2 << 10
+)
+
+// bounds holds the limits of a connection that no setting controls.
+type bounds struct {
+	// Past maxUnsent bytes of unread replies, a client's commands wait until it
+	// reads. One that has not logged in gets maxUnsentUnauthenticated.
+	maxUnsent, maxUnsentUnauthenticated int
+	// A client that is waited for, and reads nothing for stallTimeout, is dropped.
+	stallTimeout time.Duration
+	// shrinkAfter is how long buffers stay large once they have grown.
+	shrinkAfter time.Duration
+}
+
+func defaultBounds() bounds {
+	return bounds{
+		maxUnsent:                1 << 30,
+		maxUnsentUnauthenticated: 64 << 10,
+		stallTimeout:             time.Minute,
+		shrinkAfter:              2 * time.Second,
+	}
+}
+
+// conn is one client. All but its outbox belongs to the connection's goroutine.
+type conn struct {
+	server   *Server
+	socket   net.Conn
+	session  *command.Session
+	commands *resp.Reader
+	replies  resp.Writer
+	outbox   *outbox
+
+	wholeReplies int  // bytes of replies that finished commands wrote
+	shrinkDue    bool // the read deadline is set, as a timer for shrinking
+}
+
+func newConn(s *Server, socket net.Conn) *conn {
+	c := &conn{
+		server:  s,
+		socket:  socket,
+		session: s.executor.NewSession(socket.RemoteAddr().String(), socket.LocalAddr().String()),
+		outbox:  newOutbox(socket, s.bounds.stallTimeout),
+	}
+	c.commands = resp.NewReader(c)
+	return c
+}
+
+func (c *conn) serve() {
+	defer c.close()
+	for {
+		settings := c.server.settings.Current()
+		c.commands.Limits = resp.Limits{
+			MaxBulk:         settings.ProtoMaxBulkLen,
+			MaxCommand:      settings.ClientQueryBufferLimit,
+			Unauthenticated: c.session.NeedsAuth(),
+		}
+		args, err := c.commands.ReadCommand()
+		if err != nil {
+			if c.survives(err) {
+				continue
+			}
+			return
+		}
+		switch c.session.Pipeline(args, &c.replies) {
+		case command.Quit:
+			return
+		case command.CrossProtocol:
+			c.server.warn("closed a connection that sent POST or Host:, as a web page attacking this port would",
+				"client", c.socket.RemoteAddr().String())
+			c.replies.Reset()
+			return
+		}
+		c.wholeReplies = c.replies.Len()
+		if c.wholeReplies >= flushThreshold {
+			if err := c.flush(); err != nil && !c.survives(err) {
+				return
+			}
+		}
+	}
+}
+
+// Read feeds the command reader, which calls it only when the pipeline has run
+// out: the moment to send the replies.
+func (c *conn) Read(p []byte) (int, error) {
+	if err := c.flush(); err != nil {
+		return 0, err
+	}
+	c.noteBuffer(len(p))
+	n, err := c.socket.Read(p)
+	c.session.CountTraffic(n, 0)
+	return n, err
+}
+
+func (c *conn) flush() error {
+	out := c.replies.Bytes()
+	c.session.CountTraffic(0, len(out))
+	c.session.EndBatch()
+	if len(out) == 0 {
+		return nil
+	}
+	c.noteBuffer(len(out))
+	unsent, err := c.outbox.send(out)
+	c.replies.Reset()
+	c.wholeReplies = 0
+	if err != nil || unsent == 0 {
+		return err
+	}
+	if c.session.NeedsAuth() {
+		return c.outbox.waitFor(c.server.bounds.maxUnsentUnauthenticated)
+	}
+	return c.outbox.waitFor(c.server.bounds.maxUnsent)
+}
+
+// noteBuffer arranges to shrink the buffers if one has grown. The timer is not
+// put off by traffic: regrowing now and then costs less than resetting it would.
+func (c *conn) noteBuffer(size int) {
+	if size > smallBuffer && !c.shrinkDue {
+		c.shrinkDue = c.socket.SetReadDeadline(time.Now().Add(c.server.bounds.shrinkAfter)) == nil
+	}
+}
+
+// survives handles a failed read or flush, and reports whether the connection goes on.
+func (c *conn) survives(err error) bool {
+	var protocolErr *resp.ProtocolError
+	switch {
+	case c.shrinkDue && errors.Is(err, os.ErrDeadlineExceeded):
+		c.commands.Shrink()
+		c.replies.Shrink()
+		c.shrinkDue = false
+		return c.socket.SetReadDeadline(time.Time{}) == nil
+	case errors.As(err, &protocolErr):
+		c.replies.Error("ERR " + protocolErr.Error())
+		c.server.log.Debug("closed a connection that broke the protocol", "client", c.socket.RemoteAddr().String(), "error", err)
+	case errors.Is(err, resp.ErrCommandTooLarge):
+		c.server.warn("closed a connection whose command passed client-query-buffer-limit", "client", c.socket.RemoteAddr().String())
+	case errors.Is(err, errStalled):
+		c.server.warn("closed a connection that stopped reading its replies", "client", c.socket.RemoteAddr().String())
+	}
+	return false
+}
+
+// close must be deferred: it stops a panic at this connection.
+func (c *conn) close() {
+	cause := recover()
+	last := c.replies.Bytes()
+	c.session.CountTraffic(0, len(last))
+	// First of all, since a command that panicked still holds its locks.
+	c.session.Close()
+	if cause != nil {
+		c.server.log.Error("a command panicked; closing its connection. This is a bug in Godwit",
+			"client", c.socket.RemoteAddr().String(), "panic", cause, "stack", string(debug.Stack()))
+		last = append(last[:min(c.wholeReplies, len(last))], "-ERR internal error, see the server's log\r\n"...)
+	}
+	if _, err := c.outbox.send(last); err == nil {
+		_ = c.outbox.waitFor(0) // A failure leaves nothing to do but close.
+	}
+	// Before the socket, so that a client that sees it close can connect again.
+	c.server.release(c.socket)
+	c.outbox.close()
+}

@@ -1,0 +1,61 @@
+//go:build unix
+
+package server
+
+import (
+	"errors"
+	"net"
+	"os"
+	"syscall"
+)
+
+// directWriter writes what a socket will take now, where net.Conn would wait
+// until it had taken everything.
+type directWriter struct {
+	raw syscall.RawConn
+	// attempt is made once and works on the fields below, because a closure for
+	// each write would allocate.
+	attempt func(fd uintptr) (done bool)
+	data    []byte
+	written int
+	err     error
+}
+
+// newDirectWriter returns nil for anything but a bare socket: a wrapper, such as
+// TLS, must not be bypassed.
+func newDirectWriter(socket net.Conn) *directWriter {
+	var bare syscall.Conn
+	switch socket := socket.(type) {
+	case *net.TCPConn:
+		bare = socket
+	case *net.UnixConn:
+		bare = socket
+	default:
+		return nil
+	}
+	raw, err := bare.SyscallConn()
+	if err != nil {
+		return nil
+	}
+	w := &directWriter{raw: raw}
+	w.attempt = func(fd uintptr) bool {
+		w.written, w.err = syscall.Write(int(fd), w.data)
+		return true
+	}
+	return w
+}
+
+func (w *directWriter) write(p []byte) (int, error) {
+	w.data = p
+	err := w.raw.Write(w.attempt)
+	w.data = nil
+	switch {
+	case err != nil:
+		return 0, err
+	case w.err == nil:
+		return w.written, nil
+	case errors.Is(w.err, syscall.EAGAIN), errors.Is(w.err, syscall.EINTR):
+		return 0, nil
+	}
+	return 0, os.NewSyscallError("write", w.err)
+}
