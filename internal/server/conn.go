@@ -64,7 +64,7 @@ func newConn(s *Server, socket net.Conn) *conn {
 }
 
 func (c *conn) serve() {
-	defer c.close()
+	defer c.finish()
 	for {
 		settings := c.server.settings.Current()
 		c.commands.Limits = resp.Limits{
@@ -157,8 +157,9 @@ func (c *conn) survives(err error) bool {
 	return false
 }
 
-// close must be deferred: it stops a panic at this connection.
-func (c *conn) close() {
+// finish ends the session and sends the last replies. It must be deferred: it
+// stops a panic at this connection.
+func (c *conn) finish() {
 	cause := recover()
 	last := c.replies.Bytes()
 	c.session.CountTraffic(0, len(last))
@@ -172,7 +173,4 @@ func (c *conn) close() {
 	if _, err := c.outbox.send(last); err == nil {
 		_ = c.outbox.waitFor(0) // A failure leaves nothing to do but close.
 	}
-	// Before the socket, so that a client that sees it close can connect again.
-	c.server.release(c.socket)
-	c.outbox.close()
 }

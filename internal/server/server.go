@@ -42,9 +42,10 @@ type Server struct {
 	running sync.WaitGroup // calls of Serve, connections and refusals
 	closing chan struct{}
 
-	mu        sync.Mutex
-	listeners map[net.Listener]struct{}
-	conns     map[net.Conn]struct{}
+	mu sync.Mutex
+	// These are keyed by pointer because a wrapped socket may not be hashable.
+	listeners map[*net.Listener]struct{}
+	conns     map[*net.Conn]struct{}
 	warned    map[string]time.Time // by message, of which there is a fixed set
 }
 
@@ -59,8 +60,8 @@ func New(x *command.Executor, settings *config.Live, log *slog.Logger) *Server {
 		log:       log,
 		bounds:    defaultBounds(),
 		closing:   make(chan struct{}),
-		listeners: make(map[net.Listener]struct{}),
-		conns:     make(map[net.Conn]struct{}),
+		listeners: make(map[*net.Listener]struct{}),
+		conns:     make(map[*net.Conn]struct{}),
 		warned:    make(map[string]time.Time),
 	}
 }
@@ -70,10 +71,10 @@ func New(x *command.Executor, settings *config.Live, log *slog.Logger) *Server {
 // served at once.
 func (s *Server) Serve(l net.Listener) error {
 	defer l.Close()
-	if !s.addListener(l) {
+	if !s.addListener(&l) {
 		return nil
 	}
-	defer s.removeListener(l)
+	defer s.removeListener(&l)
 
 	var backoff time.Duration
 	for {
@@ -107,10 +108,10 @@ func (s *Server) Close() {
 		close(s.closing)
 	}
 	for l := range s.listeners {
-		l.Close()
+		(*l).Close()
 	}
 	for socket := range s.conns {
-		socket.Close()
+		(*socket).Close()
 	}
 	s.mu.Unlock()
 	s.running.Wait()
@@ -125,7 +126,7 @@ func (s *Server) isClosing() bool {
 	}
 }
 
-func (s *Server) addListener(l net.Listener) bool {
+func (s *Server) addListener(l *net.Listener) bool {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.isClosing() {
@@ -136,7 +137,7 @@ func (s *Server) addListener(l net.Listener) bool {
 	return true
 }
 
-func (s *Server) removeListener(l net.Listener) {
+func (s *Server) removeListener(l *net.Listener) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.listeners, l)
@@ -155,13 +156,19 @@ func (s *Server) admit(socket net.Conn) {
 	case settings.ProtectedMode && settings.RequirePass == "" && !isLocal(socket.RemoteAddr()):
 		s.running.Go(func() { s.refuse(socket, refusalProtected) })
 	default:
-		s.conns[socket] = struct{}{}
-		s.running.Go(func() { newConn(s, socket).serve() })
+		s.conns[&socket] = struct{}{}
+		s.running.Go(func() {
+			c := newConn(s, socket)
+			c.serve()
+			// Before the socket closes, so that a client that sees that can return.
+			s.release(&socket)
+			c.outbox.close()
+		})
 	}
 }
 
 // release frees a connection's place among maxclients.
-func (s *Server) release(socket net.Conn) {
+func (s *Server) release(socket *net.Conn) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	delete(s.conns, socket)
