@@ -1,0 +1,201 @@
+package store
+
+import (
+	"bytes"
+	"encoding/binary"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+// A slot holds all cells of one kind and name: for each origin, at most one dot
+// and one tally.
+//
+//	key  = kind:1 | [hash of name:4, big-endian] | name      the hash if the kind is hashed
+//	body = [ordinal] | cell...                               the ordinal likewise
+//	cell = flags:1 | stamp | [generation] | len(value) | value
+//
+// Repair names ranges by these keys, so their form is part of the protocol.
+const nameHashSize = 4
+
+const (
+	cellRemoved = 1 << iota
+	cellTally
+	cellUntold
+)
+
+// cell is one dot or tally of a slot.
+type cell struct {
+	crdt.Mark
+	tally bool
+	// untold marks a tally that this node reset through a vector, so that peers
+	// do not know the total that the reset saw.
+	untold bool
+	// generation is when a removed cell was removed here.
+	generation uint64
+	value      []byte
+}
+
+func (c cell) count() delta.Count {
+	count, err := delta.ParseCount(c.Stamp.Time, c.value)
+	if err != nil {
+		panic("store: a stored tally is malformed")
+	}
+	return count
+}
+
+func appendSlotKey(dst []byte, kind delta.Kind, name []byte) []byte {
+	dst = append(dst, byte(kind))
+	if kinds[kind].hashed {
+		dst = binary.BigEndian.AppendUint32(dst, uint32(xxh3.Hash(name)))
+	}
+	return append(dst, name...)
+}
+
+func splitSlotKey(key []byte) (delta.Kind, []byte) {
+	kind := delta.Kind(key[0])
+	if kinds[kind].hashed {
+		return kind, key[1+nameHashSize:]
+	}
+	return kind, key[1:]
+}
+
+// cellsOf returns the encoded cells of a slot, and its ordinal.
+func cellsOf(s slot.Slot) (cells []byte, ordinal uint64) {
+	switch {
+	case len(s.Body) == 0 || delta.Kind(s.Key[0]) >= firstLocal:
+		return nil, 0
+	case kinds[s.Key[0]].hashed:
+		ordinal, cells = uvarint(s.Body)
+		return cells, ordinal
+	}
+	return s.Body, 0
+}
+
+func (t *originTable) readCell(b []byte) (c cell, rest []byte) {
+	c.Removed, c.tally, c.untold = b[0]&cellRemoved != 0, b[0]&cellTally != 0, b[0]&cellUntold != 0
+	c.Stamp, b = t.readStamp(b[1:])
+	if c.Removed {
+		c.generation, b = uvarint(b)
+	}
+	size, b := uvarint(b)
+	c.value = b[:size:size]
+	return c, b[size:]
+}
+
+func (t *originTable) appendCell(dst []byte, c cell) []byte {
+	var flags byte
+	if c.Removed {
+		flags |= cellRemoved
+	}
+	if c.tally {
+		flags |= cellTally
+	}
+	if c.untold {
+		flags |= cellUntold
+	}
+	dst = t.appendStamp(append(dst, flags), c.Stamp)
+	if c.Removed {
+		dst = binary.AppendUvarint(dst, c.generation)
+	}
+	return append(binary.AppendUvarint(dst, uint64(len(c.value))), c.value...)
+}
+
+// eachCell yields the cells of a slot, and reports whether it reached the end.
+func (e *entry) eachCell(s slot.Slot, yield func(cell) bool) bool {
+	for b, _ := cellsOf(s); len(b) > 0; {
+		var c cell
+		if c, b = e.tx.store.origins.readCell(b); !yield(c) {
+			return false
+		}
+	}
+	return true
+}
+
+// HashSlot returns the XOR of the hashes of a slot's live cells.
+func (e *entry) HashSlot(s slot.Slot) (hash uint64) {
+	if !s.Live || delta.Kind(s.Key[0]) >= firstLocal {
+		return 0
+	}
+	seed := merkle.Mix(e.identity(), xxh3.Hash(s.Key))
+	e.eachCell(s, func(c cell) bool {
+		if c.Live() && c.tally {
+			// A reset changes a tally and not its stamp.
+			hash ^= merkle.Mix(stampHash(seed, c.Stamp), c.count().ResetTime)
+		} else if c.Live() {
+			hash ^= stampHash(seed, c.Stamp)
+		}
+		return true
+	})
+	return hash
+}
+
+// span is the slots with keys in [from, limit).
+type span struct{ from, limit []byte }
+
+// kindKeys[k:k+1] is the key that precedes every slot of kind k.
+var kindKeys = func() (keys [256]byte) {
+	for i := range keys {
+		keys[i] = byte(i)
+	}
+	return keys
+}()
+
+func kindKey(k delta.Kind) []byte { return kindKeys[k:][:1:1] }
+
+func kindSpan(first, last delta.Kind) span { return span{kindKey(first), kindKey(last + 1)} }
+
+func typeSpan(typ Type) span { return kindSpan(types[typ].first, types[typ].last) }
+
+// sharedSpan is every slot that replicates.
+func sharedSpan() span { return span{limit: kindKey(firstLocal)} }
+
+// each yields the slots of a span that f takes. yield must not change the entry.
+func (e *entry) each(sp span, f slot.Filter, yield func(slot.Slot) bool) {
+	e.slots.Ascend(sp.from, f, func(s slot.Slot) bool { return bytes.Compare(s.Key, sp.limit) < 0 && yield(s) })
+}
+
+func (e *entry) eachLiveCell(sp span, yield func(cell) bool) {
+	e.each(sp, slot.Live, func(s slot.Slot) bool {
+		return e.eachCell(s, func(c cell) bool { return c.Removed || yield(c) })
+	})
+}
+
+// lookup returns the slot of a kind and name, or the zero Slot.
+func (e *entry) lookup(kind delta.Kind, name []byte) slot.Slot {
+	e.tx.slotKey = appendSlotKey(e.tx.slotKey[:0], kind, name)
+	return e.slots.Get(e.tx.slotKey)
+}
+
+// length returns the number of live slots of a kind.
+func (e *entry) length(kind delta.Kind) int {
+	sp := kindSpan(kind, kind)
+	return e.slots.Range(sp.from, sp.limit, nil).Count(slot.Live)
+}
+
+// reading is what the live cells of one slot come to.
+type reading struct {
+	// dot is the stamp of the latest dot, if there is one, and value its value.
+	dot   crdt.Stamp
+	value []byte
+	// counted says that there are tallies, and sum is their value.
+	counted, decimal bool
+	sum              crdt.Amount
+}
+
+func (e *entry) read(s slot.Slot) (r reading) {
+	e.eachCell(s, func(c cell) bool {
+		if c.Live() && c.tally {
+			count := c.count()
+			r.counted, r.decimal, r.sum = true, r.decimal || count.Decimal, r.sum.Add(count.Value())
+		} else if c.Live() && c.Stamp.Compare(r.dot) > 0 {
+			r.dot, r.value = c.Stamp, c.value
+		}
+		return true
+	})
+	return r
+}

@@ -1,0 +1,115 @@
+package store
+
+import (
+	"encoding/binary"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+const (
+	// layoutKey, in the system database, holds four bits for each database
+	// number: the stored database that it names. SWAPDB thus moves no data, and a
+	// write that races with it counts as made before it.
+	layoutKey   = "databases"
+	plainLayout = 0xfedcba9876543210
+
+	allDatabases = 1<<Databases - 1
+)
+
+func (t *Tx) storedDB(db int) int { return int(t.layout >> (4 * db) & 15) }
+
+// Swap exchanges two databases. It needs AddAll.
+func (t *Tx) Swap(a, b int) {
+	t.mustHoldAll()
+	if a == b {
+		return
+	}
+	differ := uint64(t.storedDB(a) ^ t.storedDB(b))
+	t.layout ^= differ<<(4*a) | differ<<(4*b)
+	e := t.load(t.store.partitionIn(systemDB, nil), systemDB, []byte(layoutKey))
+	e.set(binary.LittleEndian.AppendUint64(nil, t.layout), NoDeadline)
+	e.save()
+}
+
+func (s *Store) systemKeyChanged(e *entry) {
+	if string(e.key) != layoutKey {
+		return
+	}
+	layout, named := uint64(plainLayout), 0
+	if len(e.bytes) == 8 {
+		layout = binary.LittleEndian.Uint64(e.bytes)
+	}
+	for db := range Databases {
+		named |= 1 << (layout >> (4 * db) & 15)
+	}
+	if named != allDatabases {
+		layout = plainLayout
+	}
+	s.layout.Store(layout)
+}
+
+// Flush removes all that the selected database holds. It needs AddAll.
+func (t *Tx) Flush() { t.flush(1 << t.storedDB(t.selected)) }
+
+// FlushAll is Flush for every database.
+func (t *Tx) FlushAll() { t.flush(allDatabases) }
+
+// flush sends one vector for all that `seen` covers. Only cells that arrived
+// past a gap need removals of their own.
+func (t *Tx) flush(databases uint64) {
+	t.mustHoldAll()
+	s := t.store
+	if !s.cfg.Replicated {
+		t.eachRecordIn(databases, func(e *entry) {
+			e.removeSeen()
+			e.save()
+		})
+		return
+	}
+	own := t.stamp()
+	s.seen.mu.RLock()
+	seen := s.seen.floor()
+	s.seen.mu.RUnlock()
+	seen.Raise(own)
+	t.log().Flush(databases, seen)
+	t.eachRecordIn(databases, func(e *entry) {
+		e.flush(seen, true)
+		e.removeSeen()
+		e.save()
+	})
+	t.entry.named = false
+}
+
+func (t *Tx) eachRecordIn(databases uint64, visit func(*entry)) {
+	for i := range t.store.partitions {
+		for db := range Databases {
+			if databases&(1<<db) != 0 {
+				t.eachRecord(&t.store.partitions[i], db, visit)
+			}
+		}
+	}
+}
+
+// flush removes the cells that a vector covers. Tombstones are needed only
+// where those may have replaced cells that `seen` does not cover.
+func (e *entry) flush(v crdt.Vector, local bool) {
+	keep := e.mayBeAhead()
+	gone := func(m crdt.Mark) crdt.Mark {
+		if keep {
+			return crdt.Mark{Stamp: m.Stamp, Removed: true}
+		}
+		return crdt.Mark{}
+	}
+	if e.value.Live() && v.Covers(e.value.Stamp) {
+		e.setValue(gone(e.value.Mark), nil)
+	}
+	if e.ttl.Live() && v.Covers(e.ttl.Stamp) {
+		e.setTTL(gone(e.ttl.Mark), NoDeadline)
+	}
+	e.rewrite(sharedSpan(), slot.Live, func(d *edit, c *cell) {
+		if c.Live() && v.Covers(c.Stamp) {
+			d.sweep(c, keep, local)
+		}
+	})
+}

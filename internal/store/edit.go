@@ -1,0 +1,241 @@
+package store
+
+import (
+	"encoding/binary"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+const (
+	// maxOrdered is the size of collection up to which slots remember the order
+	// in which they were added, as Redis's small encodings do.
+	maxOrdered = 512
+	// rewriteBatch is the number of slots that rewrite lists at a time.
+	rewriteBatch = 128
+)
+
+// edit is the slot that a Tx is changing. Change its cells, then store it.
+type edit struct {
+	e       *entry
+	kind    delta.Kind
+	name    []byte
+	was     slot.Slot
+	cells   []cell
+	changed bool
+
+	key, body []byte
+	// tallies backs the values of the tallies that this edit has made.
+	tallies []byte
+}
+
+// edit starts on the slot of a kind and name.
+func (e *entry) edit(kind delta.Kind, name []byte) *edit {
+	d := &e.tx.edit
+	d.key = appendSlotKey(d.key[:0], kind, name)
+	return d.start(e)
+}
+
+func (d *edit) start(e *entry) *edit {
+	d.e, d.was, d.changed = e, e.slots.Get(d.key), false
+	d.kind, d.name = splitSlotKey(d.key)
+	d.cells, d.tallies = d.cells[:0], d.tallies[:0]
+	e.eachCell(d.was, func(c cell) bool {
+		d.cells = append(d.cells, c)
+		return true
+	})
+	return d
+}
+
+// cell returns an origin's dot or tally, adding a blank one if there is none.
+// Blank cells are not stored.
+func (d *edit) cell(o crdt.Origin, tally bool) *cell {
+	for i := range d.cells {
+		if c := &d.cells[i]; c.Stamp.Origin == o && c.tally == tally {
+			return c
+		}
+	}
+	d.cells = append(d.cells, cell{Mark: crdt.Mark{Stamp: crdt.Stamp{Origin: o}}, tally: tally})
+	return &d.cells[len(d.cells)-1]
+}
+
+func (d *edit) set(c *cell, m crdt.Mark, value []byte) {
+	c.Mark, c.value, d.changed = m, value, true
+	if m.Removed {
+		c.generation = d.e.tx.store.graves.generation.Load()
+	}
+}
+
+func (d *edit) setCount(c *cell, count delta.Count) {
+	start := len(d.tallies)
+	d.tallies = count.Append(d.tallies)
+	d.set(c, crdt.Mark{Stamp: crdt.Stamp{Time: count.Time, Origin: c.Stamp.Origin}, Removed: count.Spent()}, d.tallies[start:])
+}
+
+// bury turns a live cell into its tombstone.
+func (d *edit) bury(c *cell) {
+	if !c.tally {
+		d.set(c, crdt.Mark{Stamp: c.Stamp, Removed: true}, nil)
+		return
+	}
+	count := c.count()
+	count.Tally = count.Reset()
+	d.setCount(c, count)
+}
+
+// drop takes a cell out without a trace.
+func (d *edit) drop(c *cell) { d.set(c, crdt.Mark{}, nil) }
+
+// tell adds a cell, as it now is, to the delta.
+func (d *edit) tell(c *cell) {
+	if b := d.e.log(); b != nil {
+		b.Cell(delta.Cell{Kind: d.kind, Mark: c.Mark, Tally: c.tally, Name: d.name, Value: c.value})
+	}
+}
+
+// removeCell is a local write that removes one live cell.
+func (d *edit) removeCell(c *cell) {
+	d.e.tx.log()
+	d.bury(c)
+	d.tell(c)
+}
+
+// remove is a local write that removes all that the slot holds.
+func (d *edit) remove() *edit {
+	for i := range d.cells {
+		if c := &d.cells[i]; c.Live() {
+			d.removeCell(c)
+		}
+	}
+	return d
+}
+
+// put is a local write of a dot that replaces all that the slot holds.
+func (d *edit) put(value []byte) *edit { return d.putAt(d.e.tx.stamp(), value) }
+
+// putAt is put under a stamp that the caller has just drawn.
+func (d *edit) putAt(s crdt.Stamp, value []byte) *edit {
+	// The new dot supersedes its origin's old one, which needs no removal.
+	d.cell(s.Origin, false).Stamp.Time = 0
+	own := d.remove().cell(s.Origin, false)
+	d.set(own, crdt.Mark{Stamp: s}, value)
+	d.tell(own)
+	return d
+}
+
+// add is a local write of an increment.
+func (d *edit) add(by crdt.Amount, decimal bool) *edit {
+	s := d.e.tx.stamp()
+	own := d.cell(s.Origin, true)
+	count := delta.Count{Decimal: decimal}
+	if own.Live() {
+		count.Tally = own.count().Tally
+	}
+	count.Tally = count.Add(s.Time, by)
+	d.setCount(own, count)
+	d.tell(own)
+	return d
+}
+
+// store writes the slot back, and reports whether it had been live.
+func (d *edit) store() (wasLive bool) {
+	e := d.e
+	if !d.changed {
+		return d.was.Live
+	}
+	d.body = d.body[:0]
+	if kinds[d.kind].hashed {
+		d.body = binary.AppendUvarint(d.body, d.ordinal())
+	}
+	now := slot.Slot{Key: d.key}
+	for _, c := range d.cells {
+		if c.Stamp.Time == 0 || c.Removed && !e.tx.store.keepsTombstones() {
+			continue
+		}
+		now.Live, now.Dead = now.Live || !c.Removed, now.Dead || c.Removed
+		d.body = e.tx.store.origins.appendCell(d.body, c)
+	}
+	if now.Live || now.Dead {
+		now.Body = d.body
+	}
+	typ := kinds[d.kind].typ
+	if now.Live {
+		e.grown |= typ.bit()
+	}
+	if e.object != nil && e.object.latest.valid&typ.bit() != 0 {
+		e.object.latest.update(typ, e.latestIn(d.was), e.latestIn(now))
+	}
+	change := e.HashSlot(d.was) ^ e.HashSlot(now)
+	e.toggle(change)
+	e.slots.Put(now, change, e)
+	return d.was.Live
+}
+
+func (e *entry) latestIn(s slot.Slot) (latest crdt.Stamp) {
+	e.eachCell(s, func(c cell) bool {
+		if c.Live() && c.Stamp.Compare(latest) > 0 {
+			latest = c.Stamp
+		}
+		return true
+	})
+	return latest
+}
+
+// ordinal returns the slot's place in the order of adding.
+func (d *edit) ordinal() uint64 {
+	e := d.e
+	if d.was.Live {
+		_, ordinal := cellsOf(d.was)
+		return ordinal
+	}
+	if e.slots.Total(nil).Count(slot.Live) > 2*maxOrdered {
+		return 0
+	}
+	if e.slots.Tree() != nil && e.needObject().ordinal != 0 {
+		e.object.ordinal++
+		return e.object.ordinal
+	}
+	var last uint64
+	e.each(sharedSpan(), slot.Live, func(s slot.Slot) bool {
+		_, ordinal := cellsOf(s)
+		last = max(last, ordinal)
+		return true
+	})
+	if e.object != nil {
+		e.object.ordinal = last + 1
+	}
+	return last + 1
+}
+
+// rewrite passes each cell of the slots that f takes in a span to change, and
+// stores the slots that it changed.
+func (e *entry) rewrite(sp span, f slot.Filter, change func(d *edit, c *cell)) {
+	if e.slots.Empty() {
+		return
+	}
+	t := e.tx
+	for {
+		keys, n := t.slotKeys[:0], 0
+		e.each(sp, f, func(s slot.Slot) bool {
+			keys = append(binary.AppendUvarint(keys, uint64(len(s.Key))), s.Key...)
+			n++
+			return n < rewriteBatch
+		})
+		t.slotKeys = keys
+		d := &t.edit
+		for len(keys) > 0 {
+			size, rest := uvarint(keys)
+			d.key, keys = append(d.key[:0], rest[:size]...), rest[size:]
+			d.start(e)
+			for i := range d.cells {
+				change(d, &d.cells[i])
+			}
+			d.store()
+		}
+		if n < rewriteBatch {
+			return
+		}
+		sp.from = append(append([]byte(nil), d.key...), 0)
+	}
+}

@@ -1,0 +1,119 @@
+package store
+
+import (
+	"bytes"
+	"cmp"
+	"slices"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+// shows returns the type that a client sees.
+func (e *entry) shows() Type {
+	if e.pastDeadline() {
+		return None
+	}
+	return e.typ
+}
+
+// Type returns the type of a key.
+func (t *Tx) Type(key []byte) Type { return t.open(key).shows() }
+
+// Delete removes a key, and reports whether it existed. It is a write even if
+// the key is absent: it beats earlier writes of a string that it has not seen.
+func (t *Tx) Delete(key []byte) (existed bool) {
+	e := t.open(key)
+	existed = e.shows() != None
+	if existed || t.store.cfg.Replicated {
+		e.delete()
+		e.save()
+	}
+	return existed
+}
+
+func (e *entry) delete() {
+	e.removeSlots()
+	m := crdt.Mark{Stamp: e.tx.stamp(), Removed: true}
+	e.setValue(m, nil)
+	e.setTTL(m, NoDeadline)
+	if b := e.log(); b != nil {
+		b.Delete(m.Stamp)
+	}
+	e.resolveType()
+}
+
+// Deadline returns when a key expires, in Unix milliseconds, or NoDeadline.
+func (t *Tx) Deadline(key []byte) (deadline int64, exists bool) {
+	if e := t.open(key); e.shows() != None {
+		return e.deadline, true
+	}
+	return NoDeadline, false
+}
+
+// SetDeadline sets when an existing key expires. NoDeadline makes it persist.
+func (t *Tx) SetDeadline(key []byte, deadline int64) {
+	e := t.open(key)
+	e.prepare(e.shows())
+	e.writeTTL(deadline)
+	e.save()
+}
+
+func (e *entry) writeTTL(deadline int64) {
+	e.setTTL(crdt.Mark{Stamp: e.tx.stamp()}, deadline)
+	e.tellTTL(e.log())
+}
+
+// Copy writes the value and TTL of the existing key src over dst in database db.
+func (t *Tx) Copy(src []byte, db int, dst []byte) {
+	e := t.open(src)
+	deadline := e.deadline
+	if e.typ == String {
+		value := bytes.Clone(e.text())
+		e = t.openIn(db, dst)
+		e.set(value, deadline)
+		e.save()
+		return
+	}
+	elements := e.copyElements()
+	e = t.openIn(db, dst)
+	e.delete()
+	for _, el := range elements {
+		d := e.edit(el.kind, el.name)
+		if el.dot.Time != 0 {
+			d.put(el.value)
+		}
+		if el.counted {
+			d.add(el.sum, el.decimal)
+		}
+		d.store()
+	}
+	if deadline != NoDeadline {
+		e.writeTTL(deadline)
+	}
+	e.save()
+}
+
+// element is a copy of one live slot.
+type element struct {
+	kind    delta.Kind
+	name    []byte
+	ordinal uint64
+	reading
+}
+
+func (e *entry) copyElements() (elements []element) {
+	e.each(typeSpan(e.typ), slot.Live, func(s slot.Slot) bool {
+		el := element{reading: e.read(s)}
+		el.kind, el.name = splitSlotKey(bytes.Clone(s.Key))
+		el.value = bytes.Clone(el.value)
+		_, el.ordinal = cellsOf(s)
+		elements = append(elements, el)
+		return true
+	})
+	if len(elements) <= maxOrdered {
+		slices.SortStableFunc(elements, func(a, b element) int { return cmp.Compare(a.ordinal, b.ordinal) })
+	}
+	return elements
+}

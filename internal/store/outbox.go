@@ -1,0 +1,98 @@
+package store
+
+import (
+	"sync"
+	"sync/atomic"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+)
+
+// keptLane is the most memory that an empty lane holds on to.
+const keptLane = 1 << 20
+
+// outbox holds deltas from Commit until Cut. Writers are spread over lanes, so
+// that no lock is shared by all of them.
+type outbox struct {
+	lanes []lane
+	next  atomic.Uint32
+}
+
+type lane struct {
+	mu sync.Mutex
+	// deltas is in stamp order. Cut swaps it with spare.
+	deltas, spare []byte
+	_             [64]byte // keeps lanes off one cache line
+}
+
+func (o *outbox) pickLane() *lane { return &o.lanes[int(o.next.Add(1))%len(o.lanes)] }
+
+func (t *Tx) queueDelta() {
+	l := t.lane
+	wake := len(l.deltas) == 0 && len(t.delta.Ops()) > 0
+	if len(t.delta.Ops()) > 0 {
+		l.deltas = t.delta.AppendDelta(l.deltas)
+	}
+	l.mu.Unlock()
+	t.logging = false
+	t.delta.Reset()
+	if wake && t.store.cfg.Wake != nil {
+		t.store.cfg.Wake()
+	}
+}
+
+// Cut returns a time, and the deltas made since the last cut in stamp order.
+// They are all stamped before that time, and every later write after it.
+func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
+	lanes := s.outbox.lanes
+	for i := range lanes {
+		lanes[i].mu.Lock()
+	}
+	to = s.clock.Next(wall)
+	for i := range lanes {
+		l := &lanes[i]
+		l.deltas, l.spare = l.spare[:0], l.deltas
+		l.mu.Unlock()
+	}
+	s.seen.raiseAll(crdt.Stamp{Time: to, Origin: s.cfg.Origin})
+
+	var buf [16][]byte
+	queues, size := buf[:0], 0
+	for i := range lanes {
+		l := &lanes[i]
+		if len(l.spare) > 0 {
+			queues, size = append(queues, l.spare), size+len(l.spare)
+		}
+		if cap(l.spare) > keptLane {
+			l.spare = nil
+		}
+	}
+	if size == 0 {
+		return to, nil
+	}
+	return to, interleave(make([]byte, 0, size), queues)
+}
+
+// interleave appends the deltas of all queues to dst, earliest first.
+func interleave(dst []byte, queues [][]byte) []byte {
+	for len(queues) > 1 {
+		var first uint64
+		var earliest int
+		var after []byte
+		for i, q := range queues {
+			f, rest, err := delta.Next(q)
+			if err != nil {
+				panic("store: a lane holds a malformed delta")
+			}
+			if i == 0 || f.First < first {
+				first, earliest, after = f.First, i, rest
+			}
+		}
+		q := queues[earliest]
+		dst, queues[earliest] = append(dst, q[:len(q)-len(after)]...), after
+		if len(after) == 0 {
+			queues = append(queues[:earliest], queues[earliest+1:]...)
+		}
+	}
+	return append(dst, queues[0]...)
+}

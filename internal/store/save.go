@@ -1,0 +1,177 @@
+package store
+
+import (
+	"math/bits"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+// maxCountedDeadline, in seconds, keeps a table's sum of deadlines in range.
+const maxCountedDeadline = 1 << 33
+
+// save writes the entry back and settles everything that follows from its
+// contents: type, counts, expiry and tombstone collection. Load it again to go on.
+func (e *entry) save() {
+	t, p := e.tx, e.p
+	e.resolveType()
+	e.settleObject()
+	now := summary{due: e.due(), tombstones: e.countTombstones()}
+	wasLapsed := e.flags&lapsed != 0
+	if now.due != e.stored.due {
+		e.flags &^= lapsed
+		if now.due != 0 && (e.stored.due == 0 || now.due < e.stored.due || wasLapsed) {
+			p.deadlines.push(deadline{at: now.due, hash: e.hash, db: uint8(e.db)})
+		}
+	}
+	now.visible = e.typ != None && e.flags&lapsed == 0
+	if now.tombstones > 0 && e.flags&queued == 0 {
+		e.flags |= queued
+		p.graves.push(t.store.graves.generation.Load(), e.db, e.key)
+	}
+	if e.db == systemDB {
+		t.store.systemKeyChanged(e)
+	}
+	e.decoded = false
+
+	empty := !e.value.present() && !e.ttl.present() && e.slots.Empty()
+	if empty && e.ref == 0 {
+		return
+	}
+	tb, tableBytes := p.tables[e.db], 0
+	if tb == nil {
+		tb = newTable()
+		p.tables[e.db] = tb
+	} else {
+		tableBytes = tb.bytes
+	}
+	if now != e.stored {
+		e.count(tb, e.stored, -1)
+		e.count(tb, now, 1)
+		if change := now.tombstones - e.stored.tombstones; change != 0 {
+			p.tombstones += change
+			t.store.graves.count.Add(int64(change))
+		}
+	}
+	e.place(tb, empty, now.tombstones)
+	if tb.records == 0 {
+		tb.bytes, p.tables[e.db] = 0, nil
+	}
+	if tb.bytes != tableBytes {
+		t.store.bytes.Add(int64(tb.bytes - tableBytes))
+	}
+}
+
+// place puts the entry's record in the arena and the table, or takes it out.
+func (e *entry) place(tb *table, empty bool, tombstones int) {
+	old := e.ref
+	if empty {
+		tb.remove(e.hash, old)
+		e.p.arena.free(old)
+		e.ref = 0
+		return
+	}
+	e.tx.record = e.encode(e.tx.record[:0], tombstones)
+	switch e.ref = e.p.arena.put(old, e.tx.record); {
+	case old == 0:
+		tb.insert(e.hash, e.ref)
+	case old != e.ref:
+		tb.move(e.hash, old, e.ref)
+	}
+}
+
+func (e *entry) count(tb *table, s summary, sign int) {
+	if s.due != 0 {
+		e.p.timed += sign
+	}
+	if !s.visible {
+		return
+	}
+	tb.keys += sign
+	if s.due != 0 {
+		tb.volatile += sign
+		tb.deadlineSum += int64(sign) * min(s.due/1000, maxCountedDeadline)
+	}
+}
+
+func (e *entry) settleObject() {
+	tree := e.slots.Tree()
+	if tree == nil && e.object == nil {
+		return
+	}
+	o := e.needObject()
+	o.slots = tree
+	size := cap(o.value)
+	if tree != nil {
+		size += tree.Bytes()
+	}
+	if size != o.bytes {
+		e.tx.store.bytes.Add(int64(size - o.bytes))
+		o.bytes = size
+	}
+	if tree == nil && o.value == nil {
+		e.p.dropObject(e.objectNumber)
+		e.object = nil
+	}
+}
+
+// resolveType sets the type that shows: the one with the latest live stamp.
+func (e *entry) resolveType() {
+	candidates := (e.grown | e.typ.bit()) &^ None.bit()
+	e.grown = 0
+	if e.flags&mixed == 0 && bits.OnesCount16(uint16(candidates)) <= 1 {
+		e.typ = None
+		if e.value.Live() || e.slots.Total(nil).Count(slot.Live) > 0 {
+			e.typ = Type(bits.TrailingZeros16(uint16(candidates)))
+		}
+		return
+	}
+	var best crdt.Stamp
+	e.typ = None
+	e.flags &^= mixed
+	for typ := String; typ < typeCount; typ++ {
+		s := e.latestStamp(typ)
+		if typ == String && e.value.Live() && e.value.Stamp.Compare(s) > 0 {
+			s = e.value.Stamp
+		}
+		if s.Time != 0 && e.typ != None {
+			e.flags |= mixed
+		}
+		if s.Compare(best) > 0 {
+			best, e.typ = s, typ
+		}
+	}
+}
+
+// latestStamps caches, for a large key, the latest live stamp in each type's
+// slots, so that merging into a key of two types does not walk it every time.
+type latestStamps struct {
+	valid  typeSet
+	stamps [typeCount]crdt.Stamp
+}
+
+// update follows a slot whose latest live stamp went from was to now.
+func (l *latestStamps) update(typ Type, was, now crdt.Stamp) {
+	if now.Compare(l.stamps[typ]) >= 0 {
+		l.stamps[typ] = now
+	} else if was == l.stamps[typ] {
+		l.valid &^= typ.bit()
+	}
+}
+
+func (e *entry) latestStamp(typ Type) (latest crdt.Stamp) {
+	if e.object != nil && e.object.latest.valid&typ.bit() != 0 {
+		return e.object.latest.stamps[typ]
+	}
+	e.eachLiveCell(typeSpan(typ), func(c cell) bool {
+		if c.Stamp.Compare(latest) > 0 {
+			latest = c.Stamp
+		}
+		return true
+	})
+	if e.object != nil {
+		e.object.latest.stamps[typ] = latest
+		e.object.latest.valid |= typ.bit()
+	}
+	return latest
+}

@@ -1,0 +1,150 @@
+// Package store holds a node's data: partitioned, packed, and made of stamped
+// cells. Commands change it through the typed operations of a [Tx], which make
+// the deltas. What peers send enters through one merge.
+//
+// A Tx is used by one goroutine, and many run at once. The methods that serve
+// replication, and Maintain, must all be called from one goroutine at a time.
+package store
+
+import (
+	"cmp"
+	"hash/maphash"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/godwitdb/godwit/crdt"
+)
+
+const (
+	// Databases is the number of databases that clients can select.
+	Databases = 16
+	// systemDB holds the cluster's own replicated keys, in a partition of their own.
+	systemDB = Databases
+
+	defaultPartitions      = 1024
+	defaultTombstoneBudget = 1_000_000
+)
+
+// Config describes a Store.
+type Config struct {
+	// Origin is this run of this node. It must be fresh.
+	Origin crdt.Origin
+	// Replicated turns on deltas and tombstones.
+	Replicated bool
+	// Partitions must be equal across a cluster; 0 means 1,024.
+	Partitions int
+	// Lanes is the number of writers that can queue deltas at once; 0 means 1.
+	Lanes int
+	// Seed fixes the hash tables' order, for replay; 0 makes it unguessable.
+	Seed uint64
+	// TombstoneBudget is the number past which tombstones go early; 0 means a million.
+	TombstoneBudget int
+	// Wake, if set, is called when a delta is waiting for Cut. It must not block.
+	Wake func()
+}
+
+// Store is one node's data.
+type Store struct {
+	cfg        Config
+	tableSeed  maphash.Seed
+	partitions []partition
+	origins    originTable
+	// layout maps the database numbers that clients use to stored databases.
+	layout atomic.Uint64
+
+	clock  crdt.Clock
+	outbox outbox
+	seen   seenTable
+	graves graveyard
+	// exposed is Horizon.Exposed, for writers to read.
+	exposed atomic.Uint64
+
+	expired, bytes atomic.Int64
+
+	// The rest belongs to the goroutine that replicates.
+	merger  merger
+	horizon Horizon
+	// nextMaintained is the partition that Maintain starts at.
+	nextMaintained int
+	lastMaintained int64
+}
+
+// New returns an empty store.
+func New(cfg Config) *Store {
+	cfg.Partitions = cmp.Or(cfg.Partitions, defaultPartitions)
+	cfg.TombstoneBudget = cmp.Or(cfg.TombstoneBudget, defaultTombstoneBudget)
+	s := &Store{cfg: cfg, tableSeed: maphash.MakeSeed(), partitions: make([]partition, cfg.Partitions+1)}
+	for i := range s.partitions {
+		s.partitions[i].index = i
+		s.partitions[i].arena.bytes = &s.bytes
+	}
+	s.origins.init(cfg.Origin)
+	s.layout.Store(plainLayout)
+	s.outbox.lanes = make([]lane, max(cfg.Lanes, 1))
+	s.seen.init(len(s.partitions))
+	s.graves.generation.Store(1)
+	s.merger.tx = s.NewTx()
+	return s
+}
+
+// Origin returns the origin of this store's writes.
+func (s *Store) Origin() crdt.Origin { return s.cfg.Origin }
+
+// Partitions returns the number of partitions, the system partition included.
+func (s *Store) Partitions() int { return len(s.partitions) }
+
+// Stats are figures of the whole store.
+type Stats struct {
+	// Tombstones counts removed strings, TTLs and members that are still remembered.
+	Tombstones int64
+	// Expired counts the keys that have reached their deadline here.
+	Expired int64
+	// Bytes is the memory held by records and their tables.
+	Bytes int64
+}
+
+// Stats takes no partition lock, so it may be called inside a Tx.
+func (s *Store) Stats() Stats {
+	return Stats{Tombstones: s.graves.count.Load(), Expired: s.expired.Load(), Bytes: s.bytes.Load()}
+}
+
+func (s *Store) tableHash(key []byte) uint32 {
+	if s.cfg.Seed != 0 {
+		return uint32(xxh3.HashSeed(key, s.cfg.Seed) % hashSpace)
+	}
+	return uint32(maphash.Bytes(s.tableSeed, key) % hashSpace)
+}
+
+const (
+	// maintainBudget bounds the keys that one call of Maintain visits, and
+	// maintainSlice those that it visits under one lock.
+	maintainBudget = 8192
+	maintainSlice  = 512
+)
+
+// Maintain expires keys and collects tombstones, a bounded number a call. It
+// reports whether more are due.
+func (s *Store) Maintain(wall int64) (more bool) {
+	clockWentBack := wall < s.lastMaintained-int64(1e9)
+	s.lastMaintained = wall
+	collect := s.planCollection()
+	t, budget := s.merger.tx, maintainBudget
+	for range s.partitions {
+		p := &s.partitions[s.nextMaintained]
+		s.nextMaintained = (s.nextMaintained + 1) % len(s.partitions)
+		t.beginOn(p, wall)
+		if clockWentBack || p.deadlinesAreStale() {
+			t.rebuildDeadlines(p)
+		}
+		done := t.expireDue(p, min(budget, maintainSlice))
+		done += t.collect(p, collect, min(budget, maintainSlice))
+		t.Commit()
+		budget -= done
+		more = more || done >= maintainSlice || budget <= 0
+		if budget <= 0 && !clockWentBack {
+			break
+		}
+	}
+	return more
+}

@@ -1,0 +1,182 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+)
+
+// keptScratch is the most that a Tx keeps of any one buffer between commands.
+const keptScratch = 4 << 10
+
+// Tx runs commands against the store, one after another: Add each key, Begin,
+// operate, Commit. All that happens in between is atomic, and one delta.
+//
+// Bytes that an operation returns last until the next operation returns.
+type Tx struct {
+	store *Store
+	// wanted lists the partitions to lock, unless all are.
+	wanted []int
+	all    bool
+	// added and addedTo spare hashing the commonest key twice.
+	added   []byte
+	addedTo *partition
+
+	wall, now int64
+	selected  int
+	layout    uint64
+
+	lane *lane
+	// logging says that the Tx holds its lane and delta is under way.
+	logging bool
+	delta   delta.Builder
+
+	entry                           entry
+	edit                            edit
+	record, text, slotKey, slotKeys []byte
+	found                           []uint64
+}
+
+// NewTx returns a Tx on database 0.
+func (s *Store) NewTx() *Tx {
+	t := &Tx{store: s, lane: s.outbox.pickLane(), delta: delta.Builder{Author: s.cfg.Origin}}
+	t.entry.tx = t
+	return t
+}
+
+// Add declares a key that the next command uses, in any database.
+func (t *Tx) Add(key []byte) {
+	t.added, t.addedTo = append(t.added[:0], key...), t.store.partitionOf(key)
+	t.wanted = append(t.wanted, t.addedTo.index)
+}
+
+// AddAll declares that the next command may use any key.
+func (t *Tx) AddAll() { t.all = true }
+
+// Begin locks what was declared. wall is the time in Unix nanoseconds.
+func (t *Tx) Begin(wall int64) {
+	t.wall, t.now = wall, wall/1e6
+	if len(t.wanted) > 1 {
+		slices.Sort(t.wanted)
+		t.wanted = slices.Compact(t.wanted)
+	}
+	t.eachLocked(func(p *partition) {
+		p.mu.Lock()
+		p.holder = t
+	})
+	t.layout = t.store.layout.Load()
+}
+
+func (t *Tx) beginOn(p *partition, wall int64) {
+	t.wanted = append(t.wanted, p.index)
+	t.Begin(wall)
+}
+
+// Commit queues the delta, if there were writes, and unlocks.
+func (t *Tx) Commit() {
+	if t.logging {
+		t.queueDelta()
+	}
+	t.eachLocked(func(p *partition) {
+		if len(p.arena.sparse) > 0 {
+			t.store.compact(p)
+		}
+		p.holder = nil
+		p.mu.Unlock()
+	})
+	t.wanted, t.all, t.entry.p = t.wanted[:0], false, nil
+	t.entry.bytes, t.entry.object = nil, nil
+	t.entry.slots.Open(nil, nil)
+	if t.edit.e != nil || cap(t.added)|cap(t.entry.key)|cap(t.record)|cap(t.slotKey)|cap(t.wanted) > keptScratch {
+		t.releaseScratch()
+	}
+}
+
+// releaseScratch lets go of large buffers, and of pointers into stored data.
+func (t *Tx) releaseScratch() {
+	d := &t.edit
+	clear(d.cells[:cap(d.cells)])
+	d.e, d.name, d.was.Key, d.was.Body, t.addedTo = nil, nil, nil, nil, nil
+	for _, buf := range [...]*[]byte{&t.added, &t.entry.key, &t.record, &t.slotKey, &t.slotKeys, &d.key, &d.body} {
+		if cap(*buf) > keptScratch {
+			*buf = nil
+		}
+	}
+	if cap(t.wanted) > keptScratch {
+		t.wanted = nil
+	}
+}
+
+// eachLocked visits the declared partitions in locking order.
+func (t *Tx) eachLocked(visit func(*partition)) {
+	if t.all {
+		for i := range t.store.partitions {
+			visit(&t.store.partitions[i])
+		}
+		return
+	}
+	for _, i := range t.wanted {
+		visit(&t.store.partitions[i])
+	}
+}
+
+func (t *Tx) mustHoldAll() {
+	if !t.all {
+		panic("store: a command used the whole keyspace without declaring it")
+	}
+}
+
+func (s *Store) compact(p *partition) {
+	p.arena.compact(func(record []byte, from, to ref) {
+		key, _ := recordKey(record)
+		p.tables[recordDB(record)].move(s.tableHash(key), from, to)
+	})
+}
+
+// Select chooses the database for the operations that follow.
+func (t *Tx) Select(db int) { t.selected = db }
+
+// Now returns the time of Begin, in Unix milliseconds.
+func (t *Tx) Now() int64 { return t.now }
+
+// open returns a client's key. Ask it what it shows, since it may have expired.
+func (t *Tx) open(key []byte) *entry { return t.openIn(t.selected, key) }
+
+func (t *Tx) openIn(db int, key []byte) *entry {
+	p := t.addedTo
+	if p == nil || string(key) != string(t.added) {
+		p = t.store.partitionOf(key)
+	}
+	e := t.load(p, t.storedDB(db), key)
+	if e.pastDeadline() {
+		e.lapse()
+	}
+	return e
+}
+
+// stamp draws the stamp of a local write.
+func (t *Tx) stamp() crdt.Stamp {
+	s := t.store
+	if s.cfg.Replicated && !t.logging {
+		// The lane is taken before the first stamp and held until Commit, so a
+		// cut never falls between a stamp and its delta.
+		t.lane.mu.Lock()
+		t.logging = true
+	}
+	time := s.clock.Next(t.wall)
+	t.delta.Stamped(time)
+	return crdt.Stamp{Time: time, Origin: s.cfg.Origin}
+}
+
+// log returns the delta being built, or nil if the store makes none. A local
+// removal calls it first, so that its tombstone is younger than the delta's stamp.
+func (t *Tx) log() *delta.Builder {
+	if !t.store.cfg.Replicated {
+		return nil
+	}
+	if !t.logging {
+		t.stamp()
+	}
+	return &t.delta
+}
