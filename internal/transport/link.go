@@ -64,14 +64,13 @@ func (l *link) run(ctx context.Context) {
 
 func (l *link) report(wasUp bool, err error) {
 	peer, address, cause := slog.String("peer", l.name), slog.String("address", l.address), slog.String("error", err.Error())
-	switch {
-	case wasUp:
+	if wasUp {
 		l.t.cfg.Log.Info("stream down", peer, address, cause)
-	// gRPC keeps only the text of a handshake's error.
-	case strings.Contains(err.Error(), "x509:"):
+		return
+	}
+	l.t.cfg.Log.Debug("no stream", peer, address, cause)
+	if strings.Contains(err.Error(), "x509:") { // gRPC keeps only the text of a handshake's error.
 		l.t.warnings.Warn(l.name, "refused the node at a peer's address: "+trustHint, peer, address)
-	default:
-		l.t.cfg.Log.Debug("no stream", peer, address, cause)
 	}
 }
 

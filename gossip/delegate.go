@@ -1,0 +1,119 @@
+package gossip
+
+import (
+	"bytes"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+)
+
+// memberDelegate takes memberlist's calls. Some come under its locks, so none
+// may block or call it back.
+type memberDelegate struct {
+	m    *Membership
+	meta []byte
+}
+
+func (d memberDelegate) NodeMeta(int) []byte             { return d.meta }
+func (d memberDelegate) GetBroadcasts(int, int) [][]byte { return nil }
+
+func (d memberDelegate) NotifyMsg(msg []byte) {
+	select {
+	case d.m.incoming <- bytes.Clone(msg):
+	default:
+	}
+}
+
+func (d memberDelegate) LocalState(bool) []byte {
+	d.m.mu.Lock()
+	defer d.m.mu.Unlock()
+	return encodeRoster(d.m.roster.self, slices.Collect(maps.Values(d.m.roster.others)))
+}
+
+func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
+	m := d.m
+	sender, others, err := decodeRoster(data)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.ctx.Err() != nil {
+		return
+	}
+	if err != nil {
+		m.warnings.Warn("", "refused a roster", slog.String("error", err.Error()))
+		return
+	}
+	m.learn(sender)
+	for _, e := range others {
+		m.learn(e)
+	}
+	if c := m.contacts[sender.Name]; c != nil && m.roster.others[sender.Name].Origin == sender.Origin {
+		c.knowsUs = slices.Contains(others, m.roster.self)
+		poke(c.wake)
+	}
+}
+
+func (d memberDelegate) NotifyAlive(n *memberlist.Node) error {
+	_, err := decodeMeta(n.Meta)
+	return err
+}
+
+func (d memberDelegate) NotifyJoin(n *memberlist.Node)   { d.m.setAlive(n, true) }
+func (d memberDelegate) NotifyUpdate(n *memberlist.Node) { d.m.setAlive(n, true) }
+func (d memberDelegate) NotifyLeave(n *memberlist.Node)  { d.m.setAlive(n, false) }
+
+func (m *Membership) setAlive(n *memberlist.Node, alive bool) {
+	e, err := decodeMeta(n.Meta)
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if err != nil || m.ctx.Err() != nil {
+		return
+	}
+	if alive {
+		m.alive[e.Origin] = true
+	} else {
+		delete(m.alive, e.Origin)
+	}
+	if change := m.learn(e); change != rosterKept || m.roster.others[e.Name].Origin != e.Origin {
+		return
+	}
+	if alive {
+		m.log.Info("member is up", "member", e.Name)
+	} else {
+		m.log.Warn("member is down; it stays in the roster and is redialled", "member", e.Name, "address", e.ClusterAddr)
+	}
+	poke(m.contacts[e.Name].wake)
+	poke(m.changed)
+}
+
+// learn merges e into the roster and acts on the outcome. The caller holds mu,
+// and has seen that the Membership is not closed.
+func (m *Membership) learn(e rosterEntry) rosterChange {
+	change := m.roster.merge(e, time.Now())
+	switch change {
+	case rosterAdded:
+		m.log.Info("new member", "member", e.Name, "region", e.Region, "address", e.ClusterAddr)
+		c := &memberContact{wake: make(chan struct{}, 1)}
+		m.contacts[e.Name] = c
+		m.wg.Go(func() { m.redialMember(e.Name, c) })
+		poke(m.changed)
+	case rosterReplaced:
+		m.log.Info("member restarted", "member", e.Name, "region", e.Region, "address", e.ClusterAddr)
+		m.contacts[e.Name].doubt()
+		poke(m.changed)
+	case rosterFull:
+		m.warnings.Warn("", "refused a member: the roster is full", slog.String("member", e.Name), slog.Int("limit", maxRosterSize))
+	case rosterContested:
+		m.warnings.Warn("", "another running node has this node's name: give each its own node-name, or its own dir",
+			slog.String("name", e.Name), slog.String("other", e.ClusterAddr.String()))
+		fallthrough
+	case rosterReclaimed:
+		for _, c := range m.contacts {
+			c.doubt()
+		}
+	case rosterKept, rosterReranked:
+	}
+	return change
+}

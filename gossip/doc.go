@@ -1,0 +1,12 @@
+// Package gossip knows who is in a Godwit cluster and gets deltas to them.
+//
+// [Membership] finds the members with hashicorp/memberlist and keeps the roster:
+// every name that has ever joined, with the region and addresses of its latest
+// run. The roster outlives failure detection. A member that is down, or that
+// stopped cleanly, stays in it and is redialled for ever, so the sides of a
+// partition find each other again however long it lasted.
+//
+// The ring says which members own a partition, and the router delivers deltas
+// to them in acknowledged batches. Neither does any I/O: the router is a state
+// machine that sockets and simulators drive alike.
+package gossip

@@ -1,0 +1,139 @@
+package gossip
+
+import (
+	"errors"
+	"fmt"
+	"math"
+	"net/netip"
+
+	"github.com/hashicorp/memberlist"
+	protobuf "google.golang.org/protobuf/proto"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/proto"
+)
+
+// memberProtocol is the version of the protocol between nodes.
+const memberProtocol = 1
+
+// Member describes the latest run of one node.
+type Member struct {
+	// Name is the node's lasting identity, and Region its failure domain.
+	Name, Region string
+	// Origin identifies the run.
+	Origin crdt.Origin
+	// ClusterAddr is where peers reach its memberlist, by TCP and UDP.
+	ClusterAddr netip.AddrPort
+	// SyncPort is its gRPC port, at the same IP address.
+	SyncPort uint16
+	// ClientAddr is its host:port for Redis clients.
+	ClientAddr string
+	// Alive is the failure detector's verdict. A member that only other members
+	// can reach is alive.
+	Alive bool
+}
+
+// rosterEntry is a Member, less Alive, with its rank among the runs of its name.
+type rosterEntry struct {
+	Member
+	generation uint64
+}
+
+func (e rosterEntry) outranks(other rosterEntry) bool {
+	if e.generation != other.generation {
+		return e.generation > other.generation
+	}
+	return e.Origin > other.Origin
+}
+
+// runName is what memberlist calls this run. memberlist refuses a known name at
+// a new address until it has declared the old one dead, which takes many
+// seconds; to it, every run is a new node, and the roster decides between them.
+func (e rosterEntry) runName() string { return e.Name + "#" + e.Origin.String() }
+
+func (e rosterEntry) validate() error {
+	switch ip := e.ClusterAddr.Addr(); {
+	case e.Name == "":
+		return errors.New("a member needs a name")
+	case e.Origin == 0:
+		return fmt.Errorf("member %q has no origin", e.Name)
+	case !ip.IsValid() || ip.IsUnspecified() || e.ClusterAddr.Port() == 0 || e.SyncPort == 0:
+		return fmt.Errorf("member %q needs an address and ports that peers can dial", e.Name)
+	}
+	return nil
+}
+
+func (e rosterEntry) toProto() *proto.RosterEntry {
+	return &proto.RosterEntry{
+		Protocol: memberProtocol, Name: e.Name, Region: e.Region, Origin: uint64(e.Origin), Generation: e.generation,
+		ClusterAddress: e.ClusterAddr.String(), SyncPort: uint32(e.SyncPort), ClientAddress: e.ClientAddr,
+	}
+}
+
+func rosterEntryFromProto(p *proto.RosterEntry) (rosterEntry, error) {
+	if p.GetProtocol() != memberProtocol {
+		return rosterEntry{}, fmt.Errorf("member %q speaks protocol %d and this node %d: run matching releases",
+			p.GetName(), p.GetProtocol(), memberProtocol)
+	}
+	addr, err := netip.ParseAddrPort(p.ClusterAddress)
+	if err != nil || p.SyncPort > math.MaxUint16 {
+		return rosterEntry{}, fmt.Errorf("member %q has a malformed address", p.Name)
+	}
+	e := rosterEntry{generation: p.Generation, Member: Member{
+		Name: p.Name, Region: p.Region, Origin: crdt.Origin(p.Origin),
+		ClusterAddr: addr, SyncPort: uint16(p.SyncPort), ClientAddr: p.ClientAddress,
+	}}
+	return e, e.validate()
+}
+
+// encodeMeta returns e as memberlist metadata, which panics if it is too long.
+func encodeMeta(e rosterEntry) ([]byte, error) {
+	if err := e.validate(); err != nil {
+		return nil, err
+	}
+	meta, err := protobuf.Marshal(e.toProto())
+	if err != nil {
+		return nil, fmt.Errorf("the node's name and region must be UTF-8: %w", err)
+	}
+	if over := len(meta) - memberlist.MetaMaxSize; over > 0 {
+		return nil, fmt.Errorf("the node's name and region are %d bytes too long together", over)
+	}
+	return meta, nil
+}
+
+func decodeMeta(meta []byte) (rosterEntry, error) {
+	var p proto.RosterEntry
+	if err := protobuf.Unmarshal(meta, &p); err != nil {
+		return rosterEntry{}, fmt.Errorf("malformed member metadata: %w", err)
+	}
+	return rosterEntryFromProto(&p)
+}
+
+func encodeRoster(sender rosterEntry, others []rosterEntry) []byte {
+	state := proto.RosterState{Sender: sender.toProto()}
+	for _, e := range others {
+		state.Others = append(state.Others, e.toProto())
+	}
+	data, err := protobuf.Marshal(&state)
+	if err != nil {
+		panic(fmt.Sprintf("gossip: entries that were checked do not encode: %v", err))
+	}
+	return data
+}
+
+func decodeRoster(data []byte) (sender rosterEntry, others []rosterEntry, err error) {
+	var state proto.RosterState
+	if err := protobuf.Unmarshal(data, &state); err != nil {
+		return rosterEntry{}, nil, fmt.Errorf("malformed roster: %w", err)
+	}
+	if sender, err = rosterEntryFromProto(state.Sender); err != nil {
+		return rosterEntry{}, nil, err
+	}
+	others = make([]rosterEntry, len(state.Others))
+	for i, p := range state.Others {
+		if others[i], err = rosterEntryFromProto(p); err != nil {
+			return rosterEntry{}, nil, err
+		}
+	}
+	return sender, others, nil
+}

@@ -1,0 +1,212 @@
+package gossip
+
+import (
+	"bytes"
+	"context"
+	"crypto/hkdf"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"log"
+	"log/slog"
+	"net"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/throttle"
+)
+
+const (
+	// datagramSlots bounds the datagrams that wait in each direction. Past it, new ones are lost.
+	datagramSlots = 1024
+	// farewellTimeout bounds the wait for the news of a clean stop to go out.
+	farewellTimeout = 150 * time.Millisecond
+)
+
+// MembershipConfig describes this node and how it finds its cluster.
+type MembershipConfig struct {
+	// Self is this node as its peers should see it. Alive is ignored.
+	Self Member
+	// Secret and Cluster key the encryption. A node in which either differs is refused.
+	Secret, Cluster string
+	// Seeds are the host:port of other members' cluster ports. They may name
+	// this node, or nodes that are not up yet.
+	Seeds []string
+	// Listener and PacketConn are the TCP and UDP sockets that Self.ClusterAddr
+	// leads to. Once StartMembership has succeeded, Close closes them.
+	Listener   net.Listener
+	PacketConn net.PacketConn
+	// Log may be nil.
+	Log *slog.Logger
+}
+
+// Membership keeps the roster, and carries datagrams to its members. It is safe for concurrent use.
+type Membership struct {
+	list     *memberlist.Memberlist
+	sockets  *memberSockets
+	log      *slog.Logger
+	warnings *throttle.Log
+
+	changed  chan struct{}
+	incoming chan []byte
+	outgoing chan outgoingDatagram
+
+	ctx       context.Context // ends, under mu, at Close
+	cancel    context.CancelFunc
+	wg        sync.WaitGroup
+	started   chan struct{} // closed once list is set
+	closeOnce sync.Once
+
+	// memberlist calls its delegates under its own locks, so it is never called under mu.
+	mu        sync.Mutex
+	roster    memberRoster
+	alive     map[crdt.Origin]bool
+	contacts  map[string]*memberContact // one for each of roster.others
+	unreached int                       // seeds that have never been reached
+}
+
+type outgoingDatagram struct {
+	to  netip.AddrPort
+	msg []byte
+}
+
+// StartMembership starts to look for the seeds, and does not wait for them.
+func StartMembership(cfg MembershipConfig) (*Membership, error) {
+	if cfg.Secret == "" || cfg.Listener == nil || cfg.PacketConn == nil {
+		return nil, errors.New("membership needs a secret, a TCP listener and a UDP socket")
+	}
+	if cfg.Log == nil {
+		cfg.Log = slog.New(slog.DiscardHandler)
+	}
+	seeds, err := parseSeeds(cfg.Seeds)
+	if err != nil {
+		return nil, err
+	}
+	cfg.Self.Alive = false
+	self := rosterEntry{Member: cfg.Self, generation: uint64(max(time.Now().UnixNano(), 0))}
+	meta, err := encodeMeta(self)
+	if err != nil {
+		return nil, err
+	}
+	key, err := hkdf.Key(sha256.New, []byte(cfg.Secret), []byte(cfg.Cluster), "godwit memberlist v1", 32)
+	if err != nil {
+		return nil, fmt.Errorf("derive the gossip key: %w", err)
+	}
+
+	m := &Membership{
+		log: cfg.Log, warnings: throttle.New(cfg.Log),
+		changed:  make(chan struct{}, 1),
+		incoming: make(chan []byte, datagramSlots),
+		outgoing: make(chan outgoingDatagram, datagramSlots),
+		started:  make(chan struct{}),
+		roster:   memberRoster{self: self, others: map[string]rosterEntry{}},
+		alive:    map[crdt.Origin]bool{}, contacts: map[string]*memberContact{}, unreached: len(seeds),
+	}
+	m.ctx, m.cancel = context.WithCancel(context.Background())
+	m.sockets = newMemberSockets(cfg.Listener, cfg.PacketConn, self.ClusterAddr, m.warnings)
+	if m.list, err = memberlist.Create(m.listConfig(self.runName(), key, meta)); err != nil {
+		m.cancel()
+		return nil, fmt.Errorf("start memberlist: %w", err)
+	}
+	close(m.started)
+	m.sockets.start()
+	m.wg.Go(m.sendDatagrams)
+	for _, s := range seeds {
+		m.wg.Go(func() { m.redialSeed(s) })
+	}
+	return m, nil
+}
+
+func (m *Membership) listConfig(name string, key, meta []byte) *memberlist.Config {
+	// The WAN preset takes a minute to notice a failure. This one suits round
+	// trips of up to half a second, and a false alarm moves no data.
+	c := memberlist.DefaultLANConfig()
+	c.Name, c.SecretKey, c.Transport = name, key, m.sockets
+	c.GossipInterval = 100 * time.Millisecond
+	c.PushPullInterval = 10 * time.Second
+	c.TCPTimeout = 3 * time.Second
+	c.SuspicionMaxTimeoutMult = 2
+	c.AwarenessMaxMultiplier = 3
+	c.EnableCompression = false // It would cost every delta an LZW pass.
+	c.Logger = log.New(memberlistLog{m}, "", 0)
+	d := memberDelegate{m, meta}
+	c.Delegate, c.Events, c.Alive = d, d, d
+	return c
+}
+
+// Roster returns every member, this node included, sorted by name. It is
+// complete once each seed has been reached or has turned out to be a member.
+func (m *Membership) Roster() (members []Member, complete bool) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	members = append(make([]Member, 0, len(m.roster.others)+1), m.roster.self.Member)
+	members[0].Alive = true
+	for _, e := range m.roster.others {
+		e.Alive = m.alive[e.Origin]
+		members = append(members, e.Member)
+	}
+	slices.SortFunc(members, func(a, b Member) int { return strings.Compare(a.Name, b.Name) })
+	return members, m.unreached == 0
+}
+
+// Changed holds a token whenever Roster may have something new to say.
+func (m *Membership) Changed() <-chan struct{} { return m.changed }
+
+// Datagrams delivers what members send with SendDatagram. Those not taken in time are lost.
+func (m *Membership) Datagrams() <-chan []byte { return m.incoming }
+
+// SendDatagram sends a copy of msg to a member of the roster, alive or not. It
+// never blocks, and the message may be lost. Up to 1,200 bytes fit one packet.
+func (m *Membership) SendDatagram(to string, msg []byte) {
+	m.mu.Lock()
+	e, ok := m.roster.others[to]
+	m.mu.Unlock()
+	if !ok {
+		return
+	}
+	select {
+	case m.outgoing <- outgoingDatagram{e.ClusterAddr, bytes.Clone(msg)}:
+	default:
+	}
+}
+
+// sendDatagrams has its own goroutine because even a UDP write can block.
+func (m *Membership) sendDatagrams() {
+	for {
+		select {
+		case d := <-m.outgoing:
+			if err := m.list.SendToAddress(memberlist.Address{Addr: d.to.String()}, d.msg); err != nil {
+				m.log.Debug("datagram not sent", "to", d.to, "error", err)
+			}
+		case <-m.ctx.Done():
+			return
+		}
+	}
+}
+
+// Close tells the members that this node is down, and stops. They keep it in their rosters.
+func (m *Membership) Close() {
+	m.closeOnce.Do(func() {
+		m.mu.Lock()
+		m.cancel()
+		m.mu.Unlock()
+		// Members that miss the news find out by probing, and the sockets' Shutdown cannot fail.
+		_ = m.list.Leave(farewellTimeout)
+		_ = m.list.Shutdown()
+		m.wg.Wait()
+	})
+}
+
+// poke leaves a token in a channel of capacity one.
+func poke(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,95 @@
+package gossip
+
+import (
+	"maps"
+	"net/netip"
+	"slices"
+	"strings"
+	"testing"
+	"time"
+
+	protobuf "google.golang.org/protobuf/proto"
+	"pgregory.net/rapid"
+
+	"github.com/godwitdb/godwit/crdt"
+)
+
+func runOf(name string, origin crdt.Origin, generation uint64) rosterEntry {
+	addr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(origin))
+	return rosterEntry{Member{Name: name, Region: "r", Origin: origin, ClusterAddr: addr, SyncPort: 1}, generation}
+}
+
+func rosterOf(self rosterEntry) *memberRoster {
+	return &memberRoster{self: self, others: map[string]rosterEntry{}}
+}
+
+func TestRosterIgnoresOrder(t *testing.T) {
+	runs := rapid.Custom(func(t *rapid.T) rosterEntry {
+		return runOf(rapid.SampledFrom([]string{"a", "b", "c"}).Draw(t, "name"),
+			crdt.Origin(rapid.IntRange(1, 4).Draw(t, "origin")), rapid.Uint64Range(0, 3).Draw(t, "generation"))
+	})
+	rapid.Check(t, func(t *rapid.T) {
+		entries := rapid.SliceOf(runs).Draw(t, "entries")
+		x, y := rosterOf(runOf("x", 9, 0)), rosterOf(runOf("y", 10, 0))
+		for _, e := range entries {
+			x.merge(e, time.Time{})
+		}
+		for _, e := range rapid.Permutation(slices.Concat(entries, entries)).Draw(t, "shuffled") {
+			y.merge(e, time.Time{})
+		}
+		if !maps.Equal(x.others, y.others) {
+			t.Fatalf("%v != %v", x.others, y.others)
+		}
+	})
+}
+
+func TestRunningNodeWinsWhateverItsClock(t *testing.T) {
+	rapid.Check(t, func(t *rapid.T) {
+		generations := rapid.Uint64Range(0, 1<<63)
+		dead := runOf("b", 2, generations.Draw(t, "dead"))
+		running := rosterOf(runOf("b", rapid.SampledFrom([]crdt.Origin{1, 3}).Draw(t, "origin"), generations.Draw(t, "running")))
+		peer := rosterOf(runOf("a", 9, 0))
+		peer.merge(dead, time.Time{})
+		running.merge(dead, time.Time{})
+		peer.merge(running.self, time.Time{})
+		peer.merge(dead, time.Time{})
+		if peer.others["b"] != running.self {
+			t.Fatalf("the peer holds %v", peer.others["b"])
+		}
+	})
+}
+
+func TestTwoRunningNodesWithOneNameAreNoticed(t *testing.T) {
+	x, y, now := rosterOf(runOf("a", 1, 1)), rosterOf(runOf("a", 2, 2)), time.Now()
+	got := []rosterChange{x.merge(y.self, now), y.merge(x.self, now), x.merge(y.self, now), x.merge(y.self, now.Add(rivalPause))}
+	if want := []rosterChange{rosterReclaimed, rosterReclaimed, rosterKept, rosterContested}; !slices.Equal(got, want) {
+		t.Fatalf("got %v, want %v", got, want)
+	}
+}
+
+func TestBadMetadataIsAnError(t *testing.T) {
+	if _, err := encodeMeta(runOf(strings.Repeat("n", 512), 1, 1)); err == nil || !strings.Contains(err.Error(), "too long") {
+		t.Errorf("a long name: %v", err)
+	}
+	future := runOf("a", 1, 1).toProto()
+	future.Protocol++
+	meta, _ := protobuf.Marshal(future)
+	if _, err := decodeMeta(meta); err == nil || !strings.Contains(err.Error(), "speaks protocol 2") {
+		t.Errorf("another protocol: %v", err)
+	}
+}
+
+func FuzzDecodeRoster(f *testing.F) {
+	f.Add(encodeRoster(runOf("a", 1, 1), []rosterEntry{runOf("b", 2, 2)}))
+	f.Add([]byte{})
+	f.Fuzz(func(t *testing.T, data []byte) {
+		sender, others, err := decodeRoster(data)
+		if err != nil {
+			return
+		}
+		senderAgain, othersAgain, err := decodeRoster(encodeRoster(sender, others))
+		if err != nil || senderAgain != sender || !slices.Equal(othersAgain, others) {
+			t.Fatalf("%v %v came back as %v %v, %v", sender, others, senderAgain, othersAgain, err)
+		}
+	})
+}
