@@ -166,3 +166,12 @@ func (s *Store) allPartitions(except []int) (all []int) {
 	}
 	return all
 }
+
+// SeenOf returns one origin's entry in Seen.
+func (s *Store) SeenOf(o crdt.Origin) uint64 {
+	seen := s.seen.vectors[0].Get(o)
+	for _, v := range s.seen.vectors[1:] {
+		seen = min(seen, v.Get(o))
+	}
+	return seen
+}

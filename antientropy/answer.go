@@ -1,0 +1,146 @@
+package antientropy
+
+import (
+	"errors"
+
+	protobuf "google.golang.org/protobuf/proto"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/proto"
+)
+
+// maxRead bounds the records that one reply reads.
+const maxRead = 64 << 10
+
+var errQuery = errors.New("repair request is malformed")
+
+// budget is what a reply may still take. The last answer may overdraw it.
+type budget struct{ bytes, read int }
+
+func (b budget) left() bool { return b.bytes > 0 && b.read > 0 }
+
+// Answer replies to a peer's request.
+func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
+	reply := &proto.RepairReply{Id: req.Id}
+	if req.Open != nil {
+		if reply.Opened, err = r.answerOpen(req.Open); err != nil {
+			return err
+		}
+	}
+	b := budget{bytes: r.replyBytes, read: maxRead}
+	for _, q := range req.Queries {
+		if !b.left() {
+			break
+		}
+		answer, err := r.answerQuery(q, &b)
+		if err != nil {
+			return err
+		}
+		b.bytes -= protobuf.Size(answer)
+		reply.Answers = append(reply.Answers, answer)
+	}
+	if len(reply.Answers) > 0 {
+		p.Exposed = r.store.Clock()
+	}
+	send(p, &proto.Envelope{Reply: reply})
+	return nil
+}
+
+func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, error) {
+	theirs, err := peer.ParseSummary(open.Seen)
+	if err != nil {
+		return nil, err
+	}
+	partitions, ok := r.partitions(open.Partitions)
+	if !ok {
+		return nil, errQuery
+	}
+	opened := &proto.RepairOpened{Members: r.directory.Members}
+	// The vectors are read first: a cell that they cover and the roots lack is
+	// then surely removed, not merely late.
+	groups := r.store.SeenGroups()
+	var listed crdt.Vector
+	for _, g := range groups {
+		summary := theirs.Like(g.Seen)
+		if !summary.SameRest(theirs) || summary.Listed.Len() != theirs.Listed.Len() {
+			summary = peer.Whole(g.Seen)
+		}
+		listed.Merge(summary.Listed)
+		seen := &proto.RepairSeen{Seen: summary.Proto()}
+		if len(groups) > 1 {
+			seen.Partitions = toWire(g.Partitions)
+		}
+		opened.Seen = append(opened.Seen, seen)
+	}
+	names := r.directory.Names()
+	for s := range listed.All() {
+		if name, ok := names[s.Origin]; ok {
+			opened.Names = append(opened.Names, &proto.OriginName{Origin: uint64(s.Origin), Name: name})
+		}
+	}
+	if roots, digest := r.roots(partitions); digest != open.Digest {
+		opened.Roots = roots
+	}
+	return opened, nil
+}
+
+func (r *Repairer) answerQuery(q *proto.RepairQuery, b *budget) (*proto.RepairAnswer, error) {
+	partition := int(q.Partition)
+	if partition >= r.store.Partitions() {
+		return nil, errQuery
+	}
+	switch question := q.Question.(type) {
+	case *proto.RepairQuery_Node:
+		if question.Node <= merkle.Fanout {
+			return &proto.RepairAnswer{Hashes: r.hashesBelow(partition, question.Node)}, nil
+		}
+	case *proto.RepairQuery_List:
+		if len(question.List.GetLeaves()) == len(merkle.LeafSet{}) {
+			return r.answerList(partition, question.List, b), nil
+		}
+	case *proto.RepairQuery_Fetch:
+		if span := spanOf(question.Fetch); span.Valid() {
+			return r.answerFetch(span, question.Fetch.GetWhole(), b), nil
+		}
+	}
+	return nil, errQuery
+}
+
+func (r *Repairer) answerList(partition int, list *proto.RepairList, b *budget) *proto.RepairAnswer {
+	answer, leaves := &proto.RepairAnswer{Cursor: list.Cursor}, merkle.LeafSet(list.Leaves)
+	var cells *delta.Builder
+	if list.Cells {
+		cells = &delta.Builder{}
+	}
+	for keyBytes := 0; ; {
+		var read int
+		answer.Cursor, read = r.store.List(partition, &leaves, answer.Cursor, cells, func(db int, key []byte, hash uint64) {
+			answer.Keys = append(answer.Keys, &proto.RepairKey{Db: uint32(db), Key: key, Hash: hash})
+			keyBytes += len(key) + 16
+		})
+		if cells != nil {
+			answer.Cells = cells.Ops()
+		}
+		if b.read -= read; answer.Cursor == 0 || b.read <= 0 || keyBytes+len(answer.Cells) >= b.bytes {
+			return answer
+		}
+	}
+}
+
+func (r *Repairer) answerFetch(span store.Span, whole bool, b *budget) *proto.RepairAnswer {
+	var cells delta.Builder
+	stopped, rest := r.store.Export(span, whole, b.bytes, &cells)
+	answer := &proto.RepairAnswer{Cells: cells.Ops(), Stopped: stopped}
+	for _, part := range rest {
+		answer.Parts = append(answer.Parts, &proto.RepairPart{Limit: part.Limit, Hash: part.Hash})
+	}
+	return answer
+}
+
+func spanOf(f *proto.RepairFetch) store.Span {
+	return store.Span{DB: int(f.GetDb()), Key: f.GetKey(), From: f.GetFrom(), Limit: f.GetLimit()}
+}

@@ -1,0 +1,291 @@
+package antientropy
+
+import (
+	"bytes"
+	"errors"
+	"maps"
+	"slices"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/fault"
+	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/proto"
+)
+
+var errReply = errors.New("repair reply does not fit its request")
+
+// pull is one repair, or one audit, from one run of a peer.
+type pull struct {
+	*Repairer
+	peer  *peer.Peer
+	asked []int
+	// audit, if set, takes the leaves that differ; nothing is fetched or adopted.
+	audit *audit
+	// mine is this node's `seen` at the start.
+	mine crdt.Vector
+
+	// seen holds the peer's vectors, read before any of its cells.
+	seen    []crdt.Vector
+	members uint64
+	work    map[int]*work
+	// finished lists the partitions that are done and not yet adopted.
+	finished []int
+
+	// queries is a stack, so that partitions are finished before others are begun.
+	queries  []*proto.RepairQuery
+	requests []*request
+}
+
+// work is the state of one partition.
+type work struct {
+	// vector indexes pull.seen.
+	vector int
+	// open counts its queries that are queued or unanswered, and descending those
+	// of them that ask for hashes.
+	open, descending int
+	// differing holds the leaves to compare key by key, and empty those in which
+	// this node has nothing.
+	differing, empty merkle.LeafSet
+	// theirs gathers the peer's listing of the differing leaves.
+	theirs map[keyID]uint64
+}
+
+// keyID is a database number as one byte, and then the key.
+type keyID string
+
+func idOf(db int, key []byte) keyID { return keyID(append([]byte{byte(db)}, key...)) }
+
+func (pl *pull) push(q *proto.RepairQuery) {
+	pl.work[int(q.Partition)].open++
+	pl.queries = append(pl.queries, q)
+}
+
+func (pl *pull) nextQueries() []*proto.RepairQuery {
+	i := len(pl.queries)
+	for weight := 0; i > 0 && weight < requestWeight; i-- {
+		if q := pl.queries[i-1]; q.GetList() != nil {
+			weight += listWeight
+		} else {
+			weight += 1 + len(q.GetFetch().GetKey())/keyWeight
+		}
+	}
+	next := slices.Clone(pl.queries[i:])
+	slices.Reverse(next)
+	pl.queries = slices.Delete(pl.queries, i, len(pl.queries))
+	return next
+}
+
+func (pl *pull) take(wall int64, asked *proto.RepairRequest, reply *proto.RepairReply) error {
+	if asked.Open != nil {
+		return pl.takeOpened(reply.Opened)
+	}
+	answered := len(reply.Answers)
+	if answered == 0 || answered > len(asked.Queries) {
+		return errReply
+	}
+	for _, q := range slices.Backward(asked.Queries[answered:]) {
+		pl.queries = append(pl.queries, q)
+	}
+	for i, answer := range reply.Answers {
+		q := asked.Queries[i]
+		partition := int(q.Partition)
+		var err error
+		switch question := q.Question.(type) {
+		case *proto.RepairQuery_Node:
+			err = pl.takeHashes(partition, question.Node, answer.Hashes)
+		case *proto.RepairQuery_List:
+			err = pl.takeList(wall, partition, question.List, answer)
+		case *proto.RepairQuery_Fetch:
+			err = pl.takeFetch(wall, partition, spanOf(question.Fetch), answer)
+		}
+		if err != nil {
+			return err
+		}
+		if w := pl.work[partition]; w.open == 1 {
+			pl.finished = append(pl.finished, partition)
+		} else {
+			w.open--
+		}
+	}
+	return nil
+}
+
+func (pl *pull) takeOpened(opened *proto.RepairOpened) error {
+	if opened == nil || len(opened.Roots) != 0 && len(opened.Roots) != len(pl.asked) {
+		return errReply
+	}
+	pl.members = opened.Members
+	for _, n := range opened.Names {
+		pl.directory.Learn(crdt.Origin(n.Origin), n.Name)
+	}
+	for i, group := range opened.Seen {
+		summary, err := peer.ParseSummary(group.Seen)
+		seen, expanded := summary.Expand(pl.mine)
+		partitions, ok := pl.partitions(group.Partitions)
+		if err != nil || !expanded || !ok {
+			return errReply
+		}
+		pl.seen = append(pl.seen, seen)
+		for _, p := range partitions {
+			pl.work[p] = &work{vector: i}
+		}
+	}
+	if len(pl.work) != pl.store.Partitions() {
+		return errReply
+	}
+	mine, _ := pl.roots(pl.asked)
+	for i, p := range slices.Backward(pl.asked) {
+		switch {
+		case len(opened.Roots) == 0 || opened.Roots[i] == mine[i]:
+			pl.finished = append(pl.finished, p)
+			continue
+		case mine[i] == 0 && pl.audit == nil:
+			pl.list(p, merkle.LeafSet(bytes.Repeat([]byte{0xff}, len(merkle.LeafSet{}))), true)
+		default:
+			pl.descend(p, 0)
+		}
+		if fault.Broken(fault.SeenBeforeCells) {
+			pl.finished = append(pl.finished, p)
+		}
+	}
+	return nil
+}
+
+// adoptFinished raises `seen` for the partitions that are done.
+func (pl *pull) adoptFinished() {
+	for i, seen := range pl.seen {
+		done := slices.DeleteFunc(slices.Clone(pl.finished), func(p int) bool { return pl.work[p].vector != i })
+		if len(done) > 0 && pl.audit == nil {
+			pl.store.Adopt(done, seen)
+		}
+	}
+	pl.finished = nil
+}
+
+func (pl *pull) descend(partition int, node uint32) {
+	pl.work[partition].descending++
+	pl.push(&proto.RepairQuery{Partition: uint32(partition), Question: &proto.RepairQuery_Node{Node: node}})
+}
+
+func (pl *pull) takeHashes(partition int, node uint32, theirs []uint64) error {
+	if len(theirs) != merkle.Fanout {
+		return errReply
+	}
+	w := pl.work[partition]
+	for i, mine := range pl.hashesBelow(partition, node) {
+		leaf := (int(node)-1)*merkle.Fanout + i
+		switch {
+		case mine == theirs[i]:
+		case node == 0:
+			pl.descend(partition, uint32(i+1))
+		case pl.audit != nil:
+			pl.audit.found = append(pl.audit.found, difference{partition, leaf, mine, theirs[i]})
+		case mine == 0:
+			w.empty.Add(leaf)
+		default:
+			w.differing.Add(leaf)
+		}
+	}
+	if w.descending--; w.descending == 0 {
+		pl.list(partition, w.empty, true)
+		pl.list(partition, w.differing, false)
+	}
+	return nil
+}
+
+func (pl *pull) list(partition int, leaves merkle.LeafSet, cells bool) {
+	if leaves != (merkle.LeafSet{}) {
+		pl.listFrom(partition, &proto.RepairList{Leaves: leaves[:], Cells: cells})
+	}
+}
+
+func (pl *pull) listFrom(partition int, list *proto.RepairList) {
+	pl.push(&proto.RepairQuery{Partition: uint32(partition), Question: &proto.RepairQuery_List{List: list}})
+}
+
+func (pl *pull) takeList(wall int64, partition int, list *proto.RepairList, answer *proto.RepairAnswer) error {
+	if answer.Cursor != 0 && answer.Cursor <= list.Cursor {
+		return errReply
+	}
+	if err := pl.reconcile(wall, partition, store.Span{}, answer.Cells); err != nil {
+		return err
+	}
+	w := pl.work[partition]
+	if w.theirs == nil && !list.Cells {
+		w.theirs = map[keyID]uint64{}
+	}
+	if answer.Cursor != 0 {
+		pl.listFrom(partition, &proto.RepairList{Leaves: list.Leaves, Cells: list.Cells, Cursor: answer.Cursor})
+	}
+	for _, k := range answer.Keys {
+		span := store.Span{DB: int(k.Db), Key: k.Key}
+		if !span.Valid() {
+			return errReply
+		}
+		if list.Cells {
+			pl.fetch(partition, span, true)
+		} else {
+			w.theirs[idOf(span.DB, span.Key)] = k.Hash
+		}
+	}
+	if answer.Cursor == 0 && !list.Cells {
+		pl.compareKeys(partition, w)
+	}
+	return nil
+}
+
+// compareKeys fetches each key that differs. One that the peer did not list is
+// asked for too: its tombstones, or the lack of them, decide what stays.
+func (pl *pull) compareKeys(partition int, w *work) {
+	for cursor, more := uint64(0), true; more; more = cursor != 0 {
+		cursor, _ = pl.store.List(partition, &w.differing, cursor, nil, func(db int, key []byte, mine uint64) {
+			id := idOf(db, key)
+			if w.theirs[id] != mine {
+				pl.fetch(partition, store.Span{DB: db, Key: key}, false)
+			}
+			delete(w.theirs, id)
+		})
+	}
+	for _, id := range slices.Sorted(maps.Keys(w.theirs)) {
+		pl.fetch(partition, store.Span{DB: int(id[0]), Key: []byte(id[1:])}, true)
+	}
+	w.theirs = nil
+}
+
+func (pl *pull) fetch(partition int, span store.Span, whole bool) {
+	pl.push(&proto.RepairQuery{Partition: uint32(partition), Question: &proto.RepairQuery_Fetch{
+		Fetch: &proto.RepairFetch{Db: uint32(span.DB), Key: span.Key, From: span.From, Limit: span.Limit, Whole: whole},
+	}})
+}
+
+func (pl *pull) takeFetch(wall int64, partition int, span store.Span, answer *proto.RepairAnswer) error {
+	sent, rest := span, span
+	if n := len(answer.Parts); n > 0 {
+		if len(answer.Stopped) == 0 || !bytes.Equal(answer.Parts[n-1].Limit, span.Limit) {
+			return errReply
+		}
+		sent.Limit, rest.From = answer.Stopped, answer.Stopped
+	}
+	if err := pl.reconcile(wall, partition, sent, answer.Cells); err != nil {
+		return err
+	}
+	for _, part := range answer.Parts {
+		rest.Limit = part.Limit
+		if mine := pl.store.SpanHash(rest); mine != part.Hash {
+			pl.fetch(partition, rest, mine == 0)
+		}
+		rest.From = part.Limit
+	}
+	return nil
+}
+
+func (pl *pull) reconcile(wall int64, partition int, span store.Span, cells []byte) error {
+	if len(cells) == 0 {
+		return nil
+	}
+	repaired, err := pl.store.Reconcile(wall, partition, span, cells, pl.seen[pl.work[partition].vector])
+	pl.peer.RepairedKeys += uint64(repaired)
+	return err
+}

@@ -1,0 +1,212 @@
+package antientropy
+
+import (
+	"cmp"
+	"slices"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/proto"
+)
+
+const (
+	defaultReplyBytes = 1 << 20
+	// window is the number of requests that may be unanswered.
+	window = 4
+	// A request holds queries up to requestWeight; a listing weighs listWeight, and
+	// a fetch one more for every keyWeight bytes of its key.
+	requestWeight, listWeight, keyWeight = 2048, 32, 128
+
+	minTimeout = 400 * time.Millisecond
+	// A request is sent up to maxSends times, each wait twice the last, which
+	// leaves time for the largest value. An opening has nothing large to wait for.
+	maxSends, maxOpenSends = 8, 2
+)
+
+// Repairer runs one pull at a time, so that nothing is fetched twice, and answers
+// those of peers. It has no clock, socket or goroutine of its own, and is not safe
+// for concurrent use.
+type Repairer struct {
+	store      *store.Store
+	directory  *peer.Directory
+	replyBytes int
+	finished   func(p *peer.Peer, members uint64)
+
+	pull   *pull
+	lastID uint64
+	audits map[*peer.Peer]*audit
+}
+
+// request is one that has not been answered yet.
+type request struct {
+	message *proto.RepairRequest
+	sentAt  time.Duration
+	sends   int
+}
+
+// NewRepairer returns a repairer whose replies take about replyBytes; 0 means a
+// mebibyte. It calls finished after each pull of all partitions, with the hash of
+// the members that the peer knew when the pull began.
+func NewRepairer(s *store.Store, d *peer.Directory, replyBytes int, finished func(p *peer.Peer, members uint64)) *Repairer {
+	return &Repairer{
+		store: s, directory: d, replyBytes: cmp.Or(replyBytes, defaultReplyBytes), finished: finished,
+		audits: map[*peer.Peer]*audit{},
+	}
+}
+
+// Idle reports whether a Pull or an Audit may start.
+func (r *Repairer) Idle() bool { return r.pull == nil }
+
+// Pull starts to repair every partition from a peer.
+func (r *Repairer) Pull(now peer.Now, p *peer.Peer) { r.open(now, p, nil, nil) }
+
+// Forget drops all that is under way with a peer, which has restarted or left.
+func (r *Repairer) Forget(p *peer.Peer) {
+	delete(r.audits, p)
+	if r.pull != nil && r.pull.peer == p {
+		r.pull = nil
+	}
+}
+
+// Tick repeats the requests that are overdue, and gives up on a silent peer.
+// The partitions that were finished by then stay repaired.
+func (r *Repairer) Tick(now peer.Now) {
+	pl := r.pull
+	if pl == nil {
+		return
+	}
+	for _, req := range pl.requests {
+		if now.Mono-req.sentAt < (minTimeout+2*pl.peer.RoundTrip)<<(req.sends-1) && pl.peer.Reachable {
+			continue
+		}
+		if req.sends == maxSends || req.message.Open != nil && req.sends == maxOpenSends ||
+			!pl.peer.Reachable || !pl.send(now, req) {
+			r.pull = nil
+			return
+		}
+	}
+}
+
+// Receive takes a peer's reply. An error ends the pull.
+func (r *Repairer) Receive(now peer.Now, p *peer.Peer, reply *proto.RepairReply) error {
+	pl := r.pull
+	if pl == nil || pl.peer != p {
+		return nil
+	}
+	i := slices.IndexFunc(pl.requests, func(req *request) bool { return req.message.Id == reply.Id })
+	if i < 0 {
+		return nil
+	}
+	asked := pl.requests[i].message
+	pl.requests = slices.Delete(pl.requests, i, i+1)
+	err := pl.take(now.Wall, asked, reply)
+	pl.adoptFinished()
+	if err != nil {
+		r.pull = nil
+		return err
+	}
+	for len(pl.queries) > 0 && len(pl.requests) < window && r.pull != nil {
+		r.ask(now, &proto.RepairRequest{Queries: pl.nextQueries()})
+	}
+	if r.pull != nil && len(pl.requests) == 0 {
+		r.finish(now)
+	}
+	return nil
+}
+
+func (r *Repairer) open(now peer.Now, p *peer.Peer, some []int, a *audit) {
+	partitions, _ := r.partitions(toWire(some))
+	_, digest := r.roots(partitions)
+	r.pull = &pull{Repairer: r, peer: p, asked: partitions, audit: a, mine: r.store.Seen(), work: map[int]*work{}}
+	r.ask(now, &proto.RepairRequest{Open: &proto.RepairOpen{
+		Partitions: toWire(some), Digest: digest, Seen: r.directory.Summarize(r.pull.mine).Proto(),
+	}})
+}
+
+func (r *Repairer) ask(now peer.Now, message *proto.RepairRequest) {
+	r.lastID++
+	message.Id = r.lastID
+	req := &request{message: message}
+	r.pull.requests = append(r.pull.requests, req)
+	if !r.pull.send(now, req) {
+		r.pull = nil
+	}
+}
+
+func (pl *pull) send(now peer.Now, req *request) bool {
+	req.sentAt = now.Mono
+	req.sends++
+	return send(pl.peer, &proto.Envelope{Request: req.message})
+}
+
+func (r *Repairer) finish(now peer.Now) {
+	pl := r.pull
+	r.pull = nil
+	if pl.audit != nil {
+		if diverged := pl.audit.finish(); len(diverged) > 0 {
+			r.open(now, pl.peer, diverged, nil)
+		}
+		return
+	}
+	pl.peer.Repairs++
+	if len(pl.asked) == r.store.Partitions() {
+		r.finished(pl.peer, pl.members)
+	}
+}
+
+func send(p *peer.Peer, env *proto.Envelope) bool {
+	msg := p.Encode(env)
+	size := len(msg)
+	taken := p.Stream(msg)
+	if taken {
+		p.RepairBytes += uint64(size)
+	}
+	return taken
+}
+
+// partitions checks a list from the wire, in which none means all.
+func (r *Repairer) partitions(wire []uint32) (partitions []int, ok bool) {
+	n := r.store.Partitions()
+	for _, p := range wire {
+		if int(p) >= n || len(wire) > n {
+			return nil, false
+		}
+		partitions = append(partitions, int(p))
+	}
+	for p := 0; len(wire) == 0 && p < n; p++ {
+		partitions = append(partitions, p)
+	}
+	return partitions, true
+}
+
+func toWire(partitions []int) (wire []uint32) {
+	for _, p := range partitions {
+		wire = append(wire, uint32(p))
+	}
+	return wire
+}
+
+// roots returns the partitions' roots, and their XOR.
+func (r *Repairer) roots(partitions []int) (roots []uint64, digest uint64) {
+	roots = make([]uint64, len(partitions))
+	for i, p := range partitions {
+		r.store.Tree(p, func(t *merkle.Tree) { roots[i] = t.Root() })
+		digest ^= roots[i]
+	}
+	return roots, digest
+}
+
+// hashesBelow returns the hashes under the root (node 0) or a branch (its number + 1).
+func (r *Repairer) hashesBelow(partition int, node uint32) []uint64 {
+	var hashes [merkle.Fanout]uint64
+	r.store.Tree(partition, func(t *merkle.Tree) {
+		if node == 0 {
+			hashes = t.Branches()
+		} else {
+			hashes = t.Branch(int(node - 1))
+		}
+	})
+	return hashes[:]
+}

@@ -1,0 +1,90 @@
+package peer
+
+import (
+	"cmp"
+	"errors"
+	"slices"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/proto"
+)
+
+var errVector = errors.New("message has a malformed vector")
+
+// Summary is a vector in constant space: its newest entries, and a hash of the
+// rest. The rest belongs to origins that ended long ago, on which nodes agree, so
+// the reader can fill it in from a vector of its own.
+type Summary struct {
+	Listed crdt.Vector
+	rest   uint64
+}
+
+// Whole returns the summary that lists all of v.
+func Whole(v crdt.Vector) Summary { return Summary{Listed: v} }
+
+// Summarize lists the n newest entries of v.
+func Summarize(v crdt.Vector, n int) Summary {
+	if v.Len() <= n {
+		return Whole(v)
+	}
+	var listed crdt.Vector
+	for _, s := range slices.SortedFunc(v.All(), func(a, b crdt.Stamp) int { return cmp.Compare(b.Time, a.Time) })[:n] {
+		listed.Raise(s)
+	}
+	return Summary{Listed: listed}.Like(v)
+}
+
+// Like returns the summary of v that lists the origins that s lists.
+func (s Summary) Like(v crdt.Vector) (like Summary) {
+	for entry := range v.All() {
+		if s.Listed.Get(entry.Origin) != 0 {
+			like.Listed.Raise(entry)
+		} else {
+			like.rest ^= merkle.Mix(merkle.Mix(0, uint64(entry.Origin)), entry.Time)
+		}
+	}
+	return like
+}
+
+// SameRest reports whether two summaries leave out the same entries.
+func (s Summary) SameRest(t Summary) bool { return s.rest == t.rest }
+
+// Expand returns the whole vector, if its rest is empty or is that of mine.
+func (s Summary) Expand(mine crdt.Vector) (crdt.Vector, bool) {
+	if s.rest == 0 || !s.SameRest(s.Like(mine)) {
+		return s.Listed, s.rest == 0
+	}
+	whole := s.Listed.Clone()
+	for entry := range mine.All() {
+		if s.Listed.Get(entry.Origin) == 0 {
+			whole.Raise(entry)
+		}
+	}
+	return whole, true
+}
+
+// Proto returns the summary as it is sent.
+func (s Summary) Proto() *proto.Vector {
+	v := &proto.Vector{Rest: s.rest}
+	for entry := range s.Listed.All() {
+		v.Origins, v.Times = append(v.Origins, uint64(entry.Origin)), append(v.Times, entry.Time)
+	}
+	return v
+}
+
+// ParseSummary checks a received vector. Nil is the empty one.
+func ParseSummary(v *proto.Vector) (Summary, error) {
+	s := Summary{rest: v.GetRest()}
+	if len(v.GetOrigins()) != len(v.GetTimes()) {
+		return s, errVector
+	}
+	for i, origin := range v.GetOrigins() {
+		if v.Times[i] > delta.MaxTime {
+			return s, errVector
+		}
+		s.Listed.Raise(crdt.Stamp{Time: v.Times[i], Origin: crdt.Origin(origin)})
+	}
+	return s, nil
+}

@@ -1,0 +1,56 @@
+package peer
+
+import (
+	"encoding/binary"
+	"errors"
+	"fmt"
+	"hash/crc32"
+
+	protobuf "google.golang.org/protobuf/proto"
+
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/proto"
+)
+
+// A message between state machines is
+//
+//	protocol version:1 | delta version:1 | CRC-32C of the envelope:4 | envelope
+//
+// The checksum is little-endian. It guards `seen` on drivers whose links do not.
+const (
+	protocolVersion = 1
+	headerSize      = 6
+)
+
+var (
+	castagnoli  = crc32.MakeTable(crc32.Castagnoli)
+	errChecksum = errors.New("message fails its checksum")
+)
+
+// Encode returns the bytes of a message.
+func Encode(env *proto.Envelope) []byte {
+	msg := make([]byte, headerSize, headerSize+protobuf.Size(env))
+	msg, err := protobuf.MarshalOptions{UseCachedSize: true}.MarshalAppend(msg, env)
+	if err != nil {
+		panic("peer: an envelope does not encode: " + err.Error())
+	}
+	msg[0], msg[1] = protocolVersion, delta.Version
+	binary.LittleEndian.PutUint32(msg[2:], crc32.Checksum(msg[headerSize:], castagnoli))
+	return msg
+}
+
+// Decode reads a message. The result shares nothing with msg.
+func Decode(msg []byte) (*proto.Envelope, error) {
+	if len(msg) < headerSize {
+		return nil, errChecksum
+	}
+	if msg[0] != protocolVersion || msg[1] != delta.Version {
+		return nil, fmt.Errorf("message has protocol version %d and delta version %d; this node speaks %d and %d",
+			msg[0], msg[1], protocolVersion, delta.Version)
+	}
+	if binary.LittleEndian.Uint32(msg[2:]) != crc32.Checksum(msg[headerSize:], castagnoli) {
+		return nil, errChecksum
+	}
+	env := &proto.Envelope{}
+	return env, protobuf.Unmarshal(msg[headerSize:], env)
+}

@@ -1,0 +1,226 @@
+// Package replica is a node's replication as one state machine: the router, the
+// repairer, and the heartbeats that tell both what peers have. Messages and ticks
+// go in and messages come out. Sockets, the simulator and Maelstrom all drive it.
+package replica
+
+import (
+	"cmp"
+	"fmt"
+	"log/slog"
+	"slices"
+	"time"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/godwitdb/godwit/antientropy"
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/proto"
+)
+
+const (
+	// TickInterval is how often Tick must be called.
+	TickInterval = 50 * time.Millisecond
+	// MaxDatagram is the largest message that is sent as a datagram.
+	MaxDatagram = peer.MaxDatagram
+
+	defaultBacklog = 64 << 20
+	// complaintInterval is the least time between two log lines on bad messages.
+	complaintInterval = 10 * time.Second
+)
+
+type (
+	// Network carries messages to members by name.
+	Network = peer.Network
+	// Now is a reading of the wall clock and a monotonic one.
+	Now = peer.Now
+)
+
+// Path is the way that a message came.
+type Path uint8
+
+// The paths.
+const (
+	Datagram Path = iota
+	Stream
+)
+
+// Config describes an Engine.
+type Config struct {
+	Name string
+	// Store must be replicated. The engine maintains it.
+	Store   *store.Store
+	Network Network
+	// BacklogBytes bounds the deltas kept for slow peers; 0 means 64 MiB.
+	BacklogBytes int
+	// RepairReplyBytes is about the size of one repair reply; 0 means 1 MiB.
+	RepairReplyBytes int
+	// Log may be nil.
+	Log *slog.Logger
+}
+
+// Engine never blocks on the network, and is not safe for concurrent use.
+type Engine struct {
+	self      peer.Self
+	store     *store.Store
+	log       *slog.Logger
+	router    *gossip.Router
+	repairer  *antientropy.Repairer
+	directory peer.Directory
+
+	// members is the roster without this node, by name.
+	members  []*member
+	complete bool
+	now      Now
+
+	horizon store.Horizon
+	// digest is the store's as of the last heartbeat, unchanged since digestSince.
+	digest      uint64
+	digestSince time.Duration
+	schedule    schedule
+	seal        *sealRound
+	// handover, once set, is what peers must have before this node stops.
+	handover *crdt.Vector
+
+	nextHeartbeat, nextComplaint time.Duration
+	rejected                     uint64
+}
+
+// New returns an engine with no peers, and a roster that is not complete.
+func New(cfg Config) *Engine {
+	e := &Engine{
+		self:   peer.Self{Name: cfg.Name, Origin: cfg.Store.Origin(), Network: cfg.Network},
+		store:  cfg.Store,
+		log:    cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
+		router: gossip.NewRouter(cfg.Store, cmp.Or(cfg.BacklogBytes, defaultBacklog)),
+	}
+	e.repairer = antientropy.NewRepairer(cfg.Store, &e.directory, cfg.RepairReplyBytes, e.pulled)
+	e.directory.Learn(e.self.Origin, cfg.Name)
+	e.membersChanged()
+	return e
+}
+
+// SetRoster names the members; this node may be among them. complete is false
+// while there may be others that it has never heard of.
+func (e *Engine) SetRoster(names []string, complete bool) {
+	var members []*member
+	var peers []*peer.Peer
+	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+		if name == e.self.Name {
+			continue
+		}
+		m := e.member(name)
+		if m == nil {
+			// What this node holds may have reached the newcomer some other way.
+			m = &member{Peer: peer.Peer{Self: &e.self, Name: name, Exposed: e.store.Clock()}, fresh: true}
+			e.nextHeartbeat = 0
+		}
+		members, peers = append(members, m), append(peers, &m.Peer)
+	}
+	for _, m := range e.members {
+		if !slices.Contains(members, m) {
+			e.repairer.Forget(&m.Peer)
+		}
+	}
+	e.members, e.complete = members, complete
+	e.router.SetPeers(peers, complete)
+	e.membersChanged()
+}
+
+func (e *Engine) member(name string) *member {
+	i, found := slices.BinarySearchFunc(e.members, name, func(m *member, name string) int { return cmp.Compare(m.Name, name) })
+	if !found {
+		return nil
+	}
+	return e.members[i]
+}
+
+func (e *Engine) membersChanged() {
+	hash := xxh3.HashStringSeed(e.self.Name, uint64(e.self.Origin))
+	for _, m := range e.members {
+		hash ^= xxh3.HashStringSeed(m.Name, uint64(m.Origin))
+	}
+	e.directory.Size, e.directory.Members = len(e.members)+1, hash
+}
+
+// Flush sends the store's new deltas. Call it when the store wakes its driver.
+func (e *Engine) Flush(now Now) {
+	e.now = now
+	e.router.Flush(now)
+}
+
+// Tick does all that is due. It reports whether the store has more upkeep to do,
+// in which case it should be called again soon.
+func (e *Engine) Tick(now Now) (more bool) {
+	e.now = now
+	for _, m := range e.members {
+		e.checkReach(m)
+	}
+	e.Flush(now)
+	e.repairer.Tick(now)
+	e.review()
+	if now.Mono >= e.nextHeartbeat {
+		e.sendHeartbeats()
+	}
+	return e.store.Maintain(now.Wall)
+}
+
+// review draws conclusions from what peers have reported, and acts on them.
+func (e *Engine) review() {
+	for _, m := range e.members {
+		m.gap = e.router.Gap(&m.Peer)
+	}
+	e.sealDeadOrigins()
+	seen := e.store.Seen()
+	for _, m := range e.members {
+		e.weighReports(m, seen)
+	}
+	e.advanceHorizon(seen)
+	e.scheduleRepair()
+}
+
+// Receive takes a message from the network. It does not keep msg.
+func (e *Engine) Receive(now Now, path Path, msg []byte) {
+	e.now = now
+	env, err := peer.Decode(msg)
+	if err == nil {
+		if err = e.receive(path, env, len(msg)); err != nil {
+			err = fmt.Errorf("from %q: %w", env.From, err)
+		}
+	}
+	if err == nil {
+		return
+	}
+	e.rejected++
+	if now.Mono >= e.nextComplaint {
+		e.nextComplaint = now.Mono + complaintInterval
+		e.log.Warn("refused a peer's message", "error", err, "refused", e.rejected)
+	}
+}
+
+func (e *Engine) receive(path Path, env *proto.Envelope, size int) error {
+	m := e.member(env.From)
+	if m == nil || env.To != e.self.Name || env.FromOrigin == 0 {
+		return nil
+	}
+	if env.Heartbeat != nil {
+		if err := e.receiveHeartbeat(m, path, env); err != nil {
+			return err
+		}
+	}
+	if crdt.Origin(env.FromOrigin) != m.Origin || crdt.Origin(env.ToOrigin) != e.self.Origin {
+		return nil
+	}
+	if env.Request != nil || env.Reply != nil {
+		m.RepairBytes += uint64(size)
+	}
+	switch {
+	case env.Request != nil:
+		return e.repairer.Answer(&m.Peer, env.Request)
+	case env.Reply != nil:
+		return e.repairer.Receive(e.now, &m.Peer, env.Reply)
+	}
+	return e.router.Receive(e.now, &m.Peer, env, path == Datagram)
+}

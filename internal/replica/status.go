@@ -1,0 +1,83 @@
+package replica
+
+import (
+	"time"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/peer"
+)
+
+// Status is a snapshot of an engine.
+type Status struct {
+	Peers        []PeerStatus
+	BacklogBytes int
+	// Origins gives the node of every known origin. It must not be changed.
+	Origins map[crdt.Origin]string
+	// CaughtUp says that this node has had all that each peer in reach reported.
+	CaughtUp bool
+	// Rejected counts messages that were damaged or malformed.
+	Rejected uint64
+}
+
+// PeerStatus describes the link to one member.
+type PeerStatus struct {
+	Name      string
+	Origin    crdt.Origin
+	Reachable bool
+	// Lag is the age of the oldest local write that it has not acknowledged, and
+	// Skew how far its wall clock is ahead.
+	RoundTrip, Lag, Skew time.Duration
+	PendingBytes         int
+	peer.Counters
+}
+
+// Status reports on the engine as of its last call.
+func (e *Engine) Status() Status {
+	st := Status{BacklogBytes: e.router.BacklogBytes(), Origins: e.directory.Names(), CaughtUp: true, Rejected: e.rejected}
+	for _, m := range e.members {
+		lag, pending := e.router.Lag(e.now, &m.Peer)
+		st.Peers = append(st.Peers, PeerStatus{
+			Name: m.Name, Origin: m.Origin, Reachable: m.Reachable,
+			RoundTrip: m.RoundTrip, Lag: lag, Skew: m.skew, PendingBytes: pending, Counters: m.Counters,
+		})
+		if e.mayAnswer(m) && m.accepted == nil {
+			st.CaughtUp = false
+		}
+	}
+	return st
+}
+
+// mayAnswer reports whether a member is in reach, or has not had the time to show it.
+func (e *Engine) mayAnswer(m *member) bool {
+	return m.Reachable || m.fresh || m.Origin != 0 && e.now.Mono-m.adoptedAt < e.silence()
+}
+
+// BeginHandover notes all that this node has. Call it once clients have stopped
+// writing, and keep driving the engine until HandedOver.
+func (e *Engine) BeginHandover(now Now) {
+	e.Flush(now)
+	seen := e.store.Seen()
+	e.handover = &seen
+	e.sendHeartbeats()
+}
+
+// HandedOver reports whether every peer in reach has all that this node had at
+// BeginHandover, whoever wrote it.
+func (e *Engine) HandedOver() bool {
+	if e.handover == nil {
+		return false
+	}
+	seen := e.store.Seen()
+	for _, m := range e.members {
+		if !e.mayAnswer(m) {
+			continue
+		}
+		if m.latest == nil {
+			return false
+		}
+		if theirs, _ := m.latest.seen.Expand(seen); !theirs.Dominates(*e.handover) {
+			return false
+		}
+	}
+	return true
+}
