@@ -68,7 +68,8 @@ func (t timeScale) deadline(n, now int64) (_ int64, ok bool) {
 // express converts a deadline to the nearest whole unit.
 func (t timeScale) express(deadline, now int64) int64 {
 	unit := int64(t.unit)
-	return (max(deadline-t.origin(now), 0) + unit/2) / unit
+	span := max(deadline-t.origin(now), 0)
+	return span/unit + (span%unit+unit/2)/unit // adding the half first could overflow
 }
 
 func (s *Session) invalidExpireTime() error {
