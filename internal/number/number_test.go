@@ -71,7 +71,7 @@ func TestSums(t *testing.T) {
 
 func TestParseLongRefuses(t *testing.T) {
 	for _, s := range []string{"", " 1", "1 ", "\n1", "1\x00", "-", ".", "+-1", "1e", "1e+", "e1", "1e1.0", "1,5", "1_0",
-		"1p1", "0x", "0x.", "0xp1", "0x1p", "0x-1", "0b1", "nan", "-NaN(1)", "infinit", "1.19e4932", "1.8e-4951",
+		"1p1", "0x", "0x.", "0xp1", "0x1p", "0x-1", "0b1", "nan", "-NaN(1)", "infi", "1.19e4932", "1.8e-4951",
 		"0x1p16384", "0x1.ffffffffffffffffp16383", "0x1p-16446", "1e99999999999999999999", "1e-99999999999999999999",
 		"0x1p99999999999999999999", "0x1p-99999999999999999999", "1." + strings.Repeat("0", maxLongText-1)} {
 		if _, ok := ParseLong([]byte(s)); ok {
