@@ -1,0 +1,287 @@
+package sim
+
+import (
+	"bytes"
+	"log/slog"
+	"strings"
+	"time"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/fault"
+	"github.com/godwitdb/godwit/internal/replica"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/resp"
+)
+
+const (
+	// flushRest is the least time between two flushes, as on a real node.
+	flushRest = time.Millisecond
+	// handoverLimit is how long Stop waits for the peers.
+	handoverLimit = 10 * time.Second
+	// maxHeld bounds the messages that wait for a paused node; later ones are lost.
+	maxHeld = 4096
+)
+
+// Node is one member. It keeps its name and its clock through restarts.
+type Node struct {
+	Name string
+
+	cluster   *Cluster
+	index     int
+	links     []*Link
+	forgotten bool
+	origin    crdt.Origin
+
+	// The wall clock was offset ahead at driftSince, and gains drift seconds a second.
+	offset, driftSince time.Duration
+	drift              float64
+
+	// process is nil while the node is down.
+	*process
+}
+
+// process is one run of a node.
+type process struct {
+	store    *store.Store
+	engine   *replica.Engine
+	executor *command.Executor
+	client   *Client
+	started  time.Duration
+
+	flushDue  bool
+	nextFlush time.Duration
+	paused    bool
+	held      []func()
+}
+
+// Running reports whether the node is up, though it may be paused.
+func (n *Node) Running() bool { return n.process != nil }
+
+// Store returns the store of a running node.
+func (n *Node) Store() *store.Store { return n.store }
+
+// Engine returns the engine of a running node.
+func (n *Node) Engine() *replica.Engine { return n.engine }
+
+// Status returns the engine's status.
+func (n *Node) Status() replica.Status { return n.engine.Status() }
+
+// Peer returns the status of the link to another member.
+func (n *Node) Peer(name string) replica.PeerStatus {
+	for _, p := range n.Status().Peers {
+		if p.Name == name {
+			return p
+		}
+	}
+	panic("sim: " + n.Name + " has no peer named " + name)
+}
+
+// Now reads the clocks of a running node.
+func (n *Node) Now() replica.Now {
+	return replica.Now{Wall: n.Wall(), Mono: n.cluster.now - n.started}
+}
+
+// Wall reads the node's wall clock, in Unix nanoseconds.
+func (n *Node) Wall() int64 {
+	now := n.cluster.now
+	return Epoch + int64(now+n.offset) + int64(n.drift*float64(now-n.driftSince))
+}
+
+// SetClock puts the wall clock offset ahead of true time. From then on it gains
+// drift seconds a second.
+func (n *Node) SetClock(offset time.Duration, drift float64) {
+	n.offset, n.drift, n.driftSince = offset, drift, n.cluster.now
+}
+
+// Start runs a node that is down, empty and as a new origin.
+func (n *Node) Start() { n.StartFrom(nil) }
+
+// StartFrom is Start with the data of an earlier snapshot, unless that is nil.
+func (n *Node) StartFrom(snapshot *Snapshot) {
+	if n.Running() {
+		panic("sim: " + n.Name + " is already running")
+	}
+	c, p := n.cluster, &process{started: n.cluster.now}
+	if n.origin == 0 || !fault.Broken(fault.FreshOrigin) {
+		n.origin = crdt.Origin(c.rng.Uint64() | 1)
+	}
+	c.tracef("%s starts as %v", n.Name, n.origin)
+	n.process = p
+	p.store = store.New(store.Config{
+		Origin: n.origin, Replicated: true, Seed: c.rng.Uint64() | 1, Wake: n.wake,
+		Partitions: c.cfg.Partitions, Lanes: c.cfg.Lanes, TombstoneBudget: c.cfg.TombstoneBudget,
+	})
+	if snapshot != nil {
+		snapshot.load(p.store, n.Wall())
+	}
+	p.engine = replica.New(replica.Config{
+		Name: n.Name, Store: p.store, Network: port{n}, Log: n.logger(),
+		BacklogBytes: c.cfg.BacklogBytes, RepairReplyBytes: c.cfg.RepairReplyBytes,
+	})
+	p.engine.SetRoster(c.roster(), true)
+	settings := config.Defaults()
+	settings.NodeName = n.Name
+	p.executor = command.New(command.Config{
+		Store: p.store, Settings: config.NewLive(settings), Cluster: view{n}, Seed: c.rng.Uint64() | 1,
+		Now: func() time.Time { return time.Unix(0, n.Wall()) }, Version: "sim",
+	})
+	p.client = n.Connect()
+	n.tickAfter(c.upTo(replica.TickInterval))
+}
+
+// Crash ends the node at once, with all that it holds. What it has sent still arrives.
+func (n *Node) Crash() {
+	n.cluster.tracef("%s goes down", n.Name)
+	n.process = nil
+}
+
+// Stop ends the node cleanly: time passes until it has handed its data over, or
+// has given up, which it reports as false.
+func (n *Node) Stop() bool {
+	n.Resume()
+	n.engine.BeginHandover(n.Now())
+	handedOver := n.cluster.Until(handoverLimit, n.engine.HandedOver)
+	n.Crash()
+	return handedOver
+}
+
+// Pause freezes the node: it does nothing, and its messages wait for Resume.
+func (n *Node) Pause() { n.paused = true }
+
+// Resume undoes Pause.
+func (n *Node) Resume() {
+	held := n.held
+	n.paused, n.held = false, nil
+	for _, step := range held {
+		n.whenAwake(step)
+	}
+}
+
+// whenAwake runs a step of the engine, now or at the end of a pause.
+func (n *Node) whenAwake(step func()) {
+	if n.paused {
+		if len(n.held) < maxHeld {
+			n.held = append(n.held, step)
+		}
+		return
+	}
+	step()
+	if n.cluster.stepped != nil {
+		n.cluster.stepped(n)
+	}
+}
+
+func (n *Node) tickAfter(d time.Duration) {
+	p := n.process
+	n.cluster.after(d, func() {
+		if n.process != p {
+			return
+		}
+		next := replica.TickInterval
+		if !p.paused {
+			n.whenAwake(func() {
+				if p.engine.Tick(n.Now()) {
+					next = flushRest
+				}
+			})
+		}
+		n.tickAfter(next)
+	})
+}
+
+func (n *Node) wake() {
+	c, p := n.cluster, n.process
+	if p.flushDue {
+		return
+	}
+	p.flushDue = true
+	c.after(max(p.nextFlush-c.now, 0), func() {
+		if n.process == p {
+			p.flushDue, p.nextFlush = false, c.now+flushRest
+			n.whenAwake(func() { p.engine.Flush(n.Now()) })
+		}
+	})
+}
+
+func (n *Node) logger() *slog.Logger {
+	if n.cluster.cfg.Trace == nil {
+		return nil
+	}
+	return slog.New(slog.NewTextHandler(logTrace{n}, &slog.HandlerOptions{
+		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
+			if a.Key == slog.TimeKey || a.Key == slog.LevelKey {
+				return slog.Attr{}
+			}
+			return a
+		},
+	}))
+}
+
+// logTrace puts a node's log into the trace.
+type logTrace struct{ node *Node }
+
+func (t logTrace) Write(line []byte) (int, error) {
+	t.node.cluster.tracef("%s logs %s", t.node.Name, bytes.TrimSpace(line))
+	return len(line), nil
+}
+
+// view is a node's command.Cluster.
+type view struct{ node *Node }
+
+func (v view) Members() []command.Member {
+	members := []command.Member{{Name: v.node.Name, State: "alive", Self: true}}
+	for _, p := range v.node.Status().Peers {
+		m := command.Member{Name: p.Name, State: "unreachable", RoundTrip: p.RoundTrip, Lag: p.Lag, Skew: p.Skew}
+		if p.Reachable {
+			m.State = "alive"
+		}
+		members = append(members, m)
+	}
+	return members
+}
+
+func (v view) NodeOf(origin crdt.Origin) (string, bool) {
+	name, ok := v.node.Status().Origins[origin]
+	return name, ok
+}
+
+// Client is one connection. It ends with the run of the node that it was made to.
+type Client struct {
+	node    *Node
+	session *command.Session
+	w       resp.Writer
+	reply   bytes.Reader
+	replies *resp.ReplyReader
+}
+
+// Connect opens another connection to a running node.
+func (n *Node) Connect() *Client {
+	cl := &Client{node: n, session: n.executor.NewSession("", "")}
+	cl.replies = resp.NewReplyReader(&cl.reply)
+	return cl
+}
+
+// Do runs a command on the node's own connection; see [Client.Do].
+func (n *Node) Do(args ...string) resp.Value { return n.client.Do(args...) }
+
+// Do runs a command and returns its reply. No time passes, so what it wrote is
+// sent at the next Advance.
+func (cl *Client) Do(args ...string) resp.Value {
+	raw := make([][]byte, len(args))
+	for i, arg := range args {
+		raw[i] = []byte(arg)
+	}
+	cl.w.Reset()
+	cl.session.Execute(raw, &cl.w)
+	cl.reply.Reset(cl.w.Bytes())
+	reply, err := cl.replies.ReadReply()
+	if err != nil {
+		panic("sim: the reply to " + args[0] + " is malformed: " + err.Error())
+	}
+	if c := cl.node.cluster; c.cfg.Trace != nil {
+		c.tracef("%s> %.200s => %.200s", cl.node.Name, strings.Join(args, " "), reply)
+	}
+	return reply
+}
