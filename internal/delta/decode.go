@@ -85,6 +85,8 @@ func (r *reader) op(op *Op) {
 		op.Kind, op.Vector = Kind(r.byte()), r.vector()
 	case OpFlush:
 		op.N, op.Vector = r.uvarint(), r.vector()
+	case OpEvent:
+		op.N = r.uvarint()
 	default:
 		r.fail(fmt.Errorf("delta has unknown op %d", op.Code))
 	}

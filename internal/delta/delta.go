@@ -11,6 +11,7 @@
 //	       | 5 | stamp | base:stamp | offset | data:bytes   patch of a string
 //	       | 6 | kind:1 | vector               removal of a collection
 //	       | 7 | databases | vector            flush; a bit a database
+//	       | 8 | event                         a keyspace notification
 //	flags  = 1 if removed + 2 if the value is a tally
 //	stamp  = 0 | origin:8 | time:8
 //	       | 1 | time:8                        made by the author
@@ -46,6 +47,7 @@ const (
 	OpPatch
 	OpClear
 	OpFlush
+	OpEvent
 )
 
 // Kind says what a cell is a part of. The store gives each kind its meaning.
@@ -67,8 +69,8 @@ type Op struct {
 	// Cell is whole for OpCell. OpSet and OpPatch use its Stamp and Value,
 	// OpDelete its Stamp, OpClear its Kind, and OpKey its Name.
 	Cell
-	// N is the database of OpKey, the deadline of OpSet, the offset of OpPatch
-	// and the databases of OpFlush.
+	// N is the database of OpKey, the deadline of OpSet, the offset of OpPatch,
+	// the databases of OpFlush and the event of OpEvent.
 	N uint64
 	// Base is the stamp of the value that OpPatch applies to.
 	Base crdt.Stamp

@@ -104,6 +104,12 @@ func (b *Builder) Flush(databases uint64, v crdt.Vector) {
 	b.vector(v)
 }
 
+// Event names what a command did to the key, for notifications.
+func (b *Builder) Event(event uint8) {
+	b.ops = append(b.ops, byte(OpEvent))
+	b.uvarint(uint64(event))
+}
+
 func (b *Builder) uvarint(n uint64) { b.ops = binary.AppendUvarint(b.ops, n) }
 
 func (b *Builder) bytes(p []byte) { b.ops = appendBytes(b.ops, p) }

@@ -16,7 +16,7 @@ import (
 // and one tally.
 //
 //	key  = kind:1 | [hash of name:4, big-endian] | name      the hash if the kind is hashed
-//	body = [ordinal] | cell...                               the ordinal likewise
+//	body = [ordinal] | cell...                               the ordinal if it is ordered
 //	cell = flags:1 | stamp | [generation] | len(value) | value
 //
 // Repair names ranges by these keys, so their form is part of the protocol.
@@ -69,7 +69,7 @@ func cellsOf(s slot.Slot) (cells []byte, ordinal uint64) {
 	switch {
 	case len(s.Body) == 0 || delta.Kind(s.Key[0]) >= firstLocal:
 		return nil, 0
-	case kinds[s.Key[0]].hashed:
+	case kinds[s.Key[0]].ordered:
 		ordinal, cells = uvarint(s.Body)
 		return cells, ordinal
 	}

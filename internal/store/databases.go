@@ -17,19 +17,30 @@ const (
 	allDatabases = 1<<Databases - 1
 )
 
-func (t *Tx) storedDB(db int) int { return int(t.layout >> (4 * db) & 15) }
+func storedDB(layout uint64, db int) int { return int(layout >> (4 * db) & 15) }
+
+func (t *Tx) storedDB(db int) int { return storedDB(t.layout, db) }
+
+// followLayout takes up a layout that this Tx has just written or merged.
+func (t *Tx) followLayout() {
+	if old := t.layout; old != t.store.layout.Load() {
+		t.layout = t.store.layout.Load()
+		t.alertSwapped(old)
+	}
+}
 
 // Swap exchanges two databases. It needs AddAll.
 func (t *Tx) Swap(a, b int) {
-	t.mustHoldAll()
+	t.openAll()
 	if a == b {
 		return
 	}
 	differ := uint64(t.storedDB(a) ^ t.storedDB(b))
-	t.layout ^= differ<<(4*a) | differ<<(4*b)
+	layout := t.layout ^ (differ<<(4*a) | differ<<(4*b))
 	e := t.load(t.store.partitionIn(systemDB, nil), systemDB, []byte(layoutKey))
-	e.set(binary.LittleEndian.AppendUint64(nil, t.layout), NoDeadline)
+	e.set(binary.LittleEndian.AppendUint64(nil, layout), NoDeadline)
 	e.save()
+	t.followLayout()
 }
 
 func (s *Store) systemKeyChanged(e *entry) {
@@ -41,7 +52,7 @@ func (s *Store) systemKeyChanged(e *entry) {
 		layout = binary.LittleEndian.Uint64(e.bytes)
 	}
 	for db := range Databases {
-		named |= 1 << (layout >> (4 * db) & 15)
+		named |= 1 << storedDB(layout, db)
 	}
 	if named != allDatabases {
 		layout = plainLayout
@@ -58,7 +69,7 @@ func (t *Tx) FlushAll() { t.flush(allDatabases) }
 // flush sends one vector for all that `seen` covers. Only cells that arrived
 // past a gap need removals of their own.
 func (t *Tx) flush(databases uint64) {
-	t.mustHoldAll()
+	t.openAll()
 	s := t.store
 	if !s.cfg.Replicated {
 		t.eachRecordIn(databases, func(e *entry) {

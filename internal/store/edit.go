@@ -145,7 +145,7 @@ func (d *edit) store() (wasLive bool) {
 		return d.was.Live
 	}
 	d.body = d.body[:0]
-	if kinds[d.kind].hashed {
+	if kinds[d.kind].ordered {
 		d.body = binary.AppendUvarint(d.body, d.ordinal())
 	}
 	now := slot.Slot{Key: d.key}
@@ -168,7 +168,11 @@ func (d *edit) store() (wasLive bool) {
 	}
 	change := e.HashSlot(d.was) ^ e.HashSlot(now)
 	e.toggle(change)
-	e.slots.Put(now, change, e)
+	if d.kind == kindScore {
+		d.storeScore(now, change)
+	} else {
+		e.slots.Put(now, change, e)
+	}
 	return d.was.Live
 }
 
@@ -189,7 +193,7 @@ func (d *edit) ordinal() uint64 {
 		_, ordinal := cellsOf(d.was)
 		return ordinal
 	}
-	if e.slots.Total(nil).Count(slot.Live) > 2*maxOrdered {
+	if e.slots.Total(nil).Count(slot.Live) > maxOrdered {
 		return 0
 	}
 	if e.slots.Tree() != nil && e.needObject().ordinal != 0 {

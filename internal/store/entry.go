@@ -43,6 +43,12 @@ type contents struct {
 	object       *object
 	objectNumber uint32
 	stored       summary
+
+	// used is when a command last used the key, in seconds, modulo usedSpan.
+	used uint32
+	// touched says that a live cell has changed since the last save, and unsaved
+	// that a save has been put off.
+	touched, unsaved bool
 }
 
 // summary is what a record counts for in its partition.
@@ -75,6 +81,7 @@ func (t *Tx) load(p *partition, db int, key []byte) *entry {
 		}
 		return e
 	}
+	t.settle()
 	e.point(p, db, key, t.store.tableHash(key))
 	var record []byte
 	if table := p.tables[db]; table != nil {
@@ -84,7 +91,14 @@ func (t *Tx) load(p *partition, db int, key []byte) *entry {
 	return e
 }
 
-// loadFound opens a key that a scan of p's tables found.
+// settle saves the open key if that was put off.
+func (t *Tx) settle() {
+	if t.entry.unsaved {
+		t.entry.save()
+	}
+}
+
+// loadFound opens a key that a scan of p's tables found, since the last settle.
 func (t *Tx) loadFound(p *partition, found uint64) *entry {
 	e, record := &t.entry, p.arena.record(refOf(found))
 	key, _ := recordKey(record)
@@ -108,7 +122,12 @@ func (e *entry) identity() uint64 {
 	return e.keyHash
 }
 
-func (e *entry) toggle(hash uint64) { e.p.tree.Toggle(merkle.LeafOf(e.identity()), hash) }
+func (e *entry) toggle(hash uint64) {
+	if hash != 0 {
+		e.p.tree.Toggle(merkle.LeafOf(e.identity()), hash)
+		e.touched = true
+	}
+}
 
 func stampHash(seed uint64, s crdt.Stamp) uint64 {
 	return merkle.Mix(merkle.Mix(seed, uint64(s.Origin)), s.Time)

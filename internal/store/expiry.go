@@ -69,6 +69,7 @@ func (e *entry) lapse() {
 	s := e.tx.store
 	if e.typ != None {
 		s.expired.Add(1)
+		e.tx.announce(EventExpired, e.db, e.key)
 	}
 	if s.cfg.Replicated {
 		e.flags |= lapsed

@@ -24,7 +24,7 @@ type Cell struct {
 }
 
 // Inspect returns the first thousand cells of a key, hidden and removed ones included.
-func (t *Tx) Inspect(key []byte) []Cell { return t.open(key).inspect(maxInspected) }
+func (t *Tx) Inspect(key []byte) []Cell { return t.peek(key).inspect(maxInspected) }
 
 // Dump passes every stored key and all of its cells to visit, for checks.
 func (s *Store) Dump(visit func(partition, db int, key []byte, cells []Cell)) {

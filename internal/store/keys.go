@@ -19,7 +19,32 @@ func (e *entry) shows() Type {
 }
 
 // Type returns the type of a key.
-func (t *Tx) Type(key []byte) Type { return t.open(key).shows() }
+func (t *Tx) Type(key []byte) Type { return t.peek(key).shows() }
+
+// Touch counts as a use of a key, and reports whether it exists.
+func (t *Tx) Touch(key []byte) bool { return t.open(key).shows() != None }
+
+// Idle returns the seconds since a command on this node last used a key.
+func (t *Tx) Idle(key []byte) int64 {
+	// A clock that was set back looks like a long time; count it as none.
+	if idle := (t.second() - t.peek(key).used) % usedSpan; idle < usedSpan/2 {
+		return int64(idle)
+	}
+	return 0
+}
+
+// Bytes returns the memory that a key takes, its stamps and tombstones included.
+func (t *Tx) Bytes(key []byte) (size int64) {
+	t.settle()
+	e := t.peek(key)
+	if e.ref != 0 {
+		size = 8 + int64(aligned(len(e.p.arena.record(e.ref))))
+	}
+	if e.object != nil {
+		size += int64(e.object.bytes)
+	}
+	return size
+}
 
 // Delete removes a key, and reports whether it existed. It is a write even if
 // the key is absent: it beats earlier writes of a string that it has not seen.
@@ -46,7 +71,7 @@ func (e *entry) delete() {
 
 // Deadline returns when a key expires, in Unix milliseconds, or NoDeadline.
 func (t *Tx) Deadline(key []byte) (deadline int64, exists bool) {
-	if e := t.open(key); e.shows() != None {
+	if e := t.peek(key); e.shows() != None {
 		return e.deadline, true
 	}
 	return NoDeadline, false
@@ -95,17 +120,17 @@ func (t *Tx) Copy(src []byte, db int, dst []byte) {
 	e.save()
 }
 
-// element is a copy of one live slot.
-type element struct {
+// copied is a copy of one live slot.
+type copied struct {
 	kind    delta.Kind
 	name    []byte
 	ordinal uint64
 	reading
 }
 
-func (e *entry) copyElements() (elements []element) {
+func (e *entry) copyElements() (elements []copied) {
 	e.each(typeSpan(e.typ), slot.Live, func(s slot.Slot) bool {
-		el := element{reading: e.read(s)}
+		el := copied{reading: e.read(s)}
 		el.kind, el.name = splitSlotKey(bytes.Clone(s.Key))
 		el.value = bytes.Clone(el.value)
 		_, el.ordinal = cellsOf(s)
@@ -113,7 +138,7 @@ func (e *entry) copyElements() (elements []element) {
 		return true
 	})
 	if len(elements) <= maxOrdered {
-		slices.SortStableFunc(elements, func(a, b element) int { return cmp.Compare(a.ordinal, b.ordinal) })
+		slices.SortStableFunc(elements, func(a, b copied) int { return cmp.Compare(a.ordinal, b.ordinal) })
 	}
 	return elements
 }

@@ -9,21 +9,29 @@ type Type uint8
 const (
 	None Type = iota
 	String
+	Hash
 	Set
+	ZSet
+	List
 	typeCount
 )
 
 // String returns the name that TYPE gives.
 func (t Type) String() string { return types[t].name }
 
-// types gives each type its run of kinds, first to last.
+// types gives each type its run of kinds, first to last, and the event that stands
+// for a write to it that came by repair.
 var types = [typeCount]struct {
 	name        string
 	first, last delta.Kind
+	written     Event
 }{
 	None:   {name: "none"},
-	String: {"string", kindString, kindString},
-	Set:    {"set", kindMember, kindMember},
+	String: {"string", kindString, kindString, EventSet},
+	Hash:   {"hash", kindField, kindField, EventHSet},
+	Set:    {"set", kindMember, kindMember, EventSAdd},
+	ZSet:   {"zset", kindScore, kindScore, EventZAdd},
+	List:   {"list", kindItem, kindItem, EventRPush},
 }
 
 // The kinds of cell. Their numbers are part of the delta format, and give the
@@ -37,18 +45,23 @@ const (
 	kindTTL    delta.Kind = 2
 	// firstElement and the kinds after it belong to collections.
 	firstElement delta.Kind = 3
+	kindField    delta.Kind = 3
 	kindMember   delta.Kind = 4
+	kindScore    delta.Kind = 5
+	kindItem     delta.Kind = 6
 	// firstLocal and the kinds after it are indexes that each replica derives.
 	// They are neither hashed nor sent.
-	firstLocal delta.Kind = 128
+	firstLocal     delta.Kind = 128
+	kindScoreIndex delta.Kind = 128
 )
 
 type kindInfo struct {
 	name string
 	typ  Type
-	// hashed slots sort by a hash of their name, which gives scans a cursor, and
-	// remember the order in which they were added.
+	// hashed slots sort by a hash of their name, which gives scans a cursor.
 	hashed bool
+	// ordered slots remember the order in which they were added.
+	ordered bool
 	// counted slots may hold tallies.
 	counted bool
 	// valid, if set, checks the name and value of a cell from a peer. The value
@@ -60,7 +73,10 @@ var kinds = [256]kindInfo{
 	kindClear:  {name: "clear"},
 	kindString: {name: "string", typ: String, counted: true, valid: func(name, _ []byte) bool { return len(name) == 0 }},
 	kindTTL:    {name: "ttl"},
-	kindMember: {name: "member", typ: Set, hashed: true},
+	kindField:  {name: "field", typ: Hash, hashed: true, ordered: true, counted: true},
+	kindMember: {name: "member", typ: Set, hashed: true, ordered: true},
+	kindScore:  {name: "score", typ: ZSet, hashed: true, counted: true, valid: validScore},
+	kindItem:   {name: "item", typ: List, valid: validPosition},
 }
 
 // typeSet has a bit for each Type.

@@ -24,9 +24,11 @@ type merger struct {
 	flushed [Databases + 1]crdt.Vector
 	// changed says that the open key needs saving.
 	changed bool
-	// rootBefore is its partition's root before it was opened.
-	rootBefore uint64
-	missed     []int
+	// told says that the delta carries its own events.
+	told bool
+	// altered counts the keys that the delta has given or taken a live cell.
+	altered int
+	missed  []int
 }
 
 // Batch is all of one origin's deltas in (From, To].
@@ -103,6 +105,8 @@ func validOp(op *delta.Op) bool {
 		return info.typ > String && types[info.typ].first == op.Kind
 	case delta.OpFlush:
 		return op.N <= allDatabases
+	case delta.OpEvent:
+		return op.N < uint64(eventCount)
 	case delta.OpCell:
 		return validCell(op.Cell, info)
 	}
@@ -110,6 +114,9 @@ func validOp(op *delta.Op) bool {
 }
 
 func validCell(c delta.Cell, info *kindInfo) bool {
+	if c.Value == nil {
+		c.Value = []byte{}
+	}
 	if c.Tally {
 		count, err := delta.ParseCount(c.Stamp.Time, c.Value)
 		if err != nil || !info.counted || count.Spent() != c.Removed {
@@ -132,12 +139,16 @@ func validCell(c delta.Cell, info *kindInfo) bool {
 // and its ops once they are merged.
 func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 	t := m.tx
+	m.told, m.altered = false, 0
 	for i := range m.ops {
 		switch op := &m.ops[i]; op.Code {
 		case delta.OpKey:
 			t.wanted = append(t.wanted, t.store.partitionIn(int(op.N), op.Name).index)
+			t.all = t.all || op.N == systemDB
 		case delta.OpFlush:
 			t.AddAll()
+		case delta.OpEvent:
+			m.told = true
 		}
 	}
 	t.Begin(wall)
@@ -155,6 +166,9 @@ func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 		}
 		ops = ops[n:]
 	}
+	if m.told && m.altered > 0 && t.store.listener.Load() != nil {
+		m.announceMerged()
+	}
 }
 
 func (m *merger) mergeKey(key *delta.Op, ops []delta.Op, after func(*entry, []delta.Op)) {
@@ -166,7 +180,9 @@ func (m *merger) mergeKey(key *delta.Op, ops []delta.Op, after func(*entry, []de
 		p = t.store.partitionIn(int(key.N), key.Name)
 	}
 	e := t.load(p, int(key.N), key.Name)
-	m.changed, m.rootBefore = false, p.tree.Root()
+	e.lapseIfDue()
+	m.changed = false
+	was, root := e.shows(), p.tree.Root()
 	for i := range ops {
 		m.mergeOp(e, &ops[i])
 	}
@@ -176,6 +192,12 @@ func (m *merger) mergeKey(key *delta.Op, ops []delta.Op, after func(*entry, []de
 	if m.changed {
 		e.save()
 	}
+	if p.tree.Root() != root {
+		if m.altered++; !m.told {
+			m.announceUntold(e, was, e.shows())
+		}
+	}
+	t.followLayout()
 }
 
 func (m *merger) mergeOp(e *entry, op *delta.Op) {

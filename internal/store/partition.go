@@ -29,6 +29,8 @@ type partition struct {
 	timed      int
 	graves     graveQueue
 	tombstones int
+	// watchers is by key, for all databases.
+	watchers map[string][]watcher
 }
 
 // object is the part of a large key that lives outside its record.

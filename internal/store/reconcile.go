@@ -45,16 +45,12 @@ func (s *Store) Reconcile(wall int64, partition int, sp Span, cells []byte, peer
 		}
 	}
 	s.Meet(peerSeen)
-	tree := &s.partitions[partition].tree
 	m.apply(wall, func(e *entry, ops []delta.Op) {
 		if e.ref != 0 {
 			m.removeLacking(e, sp, ops, peerSeen)
 		}
-		if tree.Root() != m.rootBefore {
-			repaired++
-		}
 	})
-	return repaired, nil
+	return m.altered, nil
 }
 
 func (m *merger) removeLacking(e *entry, sp Span, ops []delta.Op, peerSeen crdt.Vector) {

@@ -25,15 +25,6 @@ func (e *entry) prepare(typ Type) {
 	}
 }
 
-// finish saves a collection after a local write that may have emptied it. The
-// TTL goes with the last element.
-func (e *entry) finish() {
-	if e.resolveType(); e.typ == None {
-		e.removeTTL()
-	}
-	e.save()
-}
-
 // removeSeen is a local write that removes every cell that the key holds, and
 // no other.
 func (e *entry) removeSeen() {

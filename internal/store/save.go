@@ -29,10 +29,16 @@ func (e *entry) save() {
 		e.flags |= queued
 		p.graves.push(t.store.graves.generation.Load(), e.db, e.key)
 	}
+	if now.visible && !e.stored.visible {
+		t.announce(EventNew, e.db, e.key)
+	}
+	if len(p.watchers) > 0 && (now.visible != e.stored.visible || now.visible && e.touched) {
+		e.alert()
+	}
 	if e.db == systemDB {
 		t.store.systemKeyChanged(e)
 	}
-	e.decoded = false
+	e.decoded, e.unsaved = false, false
 
 	empty := !e.value.present() && !e.ttl.present() && e.slots.Empty()
 	if empty && e.ref == 0 {

@@ -16,7 +16,7 @@ type Size struct {
 
 // Size counts the keys of a database. It needs AddAll.
 func (t *Tx) Size(db int) (size Size) {
-	t.mustHoldAll()
+	t.openAll()
 	var deadlines int64
 	for i := range t.store.partitions {
 		if tb := t.store.partitions[i].tables[t.storedDB(db)]; tb != nil {
@@ -35,7 +35,7 @@ func (t *Tx) Size(db int) (size Size) {
 // 0 at the end. A scan from 0 to 0 visits exactly once every key that is present
 // throughout. It needs AddAll, and visit must not use the Tx.
 func (t *Tx) Scan(cursor uint64, count int, visit func(key []byte, typ Type)) (next uint64) {
-	t.mustHoldAll()
+	t.openAll()
 	db := t.storedDB(t.selected)
 	for visited, passed := 0, 0; cursor/hashSpace < uint64(t.store.cfg.Partitions); {
 		if visited >= count || passed/scanEffort >= count {
@@ -121,7 +121,7 @@ func (t *Tx) eachRecord(p *partition, db int, visit func(*entry)) {
 // Digest returns a hash of every live cell, equal on replicas that hold the
 // same. It needs AddAll.
 func (t *Tx) Digest() uint64 {
-	t.mustHoldAll()
+	t.openAll()
 	var roots uint64
 	for i := range t.store.partitions {
 		roots ^= t.store.partitions[i].tree.Root()

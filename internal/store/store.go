@@ -61,6 +61,7 @@ type Store struct {
 	exposed atomic.Uint64
 
 	expired, bytes atomic.Int64
+	listener       atomic.Pointer[Listener]
 
 	// The rest belongs to the goroutine that replicates.
 	merger  merger

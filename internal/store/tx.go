@@ -36,6 +36,8 @@ type Tx struct {
 	edit                            edit
 	record, text, slotKey, slotKeys []byte
 	found                           []uint64
+	// woken lists the watches to wake after Commit.
+	woken []*Watch
 }
 
 // NewTx returns a Tx on database 0.
@@ -75,6 +77,7 @@ func (t *Tx) beginOn(p *partition, wall int64) {
 
 // Commit queues the delta, if there were writes, and unlocks.
 func (t *Tx) Commit() {
+	t.settle()
 	if t.logging {
 		t.queueDelta()
 	}
@@ -90,6 +93,9 @@ func (t *Tx) Commit() {
 	t.entry.slots.Open(nil, nil)
 	if t.edit.e != nil || cap(t.added)|cap(t.entry.key)|cap(t.record)|cap(t.slotKey)|cap(t.wanted) > keptScratch {
 		t.releaseScratch()
+	}
+	if len(t.woken) > 0 {
+		t.wake()
 	}
 }
 
@@ -121,10 +127,12 @@ func (t *Tx) eachLocked(visit func(*partition)) {
 	}
 }
 
-func (t *Tx) mustHoldAll() {
+// openAll readies the Tx to walk the tables.
+func (t *Tx) openAll() {
 	if !t.all {
 		panic("store: a command used the whole keyspace without declaring it")
 	}
+	t.settle()
 }
 
 func (s *Store) compact(p *partition) {
@@ -144,6 +152,20 @@ func (t *Tx) Now() int64 { return t.now }
 func (t *Tx) open(key []byte) *entry { return t.openIn(t.selected, key) }
 
 func (t *Tx) openIn(db int, key []byte) *entry {
+	e := t.peekIn(db, key)
+	if now := t.second(); e.used != now {
+		e.used = now
+		putUsed(e.p.arena.record(e.ref), now)
+	}
+	return e
+}
+
+func (t *Tx) second() uint32 { return uint32(t.now/1000) % usedSpan }
+
+// peek is open, but does not count as a use of the key.
+func (t *Tx) peek(key []byte) *entry { return t.peekIn(t.selected, key) }
+
+func (t *Tx) peekIn(db int, key []byte) *entry {
 	p := t.addedTo
 	if p == nil || string(key) != string(t.added) {
 		p = t.store.partitionOf(key)

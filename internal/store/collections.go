@@ -1,0 +1,270 @@
+package store
+
+import (
+	"cmp"
+	"encoding/binary"
+	"slices"
+	"strconv"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+// Operations on collections expect the caller to have checked the key's type. An
+// absent key is an empty collection, and one that is emptied is gone. The bytes of
+// an Element last until the next write or the next operation on another key, and a
+// function that is passed elements must not use the Tx.
+
+// Element is a hash's field (Name, Value), a set's member (Name), a sorted set's
+// member (Name, Score) or a list's item (Value).
+type Element struct {
+	Name, Value []byte
+	Score       float64
+}
+
+// elements returns the kind of the slots that hold the shown type's elements.
+func (e *entry) elements() (delta.Kind, bool) {
+	typ := e.shows()
+	return types[typ].first, typ > String
+}
+
+func (e *entry) element(s slot.Slot) Element {
+	kind, name := splitSlotKey(s.Key)
+	switch kind {
+	case kindField:
+		return Element{Name: name, Value: e.tx.render(e.read(s))}
+	case kindScore:
+		return Element{Name: name, Score: e.read(s).score()}
+	case kindScoreIndex:
+		return indexedElement(s)
+	case kindItem:
+		return Element{Value: e.read(s).value}
+	}
+	return Element{Name: name}
+}
+
+// write opens a key for a local write to a collection. Call written afterwards.
+func (t *Tx) write(key []byte, typ Type) *entry {
+	e := t.open(key)
+	if shown := e.shows(); shown != None && shown != typ {
+		panic("store: a command wrote to a key of another type")
+	}
+	e.prepare(typ)
+	return e
+}
+
+// written ends a local write to a collection. The TTL goes with the last element.
+// Saving is put off, since one command often writes many.
+func (e *entry) written() {
+	if e.resolveType(); e.typ == None {
+		e.removeTTL()
+	}
+	e.unsaved = true
+}
+
+// Len returns the number of elements of a collection.
+func (t *Tx) Len(key []byte) int {
+	e := t.open(key)
+	if kind, ok := e.elements(); ok {
+		return e.length(kind)
+	}
+	return 0
+}
+
+// Lookup finds an element of a hash, set or sorted set by name.
+func (t *Tx) Lookup(key, name []byte) (Element, bool) {
+	e := t.open(key)
+	if kind, ok := e.elements(); ok {
+		if s := e.lookup(kind, name); s.Live {
+			return e.element(s), true
+		}
+	}
+	return Element{}, false
+}
+
+// Each yields the elements of a collection until yield returns false: those of a
+// list or sorted set in order, and those of a small hash or set as they were added.
+func (t *Tx) Each(key []byte, yield func(Element) bool) {
+	e := t.open(key)
+	kind, ok := e.elements()
+	switch {
+	case !ok:
+	case !kinds[kind].ordered:
+		t.Range(key, 0, false, yield)
+	case e.length(kind) > maxOrdered:
+		e.each(kindSpan(kind, kind), slot.Live, func(s slot.Slot) bool { return yield(e.element(s)) })
+	default:
+		slots := make([]slot.Slot, 0, 16)
+		e.each(kindSpan(kind, kind), slot.Live, func(s slot.Slot) bool {
+			slots = append(slots, s)
+			return true
+		})
+		slices.SortFunc(slots, func(a, b slot.Slot) int {
+			_, first := cellsOf(a)
+			_, second := cellsOf(b)
+			return cmp.Compare(first, second)
+		})
+		for _, s := range slots {
+			if !yield(e.element(s)) {
+				return
+			}
+		}
+	}
+}
+
+// ScanElements visits about count elements of a hash, set or sorted set from a
+// cursor on, and returns the next cursor, or 0 at the end. A scan from 0 to 0
+// visits exactly once every element that is present throughout.
+func (t *Tx) ScanElements(key []byte, cursor uint64, count int, visit func(Element)) (next uint64) {
+	e := t.open(key)
+	kind, ok := e.elements()
+	if !ok || cursor >= 1<<(8*nameHashSize) {
+		return 0
+	}
+	sp, last := kindSpan(kind, kind), cursor
+	sp.from = binary.BigEndian.AppendUint32(sp.from, uint32(cursor))
+	e.each(sp, slot.Live, func(s slot.Slot) bool {
+		hash := uint64(binary.BigEndian.Uint32(s.Key[1:]))
+		if count <= 0 && hash != last {
+			next = hash
+			return false
+		}
+		visit(e.element(s))
+		last, count = hash, count-1
+		return true
+	})
+	return next
+}
+
+// ranked returns the kind of the slots that give the elements their indexes.
+func (e *entry) ranked() (delta.Kind, bool) {
+	kind, ok := e.elements()
+	if kind == kindScore {
+		kind = kindScoreIndex
+	}
+	return kind, ok
+}
+
+// nth returns the live slot of a kind at an index, or the zero Slot.
+func (e *entry) nth(kind delta.Kind, index int) slot.Slot {
+	if index >= 0 {
+		s := e.slots.Nth(slot.Live, e.slots.Range(nil, kindKey(kind), nil).Count(slot.Live)+index)
+		if s.Live && s.Key[0] == byte(kind) {
+			return s
+		}
+	}
+	return slot.Slot{}
+}
+
+// At returns the element at an index, in O(log n). For a hash or set the order is
+// arbitrary, but fixed while the key is unchanged.
+func (t *Tx) At(key []byte, index int) (Element, bool) {
+	e := t.open(key)
+	if kind, ok := e.ranked(); ok {
+		if s := e.nth(kind, index); s.Live {
+			return e.element(s), true
+		}
+	}
+	return Element{}, false
+}
+
+// Range yields the elements from an index on, upwards or in reverse, until yield
+// returns false.
+func (t *Tx) Range(key []byte, index int, reverse bool, yield func(Element) bool) {
+	e := t.open(key)
+	kind, ok := e.ranked()
+	if !ok {
+		return
+	}
+	first := e.nth(kind, index)
+	visit := func(s slot.Slot) bool { return s.Key[0] == byte(kind) && yield(e.element(s)) }
+	switch {
+	case !first.Live:
+	case !reverse:
+		e.slots.Ascend(first.Key, slot.Live, visit)
+	case visit(first):
+		e.slots.Descend(first.Key, slot.Live, visit)
+	}
+}
+
+// Remove takes an element out of a hash, set or sorted set, and reports whether
+// it was there.
+func (t *Tx) Remove(key, name []byte) bool {
+	e := t.open(key)
+	kind, ok := e.elements()
+	if !ok || !e.lookup(kind, name).Live {
+		return false
+	}
+	t.text = append(t.text[:0], name...)
+	e.prepare(e.typ)
+	e.edit(kind, t.text).remove().store()
+	e.written()
+	return true
+}
+
+// RemoveRange takes out up to n elements from an index on.
+func (t *Tx) RemoveRange(key []byte, index, n int) {
+	e := t.open(key)
+	kind, ok := e.ranked()
+	if !ok || n <= 0 {
+		return
+	}
+	e.prepare(e.typ)
+	for ; n > 0; n-- {
+		s := e.nth(kind, index)
+		if !s.Live {
+			break
+		}
+		if kind == kindScoreIndex {
+			e.edit(kindScore, indexedElement(s).Name).remove().store()
+		} else {
+			e.edit(splitSlotKey(s.Key)).remove().store()
+		}
+	}
+	e.written()
+}
+
+// AddMember adds to a set, and reports whether the member is new. It is a write
+// even if not: it beats a removal elsewhere that has not seen it.
+func (t *Tx) AddMember(key, member []byte) (added bool) {
+	e := t.write(key, Set)
+	touched := e.touched
+	added = !e.edit(kindMember, member).put(nil).store()
+	e.touched = touched || added
+	e.written()
+	return added
+}
+
+// PutField sets a hash's field, and reports whether it is new.
+func (t *Tx) PutField(key, field, value []byte) (added bool) {
+	e := t.write(key, Hash)
+	added = !e.edit(kindField, field).put(value).store()
+	e.written()
+	return added
+}
+
+// CountFieldTo is CountTo for a hash's field.
+func (t *Tx) CountFieldTo(key, field []byte, n int64) {
+	if !t.countField(key, field, crdt.IntAmount(n), false) {
+		t.PutField(key, field, strconv.AppendInt(nil, n, 10))
+	}
+}
+
+// CountFieldToDecimal is CountToDecimal for a hash's field.
+func (t *Tx) CountFieldToDecimal(key, field, text []byte) {
+	if to, ok := parseAmount(text); !ok || !t.countField(key, field, to, true) {
+		t.PutField(key, field, text)
+	}
+}
+
+func (t *Tx) countField(key, field []byte, to crdt.Amount, decimal bool) bool {
+	e := t.write(key, Hash)
+	d := e.edit(kindField, field)
+	from, ok := e.read(d.was).amount()
+	if ok {
+		d.add(to.Sub(from), decimal).store()
+	}
+	e.written()
+	return ok
+}
