@@ -1,0 +1,218 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math"
+	"net/netip"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/replica"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/transport"
+)
+
+const (
+	// flushInterval is the least time between flushes, so that writes under load share a batch.
+	flushInterval = time.Millisecond
+	// busyPause lets clients and peers in between slices of background work.
+	busyPause = 200 * time.Microsecond
+)
+
+var errStopped = errors.New("the node has stopped")
+
+// cluster drives the replication engine with real clocks and sockets. One
+// goroutine, run, owns the engine; everything else reaches it by channel.
+type cluster struct {
+	name       string
+	store      *store.Store
+	membership *gossip.Membership
+	transport  *transport.Transport
+	started    time.Time
+
+	engine   *replica.Engine
+	roster   []gossip.Member // as last given to the engine
+	complete bool
+
+	wake     chan struct{} // holds a token while a delta is waiting
+	streamed chan []byte   // unbuffered: a busy engine slows the senders
+	leave    chan struct{} // closed to begin the handover
+
+	ready, handedOver latch
+	status            atomic.Pointer[status]
+
+	ctx    context.Context
+	cancel context.CancelFunc
+	wg     sync.WaitGroup
+}
+
+// latch is a channel that the engine's goroutine closes once.
+type latch chan struct{}
+
+func (l latch) release() {
+	select {
+	case <-l:
+	default:
+		close(l)
+	}
+}
+
+func startCluster(storeConfig store.Config, s *config.Settings, k *sockets, log *slog.Logger) (*cluster, error) {
+	c := &cluster{
+		name: s.NodeName, started: time.Now(),
+		wake: make(chan struct{}, 1), streamed: make(chan []byte), leave: make(chan struct{}),
+		ready: make(latch), handedOver: make(latch),
+	}
+	storeConfig.Replicated, storeConfig.Wake = true, c.deltaWaiting
+	c.store = store.New(storeConfig)
+	c.engine = replica.New(replica.Config{
+		Name: s.NodeName, Store: c.store, Network: c, BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
+	})
+
+	var err error
+	c.membership, err = gossip.StartMembership(gossip.MembershipConfig{
+		Self: gossip.Member{
+			Name: s.NodeName, Region: s.Region, Origin: storeConfig.Origin,
+			ClusterAddr: k.advertise, SyncPort: uint16(s.SyncPort), ClientAddr: k.clientAddr.String(),
+		},
+		Secret: s.ClusterSecret, Cluster: s.ClusterName, Seeds: s.Join,
+		Listener: k.gossipTCP, PacketConn: k.gossipUDP, Log: log,
+	})
+	if err != nil {
+		return nil, err
+	}
+	c.transport, err = transport.Start(transport.Config{
+		Name: s.NodeName, Secret: s.ClusterSecret, Cluster: s.ClusterName, Listener: k.sync,
+		Receive: c.receiveStreamed, Changed: c.streamChanged, Log: log,
+	})
+	if err != nil {
+		c.membership.Close()
+		return nil, err
+	}
+	log.Info("cluster ports are open", "cluster", s.ClusterName, "advertise", k.advertise.String(), "sync_port", s.SyncPort)
+
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.adoptRoster()
+	c.publish()
+	c.wg.Go(c.run)
+	return c, nil
+}
+
+// SendDatagram and SendStream make a cluster the engine's replica.Network.
+func (c *cluster) SendDatagram(to string, msg []byte)    { c.membership.SendDatagram(to, msg) }
+func (c *cluster) SendStream(to string, msg []byte) bool { return c.transport.Send(to, msg) }
+
+func (c *cluster) deltaWaiting() {
+	select {
+	case c.wake <- struct{}{}:
+	default:
+	}
+}
+
+func (c *cluster) receiveStreamed(ctx context.Context, msg []byte) {
+	select {
+	case c.streamed <- msg:
+	case <-ctx.Done():
+	}
+}
+
+// streamChanged greets the far end of a new stream, which may be a new process that knows no one.
+func (c *cluster) streamChanged(peer string, up bool) {
+	if up {
+		c.membership.Greet(peer)
+	}
+}
+
+func (c *cluster) now() replica.Now {
+	now := time.Now()
+	return replica.Now{Wall: now.UnixNano(), Mono: now.Sub(c.started)}
+}
+
+func (c *cluster) run() {
+	tick := time.NewTimer(0)
+	defer tick.Stop()
+	rested := time.NewTimer(flushInterval)
+	defer rested.Stop()
+	// A nil channel is one that the loop is not listening to.
+	wake, leave := c.wake, c.leave
+	var published time.Time
+	for {
+		select {
+		case <-wake:
+			c.engine.Flush(c.now())
+			wake = nil
+			rested.Reset(flushInterval)
+		case <-rested.C:
+			wake = c.wake
+		case msg := <-c.membership.Datagrams():
+			c.engine.Receive(c.now(), replica.Datagram, msg)
+		case msg := <-c.streamed:
+			c.engine.Receive(c.now(), replica.Stream, msg)
+		case <-c.membership.Changed():
+			c.adoptRoster()
+		case <-tick.C:
+			if c.engine.Tick(c.now()) {
+				tick.Reset(busyPause)
+			} else {
+				tick.Reset(replica.TickInterval)
+			}
+			if time.Since(published) >= replica.TickInterval {
+				c.publish()
+				published = time.Now()
+			}
+		case <-leave:
+			leave = nil
+			c.adoptRoster() // A member that has only just joined counts too.
+			c.engine.BeginHandover(c.now())
+		case <-c.ctx.Done():
+			return
+		}
+		if leave == nil && c.engine.HandedOver() {
+			c.handedOver.release()
+		}
+	}
+}
+
+func (c *cluster) adoptRoster() {
+	c.roster, c.complete = c.membership.Roster()
+	names := make([]string, len(c.roster))
+	addresses := make(map[string]string, len(c.roster))
+	for i, m := range c.roster {
+		names[i] = m.Name
+		if m.Name != c.name {
+			addresses[m.Name] = netip.AddrPortFrom(m.ClusterAddr.Addr(), m.SyncPort).String()
+		}
+	}
+	c.transport.SetPeers(addresses)
+	c.engine.SetRoster(names, c.complete)
+}
+
+func (c *cluster) waitReady(ctx context.Context) error { return c.await(ctx, c.ready) }
+
+func (c *cluster) handOver(ctx context.Context) error {
+	close(c.leave)
+	return c.await(ctx, c.handedOver)
+}
+
+func (c *cluster) await(ctx context.Context, l latch) error {
+	select {
+	case <-l:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	case <-c.ctx.Done():
+		return errStopped
+	}
+}
+
+func (c *cluster) close() {
+	c.cancel()
+	c.wg.Wait()
+	c.transport.Close()
+	c.membership.Close()
+}

@@ -1,0 +1,84 @@
+package node
+
+import (
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/replica"
+)
+
+// The states that GODWIT MEMBERS shows.
+const (
+	stateAlive = "alive"
+	// stateUnreachable is a member that does not answer this node, but that the failure detector has not given up.
+	stateUnreachable = "unreachable"
+	stateDown        = "down"
+)
+
+// status is what commands see of the cluster. They run under partition locks,
+// which the engine also takes, so they read this copy and never wait for it.
+type status struct {
+	members []command.Member
+	origins map[crdt.Origin]string
+}
+
+func (c *cluster) Members() []command.Member { return c.status.Load().members }
+
+func (c *cluster) NodeOf(origin crdt.Origin) (string, bool) {
+	name, ok := c.status.Load().origins[origin]
+	return name, ok
+}
+
+// publish takes stock of the engine, for commands and for membership.
+func (c *cluster) publish() {
+	engine := c.engine.Status()
+	peers := make(map[string]replica.PeerStatus, len(engine.Peers))
+	for _, p := range engine.Peers {
+		peers[p.Name] = p
+	}
+	next := &status{members: make([]command.Member, len(c.roster)), origins: engine.Origins}
+	for i, m := range c.roster {
+		if m.Name == c.name {
+			next.members[i] = command.Member{Name: m.Name, Region: m.Region, Address: m.ClientAddr, State: stateAlive, Self: true,
+				Figures: []command.Figure{
+					{Name: "backlog_bytes", Value: uint64(engine.BacklogBytes)},
+					{Name: "rejected_messages", Value: engine.Rejected},
+				}}
+			continue
+		}
+		next.members[i] = describePeer(m, peers[m.Name])
+		if next.members[i].State == stateUnreachable {
+			c.membership.Greet(m.Name)
+		}
+	}
+	c.status.Store(next)
+	if c.complete && engine.CaughtUp {
+		c.ready.release()
+	}
+}
+
+func describePeer(m gossip.Member, p replica.PeerStatus) command.Member {
+	state := stateDown
+	if p.Reachable {
+		state = stateAlive
+	} else if m.Alive {
+		state = stateUnreachable
+	}
+	return command.Member{
+		Name: m.Name, Region: m.Region, Address: m.ClientAddr, State: state,
+		RoundTrip: p.RoundTrip, Lag: p.Lag, Skew: p.Skew,
+		Figures: []command.Figure{
+			{Name: "pending_bytes", Value: uint64(p.PendingBytes)},
+			{Name: "deltas_sent", Value: p.DeltasSent},
+			{Name: "deltas_received", Value: p.DeltasReceived},
+			{Name: "delta_bytes_sent", Value: p.DeltaBytesSent},
+			{Name: "datagram_batches", Value: p.DatagramBatches},
+			{Name: "stream_batches", Value: p.StreamBatches},
+			{Name: "retries", Value: p.Retries},
+			{Name: "gaps", Value: p.Gaps},
+			{Name: "repairs", Value: p.Repairs},
+			{Name: "repaired_keys", Value: p.RepairedKeys},
+			{Name: "repair_bytes", Value: p.RepairBytes},
+		},
+	}
+}
