@@ -1,0 +1,36 @@
+// Godwit is a Redis-compatible store in which every node takes writes.
+package main
+
+import (
+	"fmt"
+	"os"
+	"strings"
+
+	"github.com/spf13/cobra"
+)
+
+func main() {
+	root := &cobra.Command{
+		Use:           "godwit",
+		Short:         "A Redis-compatible store in which every node takes writes",
+		SilenceErrors: true,
+		SilenceUsage:  true,
+	}
+	root.CompletionOptions.DisableDefaultCmd = true
+	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
+		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
+	})
+	root.AddCommand(serverCommand(), demoCommand(), keygenCommand(), versionCommand())
+	if _, _, err := root.Find(os.Args[1:]); err != nil && os.Args[1] != "help" {
+		fail(fmt.Errorf("unknown command %q: use server, demo, keygen or version", os.Args[1]))
+	}
+	if err := root.Execute(); err != nil {
+		fail(err)
+	}
+}
+
+// fail keeps an error to one line, whatever text of the user's it quotes.
+func fail(err error) {
+	fmt.Fprintln(os.Stderr, "godwit:", strings.NewReplacer("\n", `\n`, "\r", `\r`).Replace(err.Error()))
+	os.Exit(1)
+}

@@ -1,0 +1,48 @@
+package main
+
+import (
+	"os"
+	"slices"
+
+	"github.com/spf13/cobra"
+
+	"github.com/godwitdb/godwit/node"
+)
+
+func serverCommand() *cobra.Command {
+	return &cobra.Command{
+		Use:   "server [redis.conf] [--name value ...]",
+		Short: "Run a node",
+		Long: `Run a node. A flag beats GODWIT_<NAME> in the environment, which beats the file.
+
+Common settings (docs/configuration.md lists them all):
+  --port                  the port for Redis clients (6379)
+  --bind                  the addresses to listen on (loopback)
+  --requirepass           the password for clients
+  --cluster-secret-file   holds the output of "godwit keygen"; without a secret the node runs alone
+  --join                  host:cluster-port of other nodes, separated by commas
+  --node-name, --region   the node's lasting name, and its failure domain
+  --cluster-port          the port for gossip, TCP and UDP (port+10000)
+  --sync-port             the port for gRPC (port+20000)
+  --advertise             the address that peers use (the bind address)
+
+SIGINT or SIGTERM stops the node once its peers have its writes. A second signal stops it at once.`,
+		Example: `  godwit server --port 6380
+  godwit server --bind 10.0.0.1 --region eu --cluster-secret-file secret --join 10.0.0.2:16379`,
+		// The settings follow redis-server's syntax, not cobra's.
+		DisableFlagParsing:    true,
+		DisableFlagsInUseLine: true,
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if slices.Contains(args, "--help") || len(args) > 0 && args[0] == "-h" {
+				return cmd.Help()
+			}
+			stop, hurry := interrupts()
+			n, err := node.Start(node.Config{Args: args, Environ: os.Environ()})
+			if err != nil {
+				return err
+			}
+			<-stop.Done()
+			return n.Stop(hurry)
+		},
+	}
+}
