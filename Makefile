@@ -1,0 +1,56 @@
+GO ?= go
+
+# Developer tools are installed under bin/, by version, and stay out of go.mod.
+GOLANGCI_LINT_VERSION      := v2.15.0
+PROTOC_GEN_GO_VERSION      := v1.36.12
+PROTOC_GEN_GO_GRPC_VERSION := v1.6.2
+
+TOOLS              := $(CURDIR)/bin/tools
+GOLANGCI_LINT      ?= bin/tools/lint-$(GOLANGCI_LINT_VERSION)/golangci-lint
+PROTOC_GEN_GO      ?= bin/tools/go-$(PROTOC_GEN_GO_VERSION)/protoc-gen-go
+PROTOC_GEN_GO_GRPC ?= bin/tools/grpc-$(PROTOC_GEN_GO_GRPC_VERSION)/protoc-gen-go-grpc
+
+.PHONY: build run test lint proto clean
+
+build:
+	CGO_ENABLED=0 $(GO) build -trimpath -o bin/godwit ./cmd/godwit
+
+run: build
+	bin/godwit demo
+
+# The partition tests mostly wait, so they run side by side whatever the number of cores.
+test:
+	$(GO) test -parallel 8 ./...
+
+lint: $(GOLANGCI_LINT)
+	$(GOLANGCI_LINT) run ./...
+
+proto: $(PROTOC_GEN_GO) $(PROTOC_GEN_GO_GRPC)
+	@command -v protoc >/dev/null || { echo "make proto needs protoc: install protobuf-compiler (Debian) or protobuf (Homebrew)" >&2; exit 1; }
+	protoc --plugin=protoc-gen-go=$(PROTOC_GEN_GO) --plugin=protoc-gen-go-grpc=$(PROTOC_GEN_GO_GRPC) \
+		--go_out=. --go_opt=paths=source_relative --go-grpc_out=. --go-grpc_opt=paths=source_relative proto/*.proto
+
+# WORKLOADS picks some of them, and SECONDS_EACH sets the length of a run.
+MAELSTROM ?= maelstrom
+.PHONY: maelstrom
+maelstrom:
+	@dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && $(GO) build -o "$$dir/node" ./cmd/godwit-maelstrom && \
+		sh maelstrom/check.sh "$(MAELSTROM)" "$$dir/node" $(WORKLOADS)
+
+clean:
+	rm -rf bin
+
+bin/tools/lint-%/golangci-lint:
+	GOBIN="$(TOOLS)/lint-$*" $(GO) install github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$*
+
+bin/tools/go-%/protoc-gen-go:
+	GOBIN="$(TOOLS)/go-$*" $(GO) install google.golang.org/protobuf/cmd/protoc-gen-go@$*
+
+bin/tools/grpc-%/protoc-gen-go-grpc:
+	GOBIN="$(TOOLS)/grpc-$*" $(GO) install google.golang.org/grpc/cmd/protoc-gen-go-grpc@$*
+
+# MODELS picks some of those in tla/models, by name.
+TLC ?= tlc
+.PHONY: tla
+tla:
+	@sh tla/check.sh "$(TLC)" $(MODELS)
