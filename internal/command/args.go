@@ -74,6 +74,24 @@ func parseIntBetween(arg []byte, low, high int64) (int64, error) {
 	return n, err
 }
 
+// parseAtLeast gives one error, in the command's own words, for all that is not a
+// whole number of low or more.
+func parseAtLeast(arg []byte, low int64, complaint replyError) (int64, error) {
+	if n, ok := number.ParseInt(arg); ok && n >= low {
+		return n, nil
+	}
+	return 0, complaint
+}
+
+// holds reports whether a key exists, and fails if it has another type than typ.
+func (s *Session) holds(key []byte, typ store.Type) (bool, error) {
+	held := s.tx.Type(key)
+	if held != typ && held != store.None {
+		return false, errWrongType
+	}
+	return held == typ, nil
+}
+
 func parseInt32(arg []byte) (int, error) {
 	n, err := parseIntBetween(arg, math.MinInt32, math.MaxInt32)
 	return int(n), err

@@ -15,10 +15,11 @@ const (
 	keyUpdate
 	keyInsert
 	keyDelete
+	keyIncomplete
 	keyVariableFlags
 )
 
-const keyFlagNames = "RO RW OW RM access update insert delete variable_flags"
+const keyFlagNames = "RO RW OW RM access update insert delete incomplete variable_flags"
 
 // keySpec locates a run of keys among a command's arguments.
 type keySpec struct {
@@ -26,6 +27,17 @@ type keySpec struct {
 	first int // index of the first key
 	last  int // index of the last key relative to first or, if negative, to the end
 	step  int
+	// counted says that args[first] is the number of keys that follow it.
+	counted bool
+	// keyword, if set, is the upper-case option that the keys follow, searched for
+	// from first on. limit, if over 1, divides the arguments that are left.
+	keyword string
+	limit   int
+	// unknown says that a client cannot find the keys by any rule.
+	unknown bool
+	// find locates the keys of a keyword or unknown specification, as locate does.
+	// It must take any arguments that pass the arity check.
+	find func(args [][]byte) (first, last, step int)
 	// flagsOf gives the flags of one call, where they depend on its options.
 	flagsOf func(args [][]byte) keyFlag
 }
@@ -43,9 +55,28 @@ func everyKey(step int, flags keyFlag) []keySpec {
 	return []keySpec{{flags: flags, first: 1, last: -1, step: step}}
 }
 
+// countedKeys describes keys that follow their number, which is args[at].
+func countedKeys(at int, flags keyFlag) keySpec {
+	return keySpec{flags: flags, first: at, step: 1, counted: true}
+}
+
+// noKeys is what locate returns for a call that has none.
+func noKeys([][]byte) (first, last, step int) { return 1, 0, 1 }
+
+func (k *keySpec) movable() bool { return k.counted || k.find != nil }
+
 // locate returns the indexes of the keys in args, which have passed the arity check.
 func (k *keySpec) locate(args [][]byte) (first, last, step int) {
-	if k.last < 0 {
+	switch {
+	case k.find != nil:
+		return k.find(args)
+	case k.counted:
+		n, err := parseIntBetween(args[k.first], 0, int64(len(args)-1-k.first))
+		if err != nil {
+			return noKeys(args)
+		}
+		return k.first + 1, k.first + int(n), 1
+	case k.last < 0:
 		return k.first, len(args) + k.last, k.step
 	}
 	return k.first, k.first + k.last, k.step
@@ -63,18 +94,39 @@ func (k *keySpec) describe(w *resp.Writer) {
 	w.Map(3)
 	w.BulkString("flags")
 	writeNames(w, bitNames(k.flags, keyFlagNames))
-	method("begin_search", "index", 1)
-	writeInt(w, "index", int64(k.first))
+	switch {
+	case k.unknown:
+		method("begin_search", "unknown", 0)
+		method("find_keys", "unknown", 0)
+		return
+	case k.keyword != "":
+		method("begin_search", "keyword", 2)
+		writeText(w, "keyword", k.keyword)
+		writeInt(w, "startfrom", int64(k.first))
+	default:
+		method("begin_search", "index", 1)
+		writeInt(w, "index", int64(k.first))
+	}
+	if k.counted {
+		method("find_keys", "keynum", 3)
+		writeInt(w, "keynumidx", 0)
+		writeInt(w, "firstkey", 1)
+		writeInt(w, "keystep", 1)
+		return
+	}
 	method("find_keys", "range", 3)
 	writeInt(w, "lastkey", int64(k.last))
 	writeInt(w, "keystep", int64(k.step))
-	writeInt(w, "limit", 0)
+	writeInt(w, "limit", int64(k.limit))
 }
 
 // keyRange sums up a command's keys in the three numbers that older clients
 // read. Specifications that follow one another make one range.
 func (c *command) keyRange() (first, last, step int) {
 	for i, k := range c.keys {
+		if k.movable() {
+			break
+		}
 		if i == 0 {
 			first, step = k.first, k.step
 		} else if k.first != last+1 || k.step != 1 || step != 1 {

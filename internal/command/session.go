@@ -139,7 +139,7 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 // lock names the partitions that a command needs. To run several commands in one
 // transaction, lock for each, begin, call each, and commit.
 func (s *Session) lock(c *command, args [][]byte) {
-	if c.flags&wholeStore != 0 {
+	if c.flags&wholeStore != 0 || c.reachesFurther != nil && c.reachesFurther(args) {
 		s.tx.AddAll()
 		s.wanted = true
 		return

@@ -12,6 +12,18 @@ func families() []family {
 	return []family{
 		stringCommands(),
 		counterCommands(),
+		hashCommands(),
+		setCommands(),
+		listCommands(),
+		sortCommands(),
+		objectCommands(),
+		zsetCommands(),
+		geoCommands(),
+		bitmapCommands(),
+		hyperLogLogCommands(),
+		streamCommands(),
+		transactionCommands(),
+		pubSubCommands(),
 		keyspaceCommands(),
 		expiryCommands(),
 		databaseCommands(),
@@ -41,8 +53,11 @@ type command struct {
 	arity int    // number of arguments, the name included; -n for n or more
 	flags flag
 	keys  []keySpec
-	run   handler // nil for a command that is nothing but its subcommands
-	rule  conflictRule
+	// reachesFurther, if set, reports whether a call uses keys that it does not
+	// name, and so locks every partition.
+	reachesFurther func(args [][]byte) bool
+	run            handler // nil for a command that is nothing but its subcommands
+	rule           conflictRule
 	// categories holds those that neither the family nor the flags imply.
 	categories category
 	// tips are Redis's hints to cluster clients and proxies, space-separated.
@@ -73,6 +88,7 @@ const (
 	fast
 	noAuth
 	allowBusy
+	movableKeys // set by complete
 
 	// wholeStore locks every partition.
 	wholeStore
@@ -84,7 +100,7 @@ const (
 	anytime = loading | stale
 )
 
-const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale fast no_auth allow_busy"
+const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale fast no_auth allow_busy movablekeys"
 
 // category is a set of Redis's ACL categories.
 type category uint32
@@ -125,6 +141,13 @@ const (
 	incrementsAdd  conflictRule = "increments add up"
 	laterTTLWins   conflictRule = "the later change of TTL wins"
 	removesSeen    conflictRule = "removes only what the node saw"
+	addWins        conflictRule = "an add beats a removal that did not see it"
+	addOrLastWins  conflictRule = "an add beats a removal that did not see it; of two values the later wins"
+	insertsSurvive conflictRule = "every insert survives"
+	popsMayRepeat  conflictRule = "removes only what the node saw; two nodes can take the same element"
+	storesResult   conflictRule = "replaces what the node saw of the destination"
+	unionWins      conflictRule = "union"
+	atLeastOnce    conflictRule = "groups replicate; delivery is at least once"
 )
 
 // bitNames returns the words of names whose positions are set in set.
@@ -174,6 +197,9 @@ func (c *command) subcommand(name []byte) *command {
 func (c *command) complete(f *family, prefix string) {
 	c.fullName, c.group = prefix+c.name, f.group
 	c.categories |= c.flags.impliedCategories()
+	if slices.ContainsFunc(c.keys, func(k keySpec) bool { return k.movable() }) {
+		c.flags |= movableKeys
+	}
 	if c.run != nil {
 		c.categories |= f.categories
 	}

@@ -32,6 +32,8 @@ type Settings struct {
 	ClientQueryBufferLimit int64
 	ShutdownTimeout        time.Duration
 
+	Encodings
+
 	LogLevel  slog.Level
 	LogFile   string // empty: the process's own output
 	LogFormat string // "text" or "json"
@@ -58,6 +60,7 @@ func Defaults() Settings {
 		Port:                   6379,
 		Bind:                   []string{"127.0.0.1", "-::1"},
 		Dir:                    "./godwit-data",
+		Encodings:              defaultEncodings(),
 		ProtectedMode:          true,
 		MaxClients:             65000,
 		ProtoMaxBulkLen:        512 << 20,

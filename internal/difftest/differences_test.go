@@ -21,6 +21,11 @@ type difference struct {
 }
 
 func differences() []difference {
+	return slices.Concat(generalDifferences(), collectionDifferences(), sortedDifferences(), bitDifferences(),
+		streamDifferences(), sessionDifferences())
+}
+
+func generalDifferences() []difference {
 	return []difference{
 		{name: "`CLIENT SETINFO`", only: "7.0", avoid: func(args []string) bool {
 			return isCall(args, "CLIENT SETINFO") || isCall(args, "COMMAND INFO client|setinfo")

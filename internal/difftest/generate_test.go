@@ -19,7 +19,8 @@ type family struct {
 }
 
 func families() []family {
-	return []family{stringFamily(), keyFamily(), expiryFamily(), connectionFamily(), serverFamily()}
+	return slices.Concat([]family{stringFamily(), keyFamily(), expiryFamily(), connectionFamily(), serverFamily()},
+		collectionFamilies(), sortedFamilies(), bitFamilies(), streamFamilies(), sessionFamilies())
 }
 
 // generator makes calls of one command.

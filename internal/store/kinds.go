@@ -13,6 +13,8 @@ const (
 	Set
 	ZSet
 	List
+	// hyperLogLog is a String to clients.
+	hyperLogLog
 	typeCount
 )
 
@@ -26,12 +28,13 @@ var types = [typeCount]struct {
 	first, last delta.Kind
 	written     Event
 }{
-	None:   {name: "none"},
-	String: {"string", kindString, kindString, EventSet},
-	Hash:   {"hash", kindField, kindField, EventHSet},
-	Set:    {"set", kindMember, kindMember, EventSAdd},
-	ZSet:   {"zset", kindScore, kindScore, EventZAdd},
-	List:   {"list", kindItem, kindItem, EventRPush},
+	None:        {name: "none"},
+	String:      {"string", kindString, kindString, EventSet},
+	Hash:        {"hash", kindField, kindField, EventHSet},
+	Set:         {"set", kindMember, kindMember, EventSAdd},
+	ZSet:        {"zset", kindScore, kindScore, EventZAdd},
+	List:        {"list", kindItem, kindItem, EventRPush},
+	hyperLogLog: {"string", kindRegisters, kindRegisters, EventPFAdd},
 }
 
 // The kinds of cell. Their numbers are part of the delta format, and give the
@@ -44,11 +47,12 @@ const (
 	kindString delta.Kind = 1
 	kindTTL    delta.Kind = 2
 	// firstElement and the kinds after it belong to collections.
-	firstElement delta.Kind = 3
-	kindField    delta.Kind = 3
-	kindMember   delta.Kind = 4
-	kindScore    delta.Kind = 5
-	kindItem     delta.Kind = 6
+	firstElement  delta.Kind = 3
+	kindField     delta.Kind = 3
+	kindMember    delta.Kind = 4
+	kindScore     delta.Kind = 5
+	kindItem      delta.Kind = 6
+	kindRegisters delta.Kind = 7
 	// firstLocal and the kinds after it are indexes that each replica derives.
 	// They are neither hashed nor sent.
 	firstLocal     delta.Kind = 128
@@ -70,13 +74,14 @@ type kindInfo struct {
 }
 
 var kinds = [256]kindInfo{
-	kindClear:  {name: "clear"},
-	kindString: {name: "string", typ: String, counted: true, valid: func(name, _ []byte) bool { return len(name) == 0 }},
-	kindTTL:    {name: "ttl"},
-	kindField:  {name: "field", typ: Hash, hashed: true, ordered: true, counted: true},
-	kindMember: {name: "member", typ: Set, hashed: true, ordered: true},
-	kindScore:  {name: "score", typ: ZSet, hashed: true, counted: true, valid: validScore},
-	kindItem:   {name: "item", typ: List, valid: validPosition},
+	kindClear:     {name: "clear"},
+	kindString:    {name: "string", typ: String, counted: true, valid: func(name, _ []byte) bool { return len(name) == 0 }},
+	kindTTL:       {name: "ttl"},
+	kindField:     {name: "field", typ: Hash, hashed: true, ordered: true, counted: true},
+	kindMember:    {name: "member", typ: Set, hashed: true, ordered: true},
+	kindScore:     {name: "score", typ: ZSet, hashed: true, counted: true, valid: validScore},
+	kindItem:      {name: "item", typ: List, valid: validPosition},
+	kindRegisters: {name: "registers", typ: hyperLogLog, valid: validRegisters},
 }
 
 // typeSet has a bit for each Type.

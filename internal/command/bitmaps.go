@@ -1,0 +1,3 @@
+package command
+
+func bitmapCommands() family { return family{} }

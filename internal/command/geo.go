@@ -1,0 +1,3 @@
+package command
+
+func geoCommands() family { return family{} }

@@ -1,0 +1,3 @@
+package command
+
+func hashCommands() family { return family{} }

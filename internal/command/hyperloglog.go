@@ -1,0 +1,3 @@
+package command
+
+func hyperLogLogCommands() family { return family{} }

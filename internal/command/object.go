@@ -1,0 +1,3 @@
+package command
+
+func objectCommands() family { return family{} }

@@ -1,0 +1,3 @@
+package command
+
+func pubSubCommands() family { return family{} }

@@ -1,0 +1,3 @@
+package command
+
+func sortCommands() family { return family{} }

@@ -1,0 +1,3 @@
+package command
+
+func transactionCommands() family { return family{} }

@@ -1,0 +1,3 @@
+package command
+
+func zsetCommands() family { return family{} }

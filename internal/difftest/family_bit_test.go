@@ -1,0 +1,5 @@
+package difftest
+
+func bitFamilies() []family { return nil }
+
+func bitDifferences() []difference { return nil }

@@ -1,0 +1,5 @@
+package difftest
+
+func collectionFamilies() []family { return nil }
+
+func collectionDifferences() []difference { return nil }

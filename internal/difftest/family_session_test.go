@@ -1,0 +1,5 @@
+package difftest
+
+func sessionFamilies() []family { return nil }
+
+func sessionDifferences() []difference { return nil }

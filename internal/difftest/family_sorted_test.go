@@ -1,0 +1,5 @@
+package difftest
+
+func sortedFamilies() []family { return nil }
+
+func sortedDifferences() []difference { return nil }

@@ -1,0 +1,5 @@
+package difftest
+
+func streamFamilies() []family { return nil }
+
+func streamDifferences() []difference { return nil }

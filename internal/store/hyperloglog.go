@@ -1,0 +1,3 @@
+package store
+
+func validRegisters(_, _ []byte) bool { return false }

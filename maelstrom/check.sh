@@ -1,0 +1,79 @@
+#!/bin/sh
+# Runs workloads under Maelstrom, and fails unless each gets its expected verdict.
+#
+#   check.sh LAUNCHER NODE_BINARY [WORKLOAD...]
+#
+# SECONDS_EACH sets the length of a run. Results go to a temporary directory, which
+# is kept only after a failure.
+set -u
+
+die() { echo "$*" >&2; exit 2; }
+absolute() { case $1 in /*) echo "$1" ;; *) echo "$PWD/$1" ;; esac; }
+
+[ $# -ge 2 ] || die "usage: check.sh LAUNCHER NODE_BINARY [WORKLOAD...]"
+launcher=$(command -v "$1") && [ -f "$launcher" ] && [ -x "$launcher" ] || die "Maelstrom's launcher '$1' was not found.
+Unpack maelstrom.tar.bz2 from https://github.com/jepsen-io/maelstrom/releases/tag/v0.2.4,
+install a JDK, Graphviz and gnuplot, and run: make maelstrom MAELSTROM=/path/to/maelstrom/maelstrom"
+launcher=$(absolute "$launcher")
+node=$(absolute "$2")
+shift 2
+[ $# -gt 0 ] || set -- echo unique-ids g-counter pn-counter g-set broadcast lin-kv
+
+results=$(mktemp -d) || exit 2
+failed=0
+trap '[ $failed = 0 ] && rm -rf "$results"' EXIT
+trap 'exit 130' INT TERM
+
+# verdict STATUS FILE. A JVM that fails to start also exits with 1, so the status
+# counts only if the results agree. "invalid" means that the workload's checker, and
+# no other, found a fault.
+verdict() {
+	if [ ! -f "$2" ]; then
+		echo "no result"
+	elif [ "$1" = 0 ] && tail -n 1 "$2" | grep -q '^ :valid? true}$'; then
+		echo valid
+	elif [ "$1" = 1 ] && [ "$(failed_checkers "$2")" = :workload ]; then
+		echo invalid
+	else
+		echo "no verdict (exit status $1)"
+	fi
+}
+
+# Each checker's entry starts at a line that is indented by one column.
+failed_checkers() {
+	awk '/^[{ ]:/ { checker = substr($1, index($1, ":")) }
+		/:valid\? false/ && checker != ":valid?" && !said[checker]++ { print checker }' "$1"
+}
+
+# run WORKLOAD NODES EXPECTED [OPTION...]
+run() {
+	workload=$1 nodes=$2 expected=$3
+	shift 3
+	[ "$nodes" = 1 ] || set -- "$@" --nemesis partition --nemesis-interval 3
+	dir=$results/$workload-$nodes
+	mkdir -p "$dir"
+	(cd "$dir" && "$launcher" test -w "$workload" --bin "$node" --node-count "$nodes" --rate 100 \
+		--time-limit "${SECONDS_EACH:-20}" --latency 20 --latency-dist exponential "$@" "$workload") >"$dir/log" 2>&1
+	got=$(verdict $? "$dir/store/latest/results.edn")
+	if [ "$got" = "$expected" ]; then
+		printf 'ok    %-10s  nodes: %s  %s\n' "$workload" "$nodes" "$got"
+	else
+		printf 'FAIL  %-10s  nodes: %s  %s, expected %s; see %s\n' "$workload" "$nodes" "$got" "$expected" "$dir/log"
+		failed=1
+	fi
+}
+
+for name; do
+	case $name in
+	echo | unique-ids | g-counter | pn-counter | g-set | broadcast)
+		run "$name" 5 valid --availability total
+		;;
+	lin-kv)
+		run lin-kv 1 valid --concurrency 4n
+		echo "      Plain registers are linearizable on one node only, so the next verdict must be invalid."
+		run lin-kv 5 invalid --concurrency 2n
+		;;
+	*) die "unknown workload '$name': use echo, unique-ids, g-counter, pn-counter, g-set, broadcast or lin-kv" ;;
+	esac
+done
+exit $failed
