@@ -38,7 +38,9 @@ type value struct {
 func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
-func table() []setting {
+func table() []setting { return slices.Concat(generalSettings(), thresholdSettings(), fixedSettings()) }
+
+func generalSettings() []setting {
 	return []setting{
 		{"port", 0, integer(1, maxPort, func(s *Settings) *int { return &s.Port })},
 		{"bind", multiWord, list(" ", checkBind, func(s *Settings) *[]string { return &s.Bind })},
@@ -69,7 +71,11 @@ func table() []setting {
 		{"advertise", 0, text(orEmpty(checkAdvertise), func(s *Settings) *string { return &s.Advertise })},
 		{"repl-backlog-size", 0, memory(1, func(s *Settings) *int64 { return &s.ReplBacklogSize })},
 		{"tombstone-budget", 0, integer(1, math.MaxInt32, func(s *Settings) *int { return &s.TombstoneBudget })},
+	}
+}
 
+func fixedSettings() []setting {
+	return []setting{
 		{"databases", pinned, only("16", "Godwit always has 16 databases")},
 		{"save", pinned | changeable | multiWord, only("", "Godwit writes no snapshots")},
 		{"appendonly", pinned | changeable, only("no", "Godwit writes no append-only file")},
