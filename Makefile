@@ -54,3 +54,12 @@ TLC ?= tlc
 .PHONY: tla
 tla:
 	@sh tla/check.sh "$(TLC)" $(MODELS)
+
+# REDIS_TESTS is a checkout of Redis 7.2, and UNITS picks some of its units, such as type/hash.
+# Where it is allowed, the run has a network of its own.
+.PHONY: tcl
+tcl: build
+	@test -n "$(REDIS_TESTS)" || { echo "make tcl needs REDIS_TESTS=<a checkout of Redis 7.2>" >&2; exit 1; }
+	@command -v tclsh >/dev/null || { echo "make tcl needs tclsh: install tcl (Debian) or tcl-tk (Homebrew)" >&2; exit 1; }
+	@set -- tclsh internal/tclsuite/run.tcl bin/godwit "$(REDIS_TESTS)" docs/compatibility.md bin/tcl $(UNITS); \
+	if unshare -n ip link set lo up 2>/dev/null; then unshare -n sh -c 'ip link set lo up && exec "$$@"' sh "$$@"; else "$$@"; fi
