@@ -2,9 +2,11 @@ package command
 
 import (
 	"math"
+	"time"
 
 	"github.com/godwitdb/godwit/internal/number"
 	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/resp"
 )
 
 // wait is what a blocking command waits for.
@@ -23,12 +25,68 @@ type wait struct {
 }
 
 // block ends a handler that has written no reply, because it has nothing to give.
-func (s *Session) block(w wait) error {
-	if w.nullInTransaction {
-		return s.null()
+// The handler must return the result as it is.
+func (s *Session) block(w wait) error { return &w }
+
+func (*wait) Error() string { return "ERR the command has to wait" }
+
+// startWaiting runs under the locks of the command that returned w.
+func (s *Session) startWaiting(w *wait, args [][]byte) {
+	if s.link == nil || s.executing {
+		if w.nullInTransaction {
+			s.w.Null()
+		} else {
+			s.w.NullArray()
+		}
+		return
 	}
-	s.w.NullArray()
-	return nil
+	if w.args != nil {
+		args = w.args
+	}
+	blocked := &waiter{
+		call: keepCall(s.command, args), link: s.link, db: s.db,
+		typ: w.typ, onLoss: w.onLoss, timeout: w.timeout,
+	}
+	blocked.reply.SetProtocol(s.protocol)
+	s.x.waiting.add(s.tx, blocked, w.keys)
+	s.waiter.Store(blocked)
+	s.outcome = Blocked
+}
+
+// Timeout returns how long the blocked command may wait in all; 0 is for ever.
+func (s *Session) Timeout() time.Duration {
+	const longest = math.MaxInt64 / int64(time.Millisecond)
+	return time.Duration(min(s.waiter.Load().timeout, longest)) * time.Millisecond
+}
+
+// TimeOut gives the blocked command its null reply, unless it has one by now.
+// Call Collect next.
+func (s *Session) TimeOut() {
+	w := s.waiter.Load()
+	s.now = s.x.cfg.Now().UnixNano()
+	s.declare(w.command, w.args)
+	s.begin()
+	s.x.waiting.release(s.tx, w, nil)
+	s.commit()
+}
+
+func (s *Session) abandonWait() {
+	if s.waiter.Load() != nil {
+		s.TimeOut()
+		s.waiter.Store(nil)
+	}
+}
+
+// Collect appends what has come for the client from elsewhere, and returns Blocked
+// if its command still has no reply.
+func (s *Session) Collect(out *resp.Writer) Outcome {
+	if w := s.waiter.Load(); w != nil && w.done.Load() {
+		out.Raw(w.reply.Bytes())
+		s.count.add(&w.count)
+		s.waiter.Store(nil)
+		s.outcome, s.clockUses = Continue, 0
+	}
+	return s.outcome
 }
 
 // parseTimeout reads seconds, and returns milliseconds.

@@ -11,7 +11,7 @@ const defaultUser = "default"
 func connectionCommands() family {
 	const handshake = noScript | anytime | fast | noAuth | allowBusy
 	return family{group: "connection", categories: catConnection, commands: []command{
-		{name: "ping", arity: -1, flags: fast, run: ping, tips: "request_policy:all_shards response_policy:all_succeeded",
+		{name: "ping", arity: -1, flags: fast | whileSubscribed, run: ping, tips: "request_policy:all_shards response_policy:all_succeeded",
 			syntax: "[message]", summary: "Check that the node answers."},
 		{name: "echo", arity: 2, flags: anytime | fast, run: echo,
 			syntax: "message", summary: "Send a message back."},
@@ -22,9 +22,9 @@ func connectionCommands() family {
 			summary: "Choose a protocol version, and learn what the server is."},
 		{name: "auth", arity: -2, flags: handshake, run: auth,
 			syntax: "[username] password", summary: "Log in."},
-		{name: "reset", arity: 1, flags: handshake, run: reset,
+		{name: "reset", arity: 1, flags: handshake | unqueued | whileSubscribed, run: reset,
 			summary: "Make this connection as it was when new."},
-		{name: "quit", arity: -1, flags: handshake, run: quit,
+		{name: "quit", arity: -1, flags: handshake | unqueued | whileSubscribed, run: quit,
 			summary: "Close this connection once its replies are sent."},
 	}}
 }

@@ -69,6 +69,7 @@ type Executor struct {
 	table   *table
 	started time.Time
 	runID   string
+	waiting waitingRoom
 
 	// mu comes after partition locks and before a Session's mu.
 	mu       sync.Mutex
@@ -87,18 +88,26 @@ func New(cfg Config) *Executor {
 		cfg.Seed = rand.Uint64()
 	}
 	rng := rand.New(rand.NewPCG(cfg.Seed, 0))
-	return &Executor{
+	x := &Executor{
 		cfg:      cfg,
 		table:    newTable(families()),
 		started:  cfg.Now(),
 		runID:    fmt.Sprintf("%016x%016x%08x", rng.Uint64(), rng.Uint64(), rng.Uint32()),
 		sessions: make(map[int64]*Session),
 	}
+	x.waiting.init(x)
+	return x
 }
 
 // NewSession starts the state of one client. The addresses are shown by CLIENT
-// LIST and may be empty. The caller must Close the session.
+// LIST and may be empty. The caller must Close the session. Its client cannot
+// wait, so blocking commands answer at once, as they do in a transaction.
 func (x *Executor) NewSession(remoteAddr, localAddr string) *Session {
+	return x.NewLinkedSession(remoteAddr, localAddr, nil)
+}
+
+// NewLinkedSession is NewSession for a client that can wait.
+func (x *Executor) NewLinkedSession(remoteAddr, localAddr string, link Link) *Session {
 	now := x.cfg.Now().UnixNano()
 	s := &Session{
 		x:          x,
@@ -106,6 +115,7 @@ func (x *Executor) NewSession(remoteAddr, localAddr string) *Session {
 		remoteAddr: remoteAddr,
 		localAddr:  localAddr,
 		opened:     now,
+		link:       link,
 		profile:    profile{now: now},
 	}
 	s.resetState()

@@ -90,7 +90,11 @@ func infoServer(s *Session, r *report) {
 func infoClients(s *Session, r *report) {
 	r.addInt("connected_clients", int64(s.x.sessionCount()))
 	r.addInt("maxclients", int64(s.x.cfg.Settings.Current().MaxClients))
-	r.addInt("blocked_clients", 0)
+	blocked := s.x.waiting.census()
+	r.addInt("blocked_clients", blocked.clients)
+	r.addInt("clients_in_timeout_table", blocked.timed)
+	r.addInt("total_blocking_keys", blocked.keys)
+	r.addInt("total_blocking_keys_on_nokey", blocked.keysOnLoss)
 }
 
 // infoMemory reports the whole process, but for the dataset, which is this node's.

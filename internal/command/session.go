@@ -3,6 +3,7 @@ package command
 import (
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
@@ -23,7 +24,25 @@ const (
 	// CrossProtocol means that the client is speaking HTTP, as a browser does when
 	// a page aims it at this port. Close at once, before the body is run.
 	CrossProtocol
+	// Blocked means that the command has not replied yet. The session takes no
+	// other until Collect returns another outcome.
+	Blocked
+	// Overflow means that a transaction has passed client-query-buffer-limit. Close.
+	Overflow
 )
+
+// Link is what a session needs of its client's connection. Its methods are called
+// from any goroutine, under partition locks, so they must not wait.
+type Link interface {
+	// Wake asks the session's goroutine to call Collect.
+	Wake()
+	// Gone reports whether the client is known to have hung up.
+	Gone() bool
+	// Unsent returns the bytes of output that the client has not taken yet.
+	Unsent() int
+	// Kill closes the connection.
+	Kill()
+}
 
 // Session is the state of one client. One goroutine at a time may use it.
 type Session struct {
@@ -34,6 +53,7 @@ type Session struct {
 	id                    int64
 	remoteAddr, localAddr string
 	opened                int64 // Unix ns
+	link                  Link  // nil if the client cannot wait
 
 	profile
 	authenticated bool
@@ -42,6 +62,12 @@ type Session struct {
 	locked        bool // tx has begun and not committed
 	clockUses     int  // commands that may still use now
 	rng           *rand.Rand
+
+	transaction *transaction // nil before MULTI
+	executing   bool         // EXEC is running the queued commands
+	watch       store.Watch
+	// waiter is the blocked command. Other sessions read it too.
+	waiter atomic.Pointer[waiter]
 
 	// published is the copy of profile that other sessions read. It is made once
 	// a batch, so that commands update their own with no lock or atomic.
@@ -82,10 +108,11 @@ func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 	switch {
 	case s.outcome == CrossProtocol:
 	case err != nil:
-		s.fail(err)
+		s.refuse(c, err)
+	case s.transaction != nil && c.flags&unqueued == 0:
+		s.enqueue(c, args)
 	default:
 		s.lock(c, args)
-		s.begin()
 		s.call(c, args)
 		s.commit()
 	}
@@ -114,11 +141,13 @@ func (s *Session) NeedsAuth() bool {
 // command's locks; what the command had written stays, and is replicated.
 func (s *Session) Close() {
 	s.commit()
+	s.abandonWait()
+	s.endTransaction()
 	s.x.retire(s)
 }
 
 // admit finds the command and makes the checks that all commands share, in
-// Redis's order.
+// Redis's order. It returns a command that it knows even with an error.
 func (s *Session) admit(args [][]byte) (*command, error) {
 	c := s.x.table.resolve(args)
 	s.command = c
@@ -129,16 +158,35 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 		}
 		return nil, s.x.table.unknown(args)
 	case !c.takes(len(args)):
-		return nil, c.wrongArity()
+		return c, c.wrongArity()
 	case c.flags&noAuth == 0 && s.NeedsAuth():
-		return nil, errNoAuth
+		return c, errNoAuth
 	}
 	return c, nil
 }
 
-// lock names the partitions that a command needs. To run several commands in one
-// transaction, lock for each, begin, call each, and commit.
+// lock takes the partitions that a command needs. If a write to one has yet to
+// serve the clients that were blocked on it, they go first.
 func (s *Session) lock(c *command, args [][]byte) {
+	for yields := 0; ; yields++ {
+		s.declare(c, args)
+		s.begin()
+		if !s.locked || !s.x.waiting.owedBy(s.tx) || yields == maxYields {
+			return
+		}
+		s.commit()
+		s.x.waiting.serve()
+	}
+}
+
+// declare names the partitions that a command needs.
+func (s *Session) declare(c *command, args [][]byte) {
+	if c.flags&runsQueue != 0 && s.transaction != nil {
+		s.declareWatched()
+		for _, queued := range s.transaction.calls {
+			s.declare(queued.command, queued.args)
+		}
+	}
 	if c.flags&wholeStore != 0 || c.reachesFurther != nil && c.reachesFurther(args) {
 		s.tx.AddAll()
 		s.wanted = true
@@ -164,7 +212,12 @@ func (s *Session) begin() {
 func (s *Session) call(c *command, args [][]byte) {
 	s.command = c
 	if err := c.run(s, args); err != nil {
-		s.fail(err)
+		blocked, isWait := err.(*wait) //nolint:errorlint // Handlers do not wrap it.
+		if isWait {
+			s.startWaiting(blocked, args)
+		} else {
+			s.fail(err)
+		}
 	}
 	s.count[commandsProcessed]++
 	if c.flags&(wholeStore|lengthy) != 0 {
@@ -199,6 +252,7 @@ func (s *Session) snapshot() profile {
 
 // resetState gives the session the state of a new connection.
 func (s *Session) resetState() {
+	s.endTransaction()
 	s.selectDB(0)
 	s.protocol = 2
 	s.name = ""

@@ -23,6 +23,7 @@ func families() []family {
 		hyperLogLogCommands(),
 		streamCommands(),
 		transactionCommands(),
+		functionCommands(),
 		pubSubCommands(),
 		keyspaceCommands(),
 		expiryCommands(),
@@ -85,6 +86,7 @@ const (
 	blocking
 	loading
 	stale
+	skipSlowLog
 	fast
 	noAuth
 	allowBusy
@@ -95,12 +97,18 @@ const (
 	// lengthy marks a command that can run for so long that the next must not
 	// share its reading of the clock. wholeStore implies it.
 	lengthy
+	// unqueued marks a command that runs at once even after MULTI.
+	unqueued
+	// runsQueue marks EXEC, which locks what the queued commands and WATCH name.
+	runsQueue
+	// whileSubscribed marks a command that a subscribed RESP2 client may send.
+	whileSubscribed
 
 	// anytime marks a command that does not need the data to be ready.
 	anytime = loading | stale
 )
 
-const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale fast no_auth allow_busy movablekeys"
+const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale skip_slowlog fast no_auth allow_busy movablekeys"
 
 // category is a set of Redis's ACL categories.
 type category uint32

@@ -5,6 +5,7 @@ import (
 	"net"
 	"os"
 	"runtime/debug"
+	"sync/atomic"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/command"
@@ -39,7 +40,8 @@ func defaultBounds() bounds {
 	}
 }
 
-// conn is one client. All but its outbox belongs to the connection's goroutine.
+// conn is one client. All but its outbox and the methods of command.Link belongs
+// to the connection's goroutine.
 type conn struct {
 	server   *Server
 	socket   net.Conn
@@ -48,17 +50,23 @@ type conn struct {
 	replies  resp.Writer
 	outbox   *outbox
 
-	wholeReplies int  // bytes of replies that finished commands wrote
-	shrinkDue    bool // the read deadline is set, as a timer for shrinking
+	wholeReplies int // bytes of replies that finished commands wrote
+	// early is input that came while a command was blocked.
+	early []byte
+
+	// The read deadline is the connection's one timer, set to the first of these
+	// that is not zero. Wake moves it into the past.
+	shrinkAt, timeOutAt time.Time
+	woken               atomic.Bool
 }
 
 func newConn(s *Server, socket net.Conn) *conn {
 	c := &conn{
-		server:  s,
-		socket:  socket,
-		session: s.executor.NewSession(socket.RemoteAddr().String(), socket.LocalAddr().String()),
-		outbox:  newOutbox(socket, s.bounds.stallTimeout),
+		server: s,
+		socket: socket,
+		outbox: newOutbox(socket, s.bounds.stallTimeout),
 	}
+	c.session = s.executor.NewLinkedSession(socket.RemoteAddr().String(), socket.LocalAddr().String(), c)
 	c.commands = resp.NewReader(c)
 	return c
 }
@@ -82,6 +90,13 @@ func (c *conn) serve() {
 		switch c.session.Pipeline(args, &c.replies) {
 		case command.Quit:
 			return
+		case command.Blocked:
+			if !c.await() {
+				return
+			}
+		case command.Overflow:
+			c.survives(resp.ErrCommandTooLarge)
+			return
 		case command.CrossProtocol:
 			c.server.warn("closed a connection that sent POST or Host:, as a web page attacking this port would",
 				"client", c.socket.RemoteAddr().String())
@@ -104,6 +119,17 @@ func (c *conn) Read(p []byte) (int, error) {
 		return 0, err
 	}
 	c.noteBuffer(len(p))
+	if len(c.early) > 0 {
+		n := copy(p, c.early)
+		if c.early = c.early[n:]; len(c.early) == 0 {
+			c.early = nil
+		}
+		return n, nil
+	}
+	return c.receive(p)
+}
+
+func (c *conn) receive(p []byte) (int, error) {
 	n, err := c.socket.Read(p)
 	c.session.CountTraffic(n, 0)
 	return n, err
@@ -113,14 +139,11 @@ func (c *conn) flush() error {
 	out := c.replies.Bytes()
 	c.session.CountTraffic(0, len(out))
 	c.session.EndBatch()
-	if len(out) == 0 {
-		return nil
-	}
 	c.noteBuffer(len(out))
 	unsent, err := c.outbox.send(out)
 	c.replies.Reset()
 	c.wholeReplies = 0
-	if err != nil || unsent == 0 {
+	if err != nil || unsent == 0 || len(out) == 0 {
 		return err
 	}
 	if c.session.NeedsAuth() {
@@ -132,8 +155,9 @@ func (c *conn) flush() error {
 // noteBuffer arranges to shrink the buffers if one has grown. The timer is not
 // put off by traffic: regrowing now and then costs less than resetting it would.
 func (c *conn) noteBuffer(size int) {
-	if size > smallBuffer && !c.shrinkDue {
-		c.shrinkDue = c.socket.SetReadDeadline(time.Now().Add(c.server.bounds.shrinkAfter)) == nil
+	if size > smallBuffer && c.shrinkAt.IsZero() {
+		c.shrinkAt = time.Now().Add(c.server.bounds.shrinkAfter)
+		c.setTimer()
 	}
 }
 
@@ -141,11 +165,9 @@ func (c *conn) noteBuffer(size int) {
 func (c *conn) survives(err error) bool {
 	var protocolErr *resp.ProtocolError
 	switch {
-	case c.shrinkDue && errors.Is(err, os.ErrDeadlineExceeded):
-		c.commands.Shrink()
-		c.replies.Shrink()
-		c.shrinkDue = false
-		return c.socket.SetReadDeadline(time.Time{}) == nil
+	case errors.Is(err, os.ErrDeadlineExceeded):
+		c.attend()
+		return true
 	case errors.As(err, &protocolErr):
 		c.replies.Error("ERR " + protocolErr.Error())
 		c.server.log.Debug("closed a connection that broke the protocol", "client", c.socket.RemoteAddr().String(), "error", err)

@@ -14,3 +14,5 @@ type directWriter struct{}
 func newDirectWriter(net.Conn) *directWriter { return nil }
 
 func (*directWriter) write([]byte) (int, error) { return 0, errors.ErrUnsupported }
+
+func (*directWriter) hungUp() bool { return false }

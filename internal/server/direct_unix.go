@@ -59,3 +59,13 @@ func (w *directWriter) write(p []byte) (int, error) {
 	}
 	return 0, os.NewSyscallError("write", w.err)
 }
+
+// hungUp reports whether the socket's input has ended. Any goroutine may call it.
+func (w *directWriter) hungUp() (ended bool) {
+	err := w.raw.Control(func(fd uintptr) {
+		var first [1]byte
+		n, _, err := syscall.Recvfrom(int(fd), first[:], syscall.MSG_PEEK)
+		ended = err == nil && n == 0 || errors.Is(err, syscall.ECONNRESET)
+	})
+	return ended || err != nil
+}

@@ -11,16 +11,17 @@ import (
 // progress seen, as a slow client reads.
 const chunkSize = 64 << 10
 
-var errStalled = errors.New("the client stopped reading")
+var (
+	errStalled = errors.New("the client stopped reading")
+	errKilled  = errors.New("the connection was killed")
+)
 
 // outbox is the write side of a connection. Sending never waits for the client,
 // which may not read until it has sent its whole pipeline. What the socket will
 // not take at once is queued, and a goroutine that lives only as long as the
 // queue writes it out.
 //
-// Any goroutine may send, and each send stays whole and in order, so messages
-// from elsewhere can be put between replies. The sender bounds the queue: by
-// waitFor if it can afford to wait, and otherwise by closing the socket.
+// Only the connection's own goroutine sends, and it bounds the queue by waitFor.
 type outbox struct {
 	socket       net.Conn
 	stallTimeout time.Duration
@@ -85,12 +86,22 @@ func (o *outbox) drain() {
 		if o.err == nil {
 			o.err = err
 		}
-		select {
-		case o.progress <- struct{}{}:
-		default:
-		}
+		o.signal()
 	}
 	o.queue = nil
+}
+
+func (o *outbox) signal() {
+	select {
+	case o.progress <- struct{}{}:
+	default:
+	}
+}
+
+func (o *outbox) size() int {
+	o.mu.Lock()
+	defer o.mu.Unlock()
+	return o.unsent
 }
 
 // waitFor waits until no more than limit bytes are unsent. Only the connection's
@@ -115,6 +126,7 @@ func (o *outbox) fail(err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.err = err
+	o.signal()
 }
 
 // close closes the socket and drops whatever is unsent.

@@ -1,8 +1,8 @@
 // Package server serves Redis clients over stream sockets.
 //
 // Each connection has one goroutine, which reads commands, runs them and writes
-// their replies, once for each pipeline. Commands write only to memory, so no
-// socket is touched while a partition is locked.
+// their replies, once for each pipeline. Commands write only to memory, so
+// nothing waits for a socket while a partition is locked.
 package server
 
 import (

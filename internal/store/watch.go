@@ -9,9 +9,11 @@ import (
 // Watch follows some keys. Whatever changes one for a client counts: a command, a
 // peer's write, a repair, expiry, a flush, or a swap of its database.
 type Watch struct {
-	// Wake, if set, is called after each Tx that changed one of the keys, once its
+	// Wake, if set, is called at least once after each Tx that changed one of the keys, once its
 	// locks are released, on whichever goroutine ran it. It may use other Txs.
 	Wake func()
+	// Mark, if set, is called at the change itself, under the key's lock.
+	Mark func()
 
 	keys    []watchedKey
 	changed atomic.Bool
@@ -86,9 +88,25 @@ func (e *entry) alert() {
 
 func (t *Tx) trip(w *Watch) {
 	w.changed.Store(true)
-	if w.Wake != nil && !slices.Contains(t.woken, w) {
+	if w.Mark != nil {
+		w.Mark()
+	}
+	if n := len(t.woken); w.Wake != nil && (n == 0 || t.woken[n-1] != w) {
 		t.woken = append(t.woken, w)
 	}
+}
+
+// SkipWakes keeps Commit from calling Wake for the changes so far. It is for a Tx
+// that runs inside a Wake.
+func (t *Tx) SkipWakes() {
+	t.settle()
+	t.woken = nil
+}
+
+// Locks reports whether the Tx, which has begun, holds a key's partition.
+func (t *Tx) Locks(key []byte) bool {
+	_, found := slices.BinarySearch(t.wanted, t.store.partitionOf(key).index)
+	return found || t.all
 }
 
 // alertSwapped tells the watchers whose key was present under the old layout or

@@ -1,0 +1,94 @@
+package server
+
+import (
+	"slices"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/resp"
+)
+
+// earlyRead is the least room for one read while a command is blocked.
+const earlyRead = 128
+
+// Wake interrupts the connection's read, or its next one.
+func (c *conn) Wake() {
+	if !c.woken.Swap(true) {
+		c.interrupt()
+	}
+}
+
+// Gone looks at the socket, since its goroutine may not have run since the client left.
+func (c *conn) Gone() bool { return c.outbox.direct != nil && c.outbox.direct.hungUp() }
+
+// Unsent returns the bytes in the outbox.
+func (c *conn) Unsent() int { return c.outbox.size() }
+
+// Kill drops the unsent output, and makes the connection's goroutine end.
+func (c *conn) Kill() {
+	c.outbox.fail(errKilled)
+	c.Wake()
+}
+
+// A deadline fails only on a closed socket, which the next read reports.
+func (c *conn) interrupt() { _ = c.socket.SetReadDeadline(time.Unix(1, 0)) }
+
+func (c *conn) setTimer() {
+	at := c.shrinkAt
+	if at.IsZero() || !c.timeOutAt.IsZero() && c.timeOutAt.Before(at) {
+		at = c.timeOutAt
+	}
+	_ = c.socket.SetReadDeadline(at)
+	if c.woken.Load() {
+		c.interrupt()
+	}
+}
+
+// attend does whatever made the read deadline pass.
+func (c *conn) attend() {
+	now := time.Now()
+	if !c.shrinkAt.IsZero() && !now.Before(c.shrinkAt) {
+		c.commands.Shrink()
+		c.replies.Shrink()
+		c.shrinkAt = time.Time{}
+	}
+	if !c.timeOutAt.IsZero() && !now.Before(c.timeOutAt) {
+		c.session.TimeOut()
+		c.timeOutAt = time.Time{}
+	}
+	c.woken.Store(false)
+	c.setTimer()
+	c.session.Collect(&c.replies)
+	c.wholeReplies = c.replies.Len()
+}
+
+// await waits for a blocked command's reply, and reports whether the connection
+// goes on. It keeps reading, to see at once if the client leaves.
+func (c *conn) await() bool {
+	if timeout := c.session.Timeout(); timeout > 0 {
+		c.timeOutAt = time.Now().Add(timeout)
+		c.setTimer()
+	}
+	for c.session.Collect(&c.replies) == command.Blocked {
+		err := c.flush()
+		if err == nil {
+			err = c.readEarly()
+		}
+		if err != nil && !c.survives(err) {
+			return false
+		}
+	}
+	// A timer that is left set only causes one idle call of attend.
+	c.timeOutAt = time.Time{}
+	return true
+}
+
+func (c *conn) readEarly() error {
+	if int64(len(c.early)) > c.commands.Limits.MaxCommand {
+		return resp.ErrCommandTooLarge
+	}
+	c.early = slices.Grow(c.early, earlyRead)
+	n, err := c.receive(c.early[len(c.early):cap(c.early)])
+	c.early = c.early[:len(c.early)+n]
+	return err
+}
