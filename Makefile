@@ -63,3 +63,5 @@ tcl: build
 	@command -v tclsh >/dev/null || { echo "make tcl needs tclsh: install tcl (Debian) or tcl-tk (Homebrew)" >&2; exit 1; }
 	@set -- tclsh internal/tclsuite/run.tcl bin/godwit "$(REDIS_TESTS)" docs/compatibility.md bin/tcl $(UNITS); \
 	if unshare -n ip link set lo up 2>/dev/null; then unshare -n sh -c 'ip link set lo up && exec "$$@"' sh "$$@"; else "$$@"; fi
+
+include internal/sim/sim.mk
