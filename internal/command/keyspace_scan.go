@@ -29,7 +29,7 @@ func (o *scanOptions) accepts(key []byte, typ store.Type) bool {
 	return (!o.byType || is(o.typeName, typ.String())) && (!o.byPattern || glob.Match(o.pattern, key))
 }
 
-func parseScanOptions(args [][]byte) (scanOptions, error) {
+func parseScanOptions(args [][]byte, takesType bool) (scanOptions, error) {
 	o := scanOptions{count: defaultScanCount}
 	for ; len(args) > 0; args = args[2:] {
 		switch {
@@ -37,7 +37,7 @@ func parseScanOptions(args [][]byte) (scanOptions, error) {
 			return o, errSyntax
 		case is(args[0], "match"):
 			o.setPattern(args[1])
-		case is(args[0], "type"):
+		case is(args[0], "type") && takesType:
 			o.typeName, o.byType = args[1], true
 		case is(args[0], "count"):
 			n, err := parseInt(args[1])
@@ -97,22 +97,35 @@ func scan(s *Session, args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	o, err := parseScanOptions(args[2:])
+	o, err := parseScanOptions(args[2:], true)
 	if err != nil {
 		return err
 	}
-	// The next cursor comes first in the reply, but is known last.
-	var found resp.Writer
-	n := 0
+	var page scanPage
 	cursor = s.tx.Scan(cursor, o.count, func(key []byte, typ store.Type) {
 		if o.accepts(key, typ) {
-			found.Bulk(key)
-			n++
+			page.add(key)
 		}
 	})
+	return s.scanned(cursor, &page)
+}
+
+// scanPage holds what a scan finds, since the next cursor comes first in the reply
+// but is known last. Its elements are bulk strings in either protocol.
+type scanPage struct {
+	found resp.Writer
+	n     int
+}
+
+func (p *scanPage) add(text []byte) {
+	p.found.Bulk(text)
+	p.n++
+}
+
+func (s *Session) scanned(next uint64, page *scanPage) error {
 	s.w.Array(2)
-	s.w.BulkString(strconv.FormatUint(cursor, 10))
-	s.w.Array(n)
-	s.w.Raw(found.Bytes())
+	s.w.BulkString(strconv.FormatUint(next, 10))
+	s.w.Array(page.n)
+	s.w.Raw(page.found.Bytes())
 	return nil
 }

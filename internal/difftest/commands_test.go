@@ -4,6 +4,7 @@ import (
 	"flag"
 	"fmt"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -16,9 +17,14 @@ import (
 var (
 	firstSeed = flag.Uint64("seed", 1, "the first seed")
 	seedCount = flag.Uint64("seeds", 3, "how many seeds to run")
+	focus     = flag.String("commands", "", "a regular expression: TestCommands and TestCommandsOnAReplicatedStore send only the commands that match")
 )
 
-const stepsPerSeed = 3000
+// A run grows with the command table, so that each generator of the usual weight gets its share of steps.
+const (
+	stepsPerGenerator = 20
+	leastSteps        = 3000
+)
 
 // eachSeed runs a subtest for each seed. Each has servers of its own, so it replays alone.
 func eachSeed(t *testing.T, run func(*testing.T, *rand.Rand)) {
@@ -53,9 +59,10 @@ func TestCommandsOnAReplicatedStore(t *testing.T) {
 }
 
 func compareCommands(t *testing.T, rng *rand.Rand, data *store.Store) {
-	generators := urn(families()...)
+	chosen := regexp.MustCompile("(?i)" + *focus)
+	generators := slices.DeleteFunc(urn(families()...), func(g generator) bool { return !chosen.MatchString(g.name) })
 	s := startServers(t, data).newSession(t)
-	for range stepsPerSeed {
+	for range max(leastSteps, len(generators)*stepsPerGenerator/usualWeight) {
 		s.step(generators[rng.IntN(len(generators))], rng)
 		if rng.IntN(100) == 0 { // the background work of a node, at points that the seed fixes
 			data.Cut(time.Now().UnixNano())

@@ -14,6 +14,8 @@ type family struct {
 	generators []generator
 	// reader, if set, is the command that shows the whole value of a key of the family's type.
 	reader func(key string) []string
+	// readAs, if set, normalises the reader's reply.
+	readAs normaliser
 	// exempt gives the reason for each command that has no generator.
 	exempt map[string]string
 }
@@ -169,6 +171,18 @@ func key(d *draft) {
 	oneOf(pick("a", "b", "c"), pick("a", "b", "ab", "A", "{a}1"),
 		pick("", "a\x00b", "\xff\r\n", "a*[b]", strings.Repeat("k", 300)))(d)
 	d.keys = append(d.keys, d.args[len(d.args)-1])
+}
+
+// keyFor is mostly one of a few keys that start with prefix, and that one type thus keeps long enough to fill.
+func keyFor(prefix string) part {
+	return func(d *draft) {
+		if d.IntN(6) == 0 {
+			key(d)
+			return
+		}
+		pick(prefix+"1", prefix+"1", prefix+"2", prefix+"3")(d)
+		d.keys = append(d.keys, d.args[len(d.args)-1])
+	}
 }
 
 func database(d *draft) {

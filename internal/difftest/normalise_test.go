@@ -18,6 +18,13 @@ type exchange struct {
 // cannot vouch for it leaves as it is.
 type normaliser func(exchange) reply
 
+func (n normaliser) apply(x exchange) reply {
+	if n == nil || x.reply.is("-") {
+		return x.reply
+	}
+	return n(x)
+}
+
 func byBytes(a, b reply) int { return strings.Compare(a.String(), b.String()) }
 
 func unordered(x exchange) reply {

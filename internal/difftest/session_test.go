@@ -20,7 +20,7 @@ type session struct {
 	t             *testing.T
 	godwit, redis *conn
 	differences   []difference
-	readers       []func(key string) []string
+	readers       []family
 	history       [][]string
 	hasPassword   bool
 }
@@ -30,7 +30,7 @@ func (s servers) newSession(t *testing.T) *session {
 	ss.differences = slices.DeleteFunc(differences(), func(d difference) bool { return d.only != "" && d.only != s.version })
 	for _, f := range families() {
 		if f.reader != nil {
-			ss.readers = append(ss.readers, f.reader)
+			ss.readers = append(ss.readers, f)
 		}
 	}
 	return ss
@@ -72,10 +72,7 @@ func (s *session) send(args []string, normalise normaliser) {
 	ask := func(c *conn) reply {
 		x := exchange{conn: c, args: args, before: time.Now().UnixMilli()}
 		x.reply, x.after = c.do(args...), time.Now().UnixMilli()
-		if normalise == nil || x.reply.is("-") {
-			return x.reply
-		}
-		return normalise(x)
+		return normalise.apply(x)
 	}
 	s.compare(args, ask(s.godwit), ask(s.redis))
 }
@@ -106,10 +103,11 @@ func (s *session) pinDeadline(key string, elapsed int64) {
 // expired, which DBSIZE would count for a while.
 func (s *session) inspect(keys []string) {
 	var probes [][]string
+	var normalisers []normaliser
 	for _, key := range slices.Compact(slices.Sorted(slices.Values(keys))) {
-		probes = append(probes, []string{"PEXPIRETIME", key})
-		for _, reader := range s.readers {
-			probes = append(probes, reader(key))
+		probes, normalisers = append(probes, []string{"PEXPIRETIME", key}), append(normalisers, nil)
+		for _, f := range s.readers {
+			probes, normalisers = append(probes, f.reader(key)), append(normalisers, f.readAs)
 		}
 	}
 	if len(probes) == 0 {
@@ -117,7 +115,8 @@ func (s *session) inspect(keys []string) {
 	}
 	godwit, redis := s.godwit.pipeline(probes), s.redis.pipeline(probes)
 	for i, probe := range probes {
-		s.compare(probe, godwit[i], redis[i])
+		s.compare(probe, normalisers[i].apply(exchange{conn: s.godwit, args: probe, reply: godwit[i]}),
+			normalisers[i].apply(exchange{conn: s.redis, args: probe, reply: redis[i]}))
 	}
 }
 

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"cmp"
 	"encoding/binary"
 	"slices"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/number"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -63,11 +65,44 @@ func (e *entry) written() {
 	e.unsaved = true
 }
 
+// Clear is Delete for a key that is about to be filled again. If no other key is
+// used in between, listeners and watchers see one change and no new key.
+func (t *Tx) Clear(key []byte) (existed bool) {
+	e := t.open(key)
+	existed = e.shows() != None
+	e.delete()
+	e.unsaved = true
+	return existed
+}
+
+// Glance runs reads of a key, which do not count as a use of it.
+func (t *Tx) Glance(key []byte, read func()) {
+	used := t.peek(key).used
+	read()
+	if e := t.peek(key); e.ref != 0 {
+		e.used = used
+		putUsed(e.p.arena.record(e.ref), used)
+	}
+}
+
+// uniform reports whether every live slot is an element of a kind that shows,
+// which spares counting those of other kinds.
+func (e *entry) uniform(kind delta.Kind) bool {
+	return e.flags&mixed == 0 && (kind == kindField || kind == kindMember || kind == kindItem)
+}
+
+func (e *entry) size(kind delta.Kind) int {
+	if e.uniform(kind) {
+		return e.slots.Total(nil).Count(slot.Live)
+	}
+	return e.length(kind)
+}
+
 // Len returns the number of elements of a collection.
 func (t *Tx) Len(key []byte) int {
 	e := t.open(key)
 	if kind, ok := e.elements(); ok {
-		return e.length(kind)
+		return e.size(kind)
 	}
 	return 0
 }
@@ -83,6 +118,13 @@ func (t *Tx) Lookup(key, name []byte) (Element, bool) {
 	return Element{}, false
 }
 
+// Contains reports whether a hash, set or sorted set has an element of a name.
+func (t *Tx) Contains(key, name []byte) bool {
+	e := t.open(key)
+	kind, ok := e.elements()
+	return ok && e.lookup(kind, name).Live
+}
+
 // Each yields the elements of a collection until yield returns false: those of a
 // list or sorted set in order, and those of a small hash or set as they were added.
 func (t *Tx) Each(key []byte, yield func(Element) bool) {
@@ -92,7 +134,7 @@ func (t *Tx) Each(key []byte, yield func(Element) bool) {
 	case !ok:
 	case !kinds[kind].ordered:
 		t.Range(key, 0, false, yield)
-	case e.length(kind) > maxOrdered:
+	case e.size(kind) > maxOrdered:
 		e.each(kindSpan(kind, kind), slot.Live, func(s slot.Slot) bool { return yield(e.element(s)) })
 	default:
 		slots := make([]slot.Slot, 0, 16)
@@ -148,11 +190,14 @@ func (e *entry) ranked() (delta.Kind, bool) {
 
 // nth returns the live slot of a kind at an index, or the zero Slot.
 func (e *entry) nth(kind delta.Kind, index int) slot.Slot {
-	if index >= 0 {
-		s := e.slots.Nth(slot.Live, e.slots.Range(nil, kindKey(kind), nil).Count(slot.Live)+index)
-		if s.Live && s.Key[0] == byte(kind) {
-			return s
-		}
+	if index < 0 {
+		return slot.Slot{}
+	}
+	if !e.uniform(kind) {
+		index += e.slots.Range(nil, kindKey(kind), nil).Count(slot.Live)
+	}
+	if s := e.slots.Nth(slot.Live, index); s.Live && s.Key[0] == byte(kind) {
+		return s
 	}
 	return slot.Slot{}
 }
@@ -234,6 +279,37 @@ func (t *Tx) AddMember(key, member []byte) (added bool) {
 	e.touched = touched || added
 	e.written()
 	return added
+}
+
+// SortIntegers makes Each give the present members of a small set, which are all
+// integers, in ascending order. The order is this replica's own, so it is no write.
+func (t *Tx) SortIntegers(key []byte) {
+	e := t.open(key)
+	if e.shows() != Set || e.size(kindMember) > maxOrdered {
+		return
+	}
+	type member struct {
+		value      int64
+		key, cells []byte
+		dead       bool
+	}
+	var members []member
+	var ordinals []uint64
+	e.each(kindSpan(kindMember, kindMember), slot.Live, func(s slot.Slot) bool {
+		_, name := splitSlotKey(s.Key)
+		value, _ := number.ParseInt(name)
+		cells, ordinal := cellsOf(s)
+		members = append(members, member{value, bytes.Clone(s.Key), bytes.Clone(cells), s.Dead})
+		ordinals = append(ordinals, ordinal)
+		return true
+	})
+	slices.SortFunc(members, func(a, b member) int { return cmp.Compare(a.value, b.value) })
+	slices.Sort(ordinals)
+	for i, m := range members {
+		t.text = append(binary.AppendUvarint(t.text[:0], ordinals[i]), m.cells...)
+		e.slots.Put(slot.Slot{Key: m.key, Body: t.text, Live: true, Dead: m.dead}, 0, e)
+		e.unsaved = true
+	}
 }
 
 // PutField sets a hash's field, and reports whether it is new.

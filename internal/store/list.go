@@ -66,6 +66,15 @@ func (t *Tx) Insert(key []byte, index int, value []byte) {
 	e.written()
 }
 
+// Trim keeps n items of a list, from an index on. Watchers hear of it even if that
+// is all of them.
+func (t *Tx) Trim(key []byte, index, n int) {
+	t.RemoveRange(key, index+n, t.Len(key)-index-n)
+	t.RemoveRange(key, 0, index)
+	e := t.open(key)
+	e.touched, e.unsaved = true, true
+}
+
 // Replace sets the item at an index of a list, and reports whether there is one.
 func (t *Tx) Replace(key []byte, index int, value []byte) bool {
 	if t.Type(key) != List || !t.open(key).nth(kindItem, index).Live {
