@@ -33,6 +33,8 @@ type generator struct {
 	normalise normaliser
 	// followUp is sent, and compared, after each call.
 	followUp [][]string
+	// intact keeps spoil away from calls that it could make block, or leave a key unfit for the follow-up.
+	intact bool
 }
 
 const usualWeight = 10
@@ -43,6 +45,7 @@ func call(name string, arguments ...part) generator {
 
 func (g generator) weighing(weight int) generator      { g.weight = weight; return g }
 func (g generator) normalised(by normaliser) generator { g.normalise = by; return g }
+func (g generator) unspoilt() generator                { g.intact = true; return g }
 func (g generator) then(commands ...[]string) generator {
 	g.followUp = commands
 	return g
@@ -65,7 +68,7 @@ func (g generator) draw(rng *rand.Rand) *draft {
 		d := &draft{Rand: rng}
 		words(g.name)(d)
 		g.arguments(d)
-		if d.IntN(6) > 0 {
+		if g.intact || d.IntN(6) > 0 {
 			return d
 		}
 		d.spoil(len(strings.Fields(g.name)))

@@ -45,7 +45,12 @@ func unorderedPairs(x exchange) reply {
 func kindOnly(x exchange) reply { return note(x.reply.head[:1]) }
 
 // wholeScan follows the cursor, which is args[at], to the end. Only a scan from 0 promises anything.
-func wholeScan(at int) normaliser {
+func wholeScan(at int) normaliser { return scanInGroups(at, 1) }
+
+// wholePairScan is wholeScan for HSCAN and ZSCAN.
+func wholePairScan(x exchange) reply { return scanInGroups(2, 2)(x) }
+
+func scanInGroups(at, size int) normaliser {
 	return func(x exchange) reply {
 		if len(x.reply.elems) != 2 {
 			return x.reply
@@ -56,7 +61,9 @@ func wholeScan(at int) normaliser {
 		}
 		args := slices.Clone(x.args)
 		for page := x.reply; len(page.elems) == 2; page = x.conn.do(args...) {
-			all.elems = append(all.elems, page.elems[1].elems...)
+			for group := range slices.Chunk(page.elems[1].elems, size) {
+				all.elems = append(all.elems, reply{elems: group})
+			}
 			if args[at] = page.elems[0].text(); args[at] == "0" {
 				break
 			}
@@ -64,6 +71,34 @@ func wholeScan(at int) normaliser {
 		slices.SortFunc(all.elems, byBytes)
 		all.elems = slices.CompactFunc(all.elems, func(a, b reply) bool { return byBytes(a, b) == 0 })
 		return all
+	}
+}
+
+// randomPicks checks the reply to HRANDFIELD, SRANDMEMBER or ZRANDMEMBER by a command that looks one element up.
+func randomPicks(lookup string) normaliser {
+	return func(x exchange) reply {
+		picks, shape := x.reply.elems, x.reply.head
+		if x.reply.body != "" {
+			picks, shape = []reply{x.reply}, "$"
+		}
+		detailed, size := len(x.args) == 4, 1
+		if detailed && len(picks) > 0 && picks[0].elems == nil {
+			size = 2
+		}
+		repeats, met := len(x.args) > 2 && strings.HasPrefix(x.args[2], "-"), map[string]bool{}
+		for pick := range slices.Chunk(picks, size) {
+			if pick[0].elems != nil {
+				pick = pick[0].elems
+			}
+			name := pick[0].text()
+			held := x.conn.do(lookup, x.args[1], name).String()
+			absent := slices.Contains([]string{":0\r\n", "$-1\r\n", "_\r\n"}, held)
+			if absent || met[name] && !repeats || detailed && (len(pick) != 2 || pick[1].String() != held) {
+				return x.reply
+			}
+			met[name] = true
+		}
+		return note("elements of the key, as " + shape)
 	}
 }
 
