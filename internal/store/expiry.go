@@ -2,6 +2,7 @@ package store
 
 import (
 	"slices"
+	"time"
 
 	"github.com/godwitdb/godwit/crdt"
 )
@@ -73,6 +74,9 @@ func (e *entry) lapse() {
 	}
 	if s.cfg.Replicated {
 		e.flags |= lapsed
+		if e.tx.wall > s.lapsedAt.Load() {
+			s.lapsedAt.Store(e.tx.wall)
+		}
 	} else {
 		e.removeSeen()
 	}
@@ -170,6 +174,15 @@ func (p *partition) deadlinesAreStale() bool {
 	}
 	// Rebuilding walks every record, so it waits until that pays.
 	return len(p.deadlines) > 2*p.timed+records/4+16
+}
+
+// clockWentBack reports whether keys may have lapsed at a later time than wall.
+func (s *Store) clockWentBack(wall int64) bool {
+	// A command may have read the clock a little later than the caller did.
+	const slack = 100 * int64(time.Millisecond)
+	latest := max(s.lastMaintained, s.lapsedAt.Swap(0)-slack)
+	s.lastMaintained = wall
+	return wall < latest
 }
 
 // rebuildDeadlines makes the heap anew, and counts again the keys that lapsed by

@@ -60,6 +60,9 @@ type Store struct {
 	// exposed is Horizon.Exposed, for writers to read.
 	exposed atomic.Uint64
 
+	// lapsedAt is the latest time at which a key has lapsed since the last Maintain.
+	lapsedAt atomic.Int64
+
 	expired, bytes atomic.Int64
 	listener       atomic.Pointer[Listener]
 
@@ -127,8 +130,7 @@ const (
 // Maintain expires keys and collects tombstones, a bounded number a call. It
 // reports whether more are due.
 func (s *Store) Maintain(wall int64) (more bool) {
-	clockWentBack := wall < s.lastMaintained-int64(1e9)
-	s.lastMaintained = wall
+	clockWentBack := s.clockWentBack(wall)
 	collect := s.planCollection()
 	t, budget := s.merger.tx, maintainBudget
 	for range s.partitions {
