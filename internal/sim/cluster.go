@@ -53,8 +53,9 @@ type Cluster struct {
 
 	events    events
 	scheduled uint64
-	// stepped, if set, is called each time that a node's engine has run.
-	stepped func(*Node)
+	// stepped, if set, is called each time that a node's engine has run, with the
+	// message that it received, if any.
+	stepped func(n *Node, msg []byte)
 }
 
 // New starts a cluster. Its nodes have not heard from each other yet.

@@ -147,6 +147,7 @@ func (c *Cluster) carry(from, to *Node, path replica.Path, msg []byte, takes tim
 		to.whenAwake(func() {
 			c.traceMessage("got", from, to, msg)
 			to.engine.Receive(to.Now(), path, msg)
+			to.stepped(msg)
 		})
 	}
 	c.after(takes, arrive)

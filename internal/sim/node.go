@@ -168,8 +168,11 @@ func (n *Node) whenAwake(step func()) {
 		return
 	}
 	step()
+}
+
+func (n *Node) stepped(msg []byte) {
 	if n.cluster.stepped != nil {
-		n.cluster.stepped(n)
+		n.cluster.stepped(n, msg)
 	}
 }
 
@@ -181,11 +184,10 @@ func (n *Node) tickAfter(d time.Duration) {
 		}
 		next := replica.TickInterval
 		if !p.paused {
-			n.whenAwake(func() {
-				if p.engine.Tick(n.Now()) {
-					next = flushRest
-				}
-			})
+			if p.engine.Tick(n.Now()) {
+				next = flushRest
+			}
+			n.stepped(nil)
 		}
 		n.tickAfter(next)
 	})
@@ -269,6 +271,15 @@ func (n *Node) Do(args ...string) resp.Value { return n.client.Do(args...) }
 // Do runs a command and returns its reply. No time passes, so what it wrote is
 // sent at the next Advance.
 func (cl *Client) Do(args ...string) resp.Value {
+	reply := cl.do(args...)
+	if c := cl.node.cluster; c.cfg.Trace != nil {
+		c.tracef("%s> %.200s => %.200s", cl.node.Name, strings.Join(args, " "), reply)
+	}
+	return reply
+}
+
+// do is Do with no trace.
+func (cl *Client) do(args ...string) resp.Value {
 	raw := make([][]byte, len(args))
 	for i, arg := range args {
 		raw[i] = []byte(arg)
@@ -279,9 +290,6 @@ func (cl *Client) Do(args ...string) resp.Value {
 	reply, err := cl.replies.ReadReply()
 	if err != nil {
 		panic("sim: the reply to " + args[0] + " is malformed: " + err.Error())
-	}
-	if c := cl.node.cluster; c.cfg.Trace != nil {
-		c.tracef("%s> %.200s => %.200s", cl.node.Name, strings.Join(args, " "), reply)
 	}
 	return reply
 }

@@ -21,6 +21,8 @@ type Cell struct {
 	Value   []byte
 	Stamp   crdt.Stamp
 	Removed bool
+	// Since is the time after which a tally's increments count.
+	Since uint64
 }
 
 // Inspect returns the first thousand cells of a key, hidden and removed ones included.
@@ -40,22 +42,24 @@ func (s *Store) Dump(visit func(partition, db int, key []byte, cells []Cell)) {
 
 func (e *entry) inspect(limit int) (cells []Cell) {
 	if e.value.present() {
-		cells = append(cells, Cell{kinds[kindString].name, nil, bytes.Clone(e.bytes), e.value.Stamp, e.value.Removed})
+		cells = append(cells, Cell{kinds[kindString].name, nil, bytes.Clone(e.bytes), e.value.Stamp, e.value.Removed, 0})
 	}
 	if e.ttl.present() {
-		cells = append(cells, Cell{kinds[kindTTL].name, nil, strconv.AppendInt(nil, e.deadline, 10), e.ttl.Stamp, e.ttl.Removed})
+		cells = append(cells, Cell{kinds[kindTTL].name, nil, strconv.AppendInt(nil, e.deadline, 10), e.ttl.Stamp, e.ttl.Removed, 0})
 	}
 	e.each(sharedSpan(), slot.Any, func(s slot.Slot) bool {
 		kind, name := splitSlotKey(s.Key)
 		return e.eachCell(s, func(c cell) bool {
-			label, value := kinds[kind].name, c.value
+			label, value, since := kinds[kind].name, c.value, uint64(0)
 			if c.tally {
-				value = e.tx.render(reading{counted: true, decimal: true, sum: c.count().Value()})
+				count := c.count()
+				since = max(count.Run-1, count.ResetTime)
+				value = e.tx.render(reading{counted: true, decimal: true, sum: count.Value()})
 				if label += "-counter"; kind == kindString {
 					label = "counter"
 				}
 			}
-			cells = append(cells, Cell{label, bytes.Clone(name), bytes.Clone(value), c.Stamp, c.Removed})
+			cells = append(cells, Cell{label, bytes.Clone(name), bytes.Clone(value), c.Stamp, c.Removed, since})
 			return len(cells) < limit
 		})
 	})

@@ -1,0 +1,198 @@
+// Package model is the conflict rules, written apart from the store and as plainly
+// as possible. It merges nothing and forgets nothing: it keeps every write ever
+// made, with what became of it, and says which of them a node may hold.
+//
+// It is fed the history of who had seen what: all that a node holds, each time that
+// this changes, and the reason. Each method returns an error if the rules forbid
+// what it is told.
+package model
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/godwitdb/godwit/crdt"
+)
+
+// Key names a key in a stored database.
+type Key struct {
+	DB   int
+	Name string
+}
+
+// Place is a register, or one element of a collection.
+type Place struct {
+	Key
+	// Kind is "string", "ttl" or a kind of element, and Element its name.
+	Kind, Element string
+}
+
+func (p Place) register() bool { return p.Kind == "string" || p.Kind == "ttl" }
+
+// Cell is what a node holds of one write, or of one origin's increments.
+type Cell struct {
+	Place
+	Partition int
+	Stamp     crdt.Stamp
+	Value     string
+	Removed   bool
+	// Counter says that Value is the sum of the origin's increments after the time
+	// Since, up to Stamp.
+	Counter bool
+	Since   uint64
+}
+
+func (c Cell) String() string {
+	what := fmt.Sprintf("%.24q", c.Value)
+	if c.Counter {
+		what = fmt.Sprintf("sum %s since %d", c.Value, c.Since)
+	}
+	if c.Removed {
+		what += " removed"
+	}
+	return fmt.Sprintf("%d/%s %s %.40q %s (%v@%d)", c.DB, c.Name, c.Kind, c.Element, what, c.Stamp.Origin, c.Stamp.Time)
+}
+
+// write is one value, element, TTL or increment. A DEL is a write too, of nothing.
+type write struct {
+	Cell
+	id     int
+	amount float64
+	// command counts the commands up to the one that made it.
+	command int
+	// joined lists the writes to its key that its node held and kept.
+	joined []*write
+
+	// taken says that a node which held it has removed it, by a command or by
+	// expiry, and beaten that its register has had a later write.
+	taken, beaten bool
+	// lost says that a crash took the last copy of it, and forgiven the last trace of
+	// its removal. A message in flight or an old copy may have either still, so from
+	// then on both outcomes are allowed.
+	lost, forgiven bool
+}
+
+// mayBeGone reports whether there is any reason for a node to lack w.
+func (w *write) mayBeGone() bool { return w.Removed || w.taken || w.beaten || w.lost }
+
+// Model is the history of one cluster. The zero Model has none.
+type Model struct {
+	// EarlyDrops says that tombstones may pass their budget.
+	EarlyDrops bool
+
+	writes   []*write
+	byPlace  map[Place][]*write
+	commands int
+	// born gives the number of commands that came before each origin started.
+	born map[crdt.Origin]int
+	// flushed gives the latest write to each register that a flush took.
+	flushed map[Place]crdt.Stamp
+}
+
+// Node is what one run of a node holds.
+type Node struct {
+	model  *Model
+	origin crdt.Origin
+	cells  []Cell
+	// held is in the order of writing, and gone is what it has held and no longer does.
+	held []*write
+	gone map[*write]bool
+	// seen is by partition.
+	seen []crdt.Vector
+}
+
+// Start notes a new run of a node, and the cells that it starts with.
+func (m *Model) Start(origin crdt.Origin, cells []Cell) (*Node, error) {
+	if m.born == nil {
+		m.born, m.byPlace, m.flushed = map[crdt.Origin]int{}, map[Place][]*write{}, map[Place]crdt.Stamp{}
+	}
+	m.born[origin] = m.commands
+	n := &Node{model: m, origin: origin, gone: map[*write]bool{}}
+	_, _, err := n.hold(cells)
+	return n, err
+}
+
+func (n *Node) holds(w *write) bool {
+	_, found := slices.BinarySearchFunc(n.held, w, byID)
+	return found
+}
+
+func byID(a, b *write) int { return a.id - b.id }
+
+// hold takes all of the node's cells, and returns the writes that came and went.
+func (n *Node) hold(cells []Cell) (came, went []*write, err error) {
+	held := make([]*write, 0, len(n.held)+1)
+	for _, c := range cells {
+		if held, err = n.model.appendWrites(held, c); err != nil {
+			return nil, nil, err
+		}
+	}
+	slices.SortFunc(held, byID)
+	was := *n
+	n.cells, n.held = cells, held
+	for _, w := range was.held {
+		if !n.holds(w) {
+			went, n.gone[w] = append(went, w), true
+		}
+	}
+	for _, w := range held {
+		if was.holds(w) {
+			continue
+		}
+		if n.gone[w] {
+			return nil, nil, fmt.Errorf("%v was removed here, and has come back", w)
+		}
+		came = append(came, w)
+	}
+	return came, went, nil
+}
+
+// appendWrites appends the writes that a cell stands for, if it is true to them.
+func (m *Model) appendWrites(to []*write, c Cell) ([]*write, error) {
+	if c.Removed {
+		return to, nil
+	}
+	sum, found := 0.0, false
+	for _, w := range m.byPlace[c.Place] {
+		switch {
+		case w.Counter != c.Counter || w.Stamp.Origin != c.Stamp.Origin || w.Removed:
+		case !c.Counter && w.Stamp == c.Stamp && w.Value != c.Value:
+			return nil, fmt.Errorf("%v is held as %q", w, c.Value)
+		case w.Stamp == c.Stamp || c.Counter && c.Since < w.Stamp.Time && w.Stamp.Time < c.Stamp.Time:
+			to, sum, found = append(to, w), sum+w.amount, found || w.Stamp == c.Stamp
+		}
+	}
+	if !found {
+		return nil, fmt.Errorf("nobody wrote %v", c)
+	}
+	if total, _ := number(c.Value); c.Counter && total != sum {
+		return nil, fmt.Errorf("the increments of %v add up to %g", c, sum)
+	}
+	return to, nil
+}
+
+// add enters a new write in the history.
+func (m *Model) add(c Cell) *write {
+	w := &write{Cell: c, id: len(m.writes), command: m.commands}
+	for _, rival := range m.byPlace[c.Place] {
+		if c.register() && !c.Counter && !rival.Counter {
+			order := rival.Stamp.Compare(c.Stamp)
+			rival.beaten, w.beaten = rival.beaten || order < 0, w.beaten || order > 0
+		}
+	}
+	m.writes, m.byPlace[c.Place] = append(m.writes, w), append(m.byPlace[c.Place], w)
+	return w
+}
+
+func only(writes []*write, keep func(*write) bool) (kept []*write) {
+	for _, w := range writes {
+		if keep(w) {
+			kept = append(kept, w)
+		}
+	}
+	return kept
+}
+
+func onKey(writes []*write, k Key) []*write {
+	return only(writes, func(w *write) bool { return w.Key == k })
+}

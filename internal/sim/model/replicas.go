@@ -1,0 +1,162 @@
+package model
+
+import (
+	"fmt"
+	"slices"
+
+	"github.com/godwitdb/godwit/crdt"
+)
+
+// Claims takes the node's `seen`, by partition, and checks that it is true: that
+// the node holds every write that it covers and that nothing has removed.
+func (n *Node) Claims(seen []crdt.Vector) error {
+	n.seen = seen
+	for _, w := range n.model.writes {
+		if !w.mayBeGone() && n.covers(w) && !n.holds(w) {
+			return fmt.Errorf("`seen` covers %v, which is neither held nor removed", w)
+		}
+	}
+	return nil
+}
+
+func (n *Node) covers(w *write) bool { return n.seen != nil && n.seen[w.Partition].Covers(w.Stamp) }
+
+// Repaired takes the node's cells after a step of repair.
+func (n *Node) Repaired(cells []Cell) error {
+	_, err := n.merged(cells)
+	return err
+}
+
+func (n *Node) merged(cells []Cell) (came []*write, err error) {
+	came, went, err := n.hold(cells)
+	for _, w := range went {
+		if !w.mayBeGone() {
+			return nil, fmt.Errorf("%v has gone, and nobody removed it", w)
+		}
+	}
+	return came, err
+}
+
+// patched is the length of string past which a change may travel as a patch.
+const patched = 128
+
+// Delivered takes the node's cells after a batch of deltas, and checks that the
+// effects of each command came together.
+func (n *Node) Delivered(cells []Cell) error {
+	came, err := n.merged(cells)
+	for _, w := range came {
+		// An increment may come without its command, as part of a later total or reset.
+		if w.Counter {
+			continue
+		}
+		for _, other := range n.model.writes {
+			// A patch is of no use to a node that lacks its base, and waits for repair.
+			if other.command == w.command && !other.mayBeGone() && !n.holds(other) && len(other.Value) <= patched {
+				return fmt.Errorf("%v came without %v", w, other)
+			}
+		}
+	}
+	return err
+}
+
+// Maintained takes the node's cells after its own upkeep at a time in Unix
+// milliseconds. That may delete expired keys, whole, and nothing else.
+func (n *Node) Maintained(cells []Cell, now int64) error {
+	before := n.held
+	came, went, err := n.hold(cells)
+	if len(came) > 0 {
+		return fmt.Errorf("%v came from nowhere", came[0])
+	}
+	for _, w := range went {
+		had := onKey(before, w.Key)
+		if shown(had, now) != "" || len(onKey(n.held, w.Key)) > 0 {
+			return fmt.Errorf("expiry took %v, of a key that is not due, or left some of the key", w)
+		}
+		// An extension, or an element added under the TTL, must have arrived first.
+		// A TTL that has outlived its key is no such key.
+		for _, other := range n.model.writes {
+			if !other.mayBeGone() && w.Kind != "ttl" && slices.Contains(other.joined, w) && !slices.Contains(had, other) {
+				return fmt.Errorf("expiry took %v without having seen %v", w, other)
+			}
+		}
+	}
+	for _, w := range went {
+		w.taken, w.forgiven = true, false
+	}
+	return err
+}
+
+// Crash notes that a node has ended, and that only the survivors' cells are left:
+// those of running nodes, and those that stopped ones will start with. Each has
+// just been given all of its cells, tombstones included, and its `seen`.
+func (n *Node) Crash(survivors []*Node) {
+	for _, w := range n.model.writes {
+		kept := func(ok func(*Node, *write) bool) bool {
+			return slices.ContainsFunc(survivors, func(s *Node) bool { return ok(s, w) })
+		}
+		if w.taken && !kept((*Node).refuses) {
+			w.forgiven = true
+		}
+		if n.outranks(w) && !kept((*Node).outranks) || n.holds(w) && !kept((*Node).holds) {
+			w.lost = true
+		}
+	}
+}
+
+// outranks reports whether the node's register has w, or something later.
+func (n *Node) outranks(w *write) bool {
+	return w.register() && !w.Counter && slices.ContainsFunc(n.cells, func(c Cell) bool {
+		return c.Place == w.Place && !c.Counter && c.Stamp.Compare(w.Stamp) >= 0
+	})
+}
+
+// refuses reports whether the node knows that w was removed. For an increment
+// `seen` is not enough: the next total of its origin includes it, unless that
+// origin has had the reset.
+func (n *Node) refuses(w *write) bool {
+	if n.holds(w) {
+		return false
+	}
+	if (n.covers(w) || n.gone[w]) && (!w.Counter || n.origin == w.Stamp.Origin) {
+		return true
+	}
+	return slices.ContainsFunc(n.cells, func(c Cell) bool {
+		return c.Place == w.Place && c.Counter == w.Counter && c.Stamp.Origin == w.Stamp.Origin && c.Stamp.Time >= w.Stamp.Time
+	})
+}
+
+// Settled checks a node once the cluster has healed and come to rest.
+func (n *Node) Settled() error {
+	for _, w := range n.model.writes {
+		switch held := n.holds(w); {
+		case !held && !w.mayBeGone():
+			return fmt.Errorf("%v is lost", w)
+		case held && w.taken && !w.forgiven:
+			return fmt.Errorf("%v was removed, and is still there", w)
+		case held:
+			if later := n.model.winnerOver(w); later != nil {
+				return fmt.Errorf("%v has survived the later %v", w, later)
+			}
+		}
+	}
+	return nil
+}
+
+// winnerOver returns a later write to w's register that must have beaten it, seen
+// or not. To do so it must leave a trace until the two meet, and it need not:
+//   - if tombstones go early, which is the stated price of their budget;
+//   - if a flush took it or a successor, since a flush takes only what it saw;
+//   - if a crash lost either, or w's origin started after it. The tombstone waits
+//     only for the members' running origins, and a new one may have a slow clock.
+func (m *Model) winnerOver(w *write) *write {
+	if !w.register() || w.Counter || w.lost || m.EarlyDrops {
+		return nil
+	}
+	for _, later := range m.byPlace[w.Place] {
+		if !later.Counter && !later.lost && later.Stamp.Compare(w.Stamp) > 0 &&
+			later.Stamp.Compare(m.flushed[w.Place]) > 0 && m.born[w.Stamp.Origin] < later.command {
+			return later
+		}
+	}
+	return nil
+}

@@ -1,0 +1,64 @@
+package sim
+
+import (
+	"flag"
+	"os"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// testSeeds is how many seeds run unless more are asked for.
+const testSeeds = 300
+
+var (
+	firstSeed     = flag.Uint64("first", 1, "the first seed")
+	seedCount     = flag.Uint64("seeds", testSeeds, "how many seeds to run")
+	profileName   = flag.String("profile", "", "calm, moderate or chaos; by default the seed chooses")
+	trace         = flag.Bool("trace", false, "print all that happens")
+	traceMessages = flag.Bool("messages", false, "with -trace, print every message too")
+)
+
+// optionsFor gives half of all seeds to the last profile, chaos.
+func optionsFor(t *testing.T, seed uint64) Options {
+	t.Helper()
+	profiles := Profiles()
+	i := min(int(seed%4), len(profiles)-1)
+	if *profileName != "" {
+		if i = slices.IndexFunc(profiles, func(p Profile) bool { return p.Name == *profileName }); i < 0 {
+			t.Fatalf("there is no profile %q: choose calm, moderate or chaos", *profileName)
+		}
+	}
+	return Options{Seed: seed, Profile: profiles[i]}
+}
+
+func TestSeeds(t *testing.T) {
+	const maxFailures = 20
+	failures := 0
+	for i := uint64(0); i < *seedCount && failures < maxFailures; i++ {
+		opts := optionsFor(t, *firstSeed+i)
+		if *trace {
+			opts.Trace, opts.TraceMessages = os.Stdout, *traceMessages
+		}
+		if err := Run(opts); err != nil {
+			failures++
+			t.Errorf("make sim SEED=%d PROFILE=%s\n%v", opts.Seed, opts.Profile.Name, err)
+		}
+	}
+}
+
+func TestSeedReplaysExactly(t *testing.T) {
+	for seed := range uint64(8) {
+		var traces [2]strings.Builder
+		for i := range traces {
+			opts := optionsFor(t, seed)
+			opts.Trace, opts.TraceMessages = &traces[i], true
+			if err := Run(opts); err != nil {
+				t.Fatalf("seed %d: %v", seed, err)
+			}
+		}
+		if traces[0].Len() == 0 || traces[0].String() != traces[1].String() {
+			t.Errorf("two runs of seed %d differ", seed)
+		}
+	}
+}
