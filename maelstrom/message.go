@@ -15,9 +15,9 @@ type message struct {
 // body has the fields of every kind of message. Those that may hold any JSON
 // value stay encoded.
 type body struct {
-	Type      string `json:"type"`
-	MsgID     *int64 `json:"msg_id,omitempty"`
-	InReplyTo *int64 `json:"in_reply_to,omitempty"`
+	Type      string          `json:"type"`
+	MsgID     json.RawMessage `json:"msg_id,omitempty"`
+	InReplyTo json.RawMessage `json:"in_reply_to,omitempty"`
 
 	NodeID  string   `json:"node_id,omitempty"`
 	NodeIDs []string `json:"node_ids,omitempty"`

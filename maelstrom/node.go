@@ -22,6 +22,10 @@ import (
 	"github.com/godwitdb/godwit/resp"
 )
 
+// backlogBytes is so small that a partition of a second or two overflows it, and a
+// run tests repair as well as deltas.
+const backlogBytes = 2 << 10
+
 // node handles one message at a time, so the commands of a request run together.
 type node struct {
 	workload workload
@@ -36,6 +40,12 @@ type node struct {
 	origin  crdt.Origin
 	engine  *replica.Engine
 	session *command.Session
+	// underWay says that a client's request or a peer's message has come. Until then
+	// some members may not exist, and Maelstrom stops listening to a node that
+	// writes to one of those.
+	underWay bool
+	// repaired is the count of repaired keys as last logged.
+	repaired uint64
 }
 
 func newNode(name string, out io.Writer, log *slog.Logger) (*node, error) {
@@ -52,8 +62,19 @@ func (n *node) now() replica.Now {
 }
 
 func (n *node) tick() {
-	for more := n.engine != nil; more; {
+	if !n.underWay {
+		return
+	}
+	for more := true; more; {
 		more = n.engine.Tick(n.now())
+	}
+	var repaired uint64
+	for _, p := range n.engine.Status().Peers {
+		repaired += p.RepairedKeys
+	}
+	if repaired != n.repaired {
+		n.log.Info("repair changed keys", "keys", repaired-n.repaired)
+		n.repaired = repaired
 	}
 }
 
@@ -81,6 +102,7 @@ var errNoRequest = errors.New("a request needs src, dest and body.msg_id")
 // fromPeer drops what comes before init; the peer sends it again.
 func (n *node) fromPeer(path replica.Path, data []byte) {
 	if n.engine != nil {
+		n.underWay = true
 		n.engine.Receive(n.now(), path, data)
 	}
 }
@@ -94,6 +116,7 @@ func (n *node) handle(request *body) (body, *refusal) {
 	case n.engine == nil:
 		return body{}, &refusal{unavailable, "init must come first"}
 	default:
+		n.underWay = true
 		defer func() { n.engine.Flush(n.now()) }()
 		return handler(n, request)
 	}
@@ -108,7 +131,7 @@ func (n *node) start(name string, members []string) *refusal {
 	}
 	n.name, n.origin = name, crdt.Origin(rand.Uint64N(1<<64-1)+1)
 	data := store.New(store.Config{Origin: n.origin, Replicated: true})
-	n.engine = replica.New(replica.Config{Name: name, Store: data, Network: n, Log: n.log})
+	n.engine = replica.New(replica.Config{Name: name, Store: data, Network: n, Log: n.log, BacklogBytes: backlogBytes})
 	n.engine.SetRoster(members, true)
 	settings := config.Defaults()
 	settings.NodeName = name

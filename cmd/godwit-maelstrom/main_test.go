@@ -1,0 +1,108 @@
+package main
+
+import (
+	"encoding/json"
+	"fmt"
+	"os/exec"
+	"slices"
+	"strings"
+	"testing"
+)
+
+// writes overflow the backlog of a node that makes a fifth of them.
+const writes = 500
+
+func value(got reply) string { return string(got.Value) }
+
+func TestEcho(t *testing.T) {
+	if got := newRig(t, "echo").call(3, "echo", `,"echo":["text",1]`).Echo; string(got) != `["text",1]` {
+		t.Errorf("the echo is %s", got)
+	}
+}
+
+func TestIDsAreUniqueAcrossACut(t *testing.T) {
+	r := newRig(t, "unique-ids")
+	r.isolate("n0")
+	ids := map[string]bool{}
+	for i := range writes {
+		ids[r.call(i, "generate", "").ID] = true
+	}
+	if len(ids) != writes {
+		t.Errorf("%d requests gave %d different IDs", writes, len(ids))
+	}
+}
+
+func TestCountersAddUpAfterACut(t *testing.T) {
+	for workload, least := range map[string]int{"g-counter": 0, "pn-counter": -5} {
+		t.Run(workload, func(t *testing.T) {
+			r := newRig(t, workload)
+			r.isolate("n0")
+			var total, apart int
+			for i := range writes {
+				delta := least + i%7
+				r.call(i, "add", fmt.Sprint(`,"delta":`, delta))
+				if total += delta; nodeName(i) == "n0" {
+					apart += delta
+				}
+			}
+			if got := value(r.call(0, "read", "")); got != fmt.Sprint(apart) {
+				t.Errorf("the node that is cut off reads %s, want its own %d", got, apart)
+			}
+			r.isolate("")
+			r.awaitAll("", fmt.Sprint(total), value)
+		})
+	}
+}
+
+func TestSetsAreRepairedAfterACut(t *testing.T) {
+	for _, w := range []struct {
+		name, add, field string
+		read             func(reply) json.RawMessage
+	}{
+		{"g-set", "add", "element", func(got reply) json.RawMessage { return got.Value }},
+		{"broadcast", "broadcast", "message", func(got reply) json.RawMessage { return got.Messages }},
+	} {
+		t.Run(w.name, func(t *testing.T) {
+			r := newRig(t, w.name)
+			r.isolate("n0")
+			var want []int
+			for i := range writes {
+				r.call(i, w.add, fmt.Sprintf(",%q:%d", w.field, i))
+				want = append(want, i)
+			}
+			r.isolate("")
+			r.awaitAll("", fmt.Sprint(want), func(got reply) string {
+				var elements []int
+				if err := json.Unmarshal(w.read(got), &elements); err != nil {
+					t.Fatal(err)
+				}
+				slices.Sort(elements)
+				return fmt.Sprint(elements)
+			})
+			r.log.Await(t, "repair changed keys", 1)
+		})
+	}
+}
+
+// Both sides of a cut swap the same value, which no linearizable register allows.
+func TestRegistersConvergeAndAreNotLinearizable(t *testing.T) {
+	r := newRig(t, "lin-kv")
+	for i := range members {
+		r.call(i, "write", fmt.Sprint(`,"key":0,"value":`, i))
+	}
+	r.awaitAll(`,"key":0`, "4", value)
+	r.isolate("n0")
+	r.call(0, "cas", `,"key":0,"from":4,"to":5`)
+	r.call(1, "cas", `,"key":0,"from":4,"to":6`)
+	r.isolate("")
+	r.awaitAll(`,"key":0`, "6", value)
+}
+
+func TestBadArgumentsNameTheFix(t *testing.T) {
+	for args, want := range map[string]string{"": "usage:", "echo extra": "usage:", "kafka": "use one of broadcast, echo,"} {
+		out, err := exec.Command(binary, strings.Fields(args)...).CombinedOutput()
+		if err == nil || !strings.Contains(string(out), want) {
+			t.Errorf("with %q: %v, %s; want a failure and %q", args, err, out, want)
+		}
+	}
+}
