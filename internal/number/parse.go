@@ -18,27 +18,15 @@ const (
 // ParseLong reads a decimal or hexadecimal float, or an infinity, with C's strtold syntax. As Redis does, it refuses
 // spaces, NaN, text of 5 KiB or more, and numbers that overflow or that underflow to zero.
 func ParseLong(b []byte) (Long, bool) {
-	if len(b) > maxLongText {
+	parts, ok := splitFloat(b)
+	if !ok || len(b) > maxLongText {
 		return Long{}, false
 	}
-	negative, b := cutSign(b)
-	if equalASCII(b, "inf") || equalASCII(b, "infinity") {
+	negative, base, fraction, exp := parts.negative, parts.base, parts.fraction, parts.exp
+	if parts.infinite {
 		return Long{class: infinite, negative: negative}, true
 	}
-	base, marker := 10, byte('e')
-	if len(b) > 2 && b[0] == '0' && lower(b[1]) == 'x' {
-		base, marker, b = 16, 'p', b[2:]
-	}
-	whole, b := cutDigits(b, base)
-	var fraction []byte
-	if len(b) > 0 && b[0] == '.' {
-		fraction, b = cutDigits(b[1:], base)
-	}
-	exp, ok := parseExponent(b, marker)
-	if !ok || len(whole)+len(fraction) == 0 {
-		return Long{}, false
-	}
-	digits := bytes.TrimLeft(append(bytes.Clone(whole), fraction...), "0")
+	digits := bytes.TrimLeft(append(bytes.Clone(parts.whole), fraction...), "0")
 	if len(digits) == 0 {
 		return Long{}, true
 	}
@@ -57,6 +45,33 @@ func ParseLong(b []byte) (Long, bool) {
 		return Long{}, false
 	}
 	return value, true
+}
+
+// floatParts is the text of a float, taken apart. exp is a power of 10, or of 2 if the base is 16.
+type floatParts struct {
+	negative, infinite bool
+	base, exp          int
+	whole, fraction    []byte
+}
+
+// splitFloat checks that all of b is a number or an infinity in C's syntax.
+func splitFloat(b []byte) (parts floatParts, ok bool) {
+	parts.negative, b = cutSign(b)
+	if equalASCII(b, "inf") || equalASCII(b, "infinity") {
+		parts.infinite = true
+		return parts, true
+	}
+	parts.base = 10
+	marker := byte('e')
+	if len(b) > 2 && b[0] == '0' && lower(b[1]) == 'x' {
+		parts.base, marker, b = 16, 'p', b[2:]
+	}
+	parts.whole, b = cutDigits(b, parts.base)
+	if len(b) > 0 && b[0] == '.' {
+		parts.fraction, b = cutDigits(b[1:], parts.base)
+	}
+	parts.exp, ok = parseExponent(b, marker)
+	return parts, ok && len(parts.whole)+len(parts.fraction) > 0
 }
 
 // nearestDecimal rounds n × 10^exp to the format. It overwrites n.
