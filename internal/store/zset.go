@@ -90,16 +90,21 @@ func (d *edit) storeScore(now slot.Slot, hashChange uint64) {
 }
 
 // PutScore sets a member's score, which must not be NaN, and reports whether the
-// member is new. Like AddMember it is a write even if it changes nothing.
-func (t *Tx) PutScore(key, member []byte, score float64) (added bool) {
+// member is new, and whether it is new or had another score. Like AddMember it is
+// a write even if it changes nothing.
+func (t *Tx) PutScore(key, member []byte, score float64) (added, changed bool) {
 	e := t.write(key, ZSet)
 	d := e.edit(kindScore, member)
-	touched := e.touched || !d.was.Live || e.read(d.was).score() != score
+	old := e.read(d.was).score()
+	if changed = !d.was.Live || old != score; !changed {
+		score = old // 0 and -0 do not replace one another
+	}
+	touched := e.touched || changed
 	t.text = binary.LittleEndian.AppendUint64(t.text[:0], math.Float64bits(score))
 	added = !d.put(t.text).store()
 	e.touched = touched
 	e.written()
-	return added
+	return added, changed
 }
 
 // CountScoreTo takes a member's score to a new value, by an increment that adds up
