@@ -82,6 +82,7 @@ func getset(s *Session, args [][]byte) error {
 	_, err := s.replyString(args[1])
 	if err == nil {
 		s.tx.Set(args[1], args[2], store.NoDeadline)
+		s.tx.Notify(store.EventSet, args[1])
 	}
 	return err
 }
@@ -92,6 +93,7 @@ func getdel(s *Session, args [][]byte) error {
 	found, err := s.replyString(args[1])
 	if found && err == nil {
 		s.tx.Delete(args[1])
+		s.tx.Notify(store.EventDel, args[1])
 	}
 	return err
 }
@@ -132,6 +134,7 @@ func msetnx(s *Session, args [][]byte) error {
 func (s *Session) setPairs(pairs [][]byte) {
 	for i := 0; i < len(pairs); i += 2 {
 		s.tx.Set(pairs[i], pairs[i+1], store.NoDeadline)
+		s.tx.Notify(store.EventSet, pairs[i])
 	}
 }
 
@@ -148,7 +151,7 @@ func appendString(s *Session, args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	return s.patch(args[1], int64(len(value)), args[2])
+	return s.patch(args[1], int64(len(value)), args[2], store.EventAppend)
 }
 
 func setrange(s *Session, args [][]byte) error {
@@ -166,15 +169,17 @@ func setrange(s *Session, args [][]byte) error {
 	if len(args[3]) == 0 {
 		return s.integer(int64(len(value)))
 	}
-	return s.patch(args[1], offset, args[3])
+	return s.patch(args[1], offset, args[3], store.EventSetRange)
 }
 
 // patch writes data into a string and replies with the new length.
-func (s *Session) patch(key []byte, offset int64, data []byte) error {
+func (s *Session) patch(key []byte, offset int64, data []byte, ev store.Event) error {
 	if offset > s.x.cfg.Settings.Current().ProtoMaxBulkLen-int64(len(data)) {
 		return errStringTooLong
 	}
-	return s.integer(int64(s.tx.Patch(key, int(offset), data)))
+	length := s.tx.Patch(key, int(offset), data)
+	s.tx.Notify(ev, key)
+	return s.integer(int64(length))
 }
 
 func getrange(s *Session, args [][]byte) error {

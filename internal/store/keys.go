@@ -10,7 +10,7 @@ import (
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
-// shows returns the type that a client sees.
+// shows returns the type whose cells a client sees.
 func (e *entry) shows() Type {
 	if e.pastDeadline() {
 		return None
@@ -18,8 +18,16 @@ func (e *entry) shows() Type {
 	return e.typ
 }
 
+// public returns the type as commands know it.
+func (t Type) public() Type {
+	if t == hyperLogLog {
+		return String
+	}
+	return t
+}
+
 // Type returns the type of a key.
-func (t *Tx) Type(key []byte) Type { return t.peek(key).shows() }
+func (t *Tx) Type(key []byte) Type { return t.peek(key).shows().public() }
 
 // Touch counts as a use of a key, and reports whether it exists.
 func (t *Tx) Touch(key []byte) bool { return t.open(key).shows() != None }
@@ -101,8 +109,21 @@ func (t *Tx) Copy(src []byte, db int, dst []byte) {
 		e.save()
 		return
 	}
+	if e.typ == hyperLogLog {
+		e = e.copySketch(db, dst)
+	} else {
+		e = e.copyCollection(db, dst)
+	}
+	if deadline != NoDeadline {
+		e.writeTTL(deadline)
+	}
+	e.save()
+}
+
+// copyCollection is Copy for a collection, up to the TTL. It returns the destination.
+func (e *entry) copyCollection(db int, dst []byte) *entry {
 	elements := e.copyElements()
-	e = t.openIn(db, dst)
+	e = e.tx.openIn(db, dst)
 	e.delete()
 	for _, el := range elements {
 		d := e.edit(el.kind, el.name)
@@ -114,10 +135,7 @@ func (t *Tx) Copy(src []byte, db int, dst []byte) {
 		}
 		d.store()
 	}
-	if deadline != NoDeadline {
-		e.writeTTL(deadline)
-	}
-	e.save()
+	return e
 }
 
 // copied is a copy of one live slot.

@@ -21,14 +21,17 @@ const (
 // Get returns the type of a key, and its value if it is a string.
 func (t *Tx) Get(key []byte) ([]byte, Type) {
 	e := t.open(key)
-	if typ := e.shows(); typ != String {
+	if typ := e.shows().public(); typ != String {
 		return nil, typ
 	}
 	return e.text(), String
 }
 
-// text returns the string with its increments added in.
+// text returns the string with its increments added in, or the bytes of a HyperLogLog.
 func (e *entry) text() []byte {
+	if e.typ == hyperLogLog {
+		return e.sketchBytes()
+	}
 	if e.slots.Empty() {
 		return e.bytes
 	}
@@ -72,13 +75,18 @@ func (e *entry) set(value []byte, deadline int64) {
 // zero bytes as needed, and returns its length. The key must not hold another type.
 func (t *Tx) Patch(key []byte, offset int, data []byte) (length int) {
 	e := t.open(key)
-	e.prepare(String)
+	e.prepare(e.shows())
 	defer e.save()
 	if !e.value.Live() || len(e.bytes) <= minPatched || e.readString().counted {
-		value := overwrite(slices.Clone(e.text()), offset, data)
-		e.resolveType()
-		e.set(value, KeepDeadline)
-		return len(value)
+		value := slices.Clone(e.text())
+		// A long run of padding is left to a patch, which does not spell it out.
+		whole := offset <= len(value)+minPatched
+		if whole {
+			value = overwrite(value, offset, data)
+		}
+		if e.set(value, KeepDeadline); whole {
+			return len(value)
+		}
 	}
 	base, s := e.value.Stamp, t.stamp()
 	if b := e.log(); b != nil {
@@ -90,9 +98,12 @@ func (t *Tx) Patch(key []byte, offset int, data []byte) (length int) {
 
 // patch changes a large string in place.
 func (e *entry) patch(s crdt.Stamp, offset int, data []byte) {
-	if len(e.bytes) <= maxInlineValue {
+	if max(len(e.bytes), offset+len(data)) <= maxInlineValue {
 		e.setValue(crdt.Mark{Stamp: s}, overwrite(slices.Clone(e.bytes), offset, data))
 		return
+	}
+	if len(e.bytes) <= maxInlineValue {
+		e.needObject().value = slices.Clone(e.bytes)
 	}
 	e.stampValue(crdt.Mark{Stamp: s})
 	e.object.value = overwrite(e.object.value, offset, data)
