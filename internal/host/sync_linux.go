@@ -1,0 +1,25 @@
+package host
+
+import (
+	"errors"
+	"os"
+	"syscall"
+)
+
+// SyncData makes a file's contents last, without waiting for its times to be recorded.
+func SyncData(f *os.File) error {
+	raw, err := f.SyscallConn()
+	if err != nil {
+		return err
+	}
+	var syncErr error = syscall.EINTR
+	err = raw.Control(func(fd uintptr) {
+		for errors.Is(syncErr, syscall.EINTR) {
+			syncErr = syscall.Fdatasync(int(fd))
+		}
+	})
+	if err == nil && syncErr != nil {
+		return &os.PathError{Op: "fsync", Path: f.Name(), Err: syncErr}
+	}
+	return err
+}

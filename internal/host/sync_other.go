@@ -1,0 +1,8 @@
+//go:build !linux
+
+package host
+
+import "os"
+
+// SyncData makes a file's contents last.
+func SyncData(f *os.File) error { return f.Sync() }
