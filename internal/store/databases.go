@@ -71,7 +71,7 @@ func (t *Tx) FlushAll() { t.flush(allDatabases) }
 func (t *Tx) flush(databases uint64) {
 	t.openAll()
 	s := t.store
-	if !s.cfg.Replicated {
+	if !s.makesDeltas() {
 		t.eachRecordIn(databases, func(e *entry) {
 			e.removeSeen()
 			e.save()
@@ -105,7 +105,7 @@ func (t *Tx) eachRecordIn(databases uint64, visit func(*entry)) {
 // flush removes the cells that a vector covers. Tombstones are needed only
 // where those may have replaced cells that `seen` does not cover.
 func (e *entry) flush(v crdt.Vector, local bool) {
-	keep := e.mayBeAhead()
+	keep := e.mayBeAhead() || e.tx.store.copies.Load() > 0
 	gone := func(m crdt.Mark) crdt.Mark {
 		if keep {
 			return crdt.Mark{Stamp: m.Stamp, Removed: true}

@@ -179,20 +179,24 @@ func (e *entry) tellSlots(b *delta.Builder, sp span, budget int) (stopped []byte
 			stopped = bytes.Clone(s.Key)
 			return false
 		}
-		kind, name := splitSlotKey(s.Key)
-		var cleared crdt.Vector
-		e.eachCell(s, func(c cell) bool {
-			if kind == kindClear {
-				cleared.Raise(c.Stamp)
-			} else {
-				b.Cell(delta.Cell{Kind: kind, Mark: c.Mark, Tally: c.tally, Name: name, Value: c.value})
-			}
-			return true
-		})
-		if kind == kindClear {
-			b.Clear(delta.Kind(name[0]), cleared)
-		}
+		e.tellSlot(b, s)
 		return true
 	})
 	return stopped
+}
+
+func (e *entry) tellSlot(b *delta.Builder, s slot.Slot) {
+	kind, name := splitSlotKey(s.Key)
+	var cleared crdt.Vector
+	e.eachCell(s, func(c cell) bool {
+		if kind == kindClear {
+			cleared.Raise(c.Stamp)
+		} else {
+			b.Cell(delta.Cell{Kind: kind, Mark: c.Mark, Tally: c.tally, Name: name, Value: c.value})
+		}
+		return true
+	})
+	if kind == kindClear {
+		b.Clear(delta.Kind(name[0]), cleared)
+	}
 }

@@ -29,6 +29,12 @@ type merger struct {
 	// altered counts the keys that the delta has given or taken a live cell.
 	altered int
 	missed  []int
+
+	// For the journal: encoded is what ops came from, lacked holds the removals that
+	// a repair has inferred, and marked says that it has been told of `seen`.
+	encoded []byte
+	lacked  delta.Builder
+	marked  bool
 }
 
 // Batch is all of one origin's deltas in (From, To].
@@ -57,7 +63,9 @@ func (s *Store) Merge(wall int64, b Batch) (merged Merged, err error) {
 	s.meet(crdt.Stamp{Time: b.To, Origin: b.Origin})
 	for rest := b.Deltas; len(rest) > 0 && err == nil; {
 		var f delta.Frame
+		m.encoded = rest
 		if f, rest, err = delta.Next(rest); err == nil {
+			m.encoded = m.encoded[:len(m.encoded)-len(rest)]
 			err = m.decode(f, b.Origin)
 		}
 		if err == nil {
@@ -73,7 +81,8 @@ func (s *Store) Merge(wall int64, b Batch) (merged Merged, err error) {
 }
 
 func (m *merger) release() {
-	m.batch = Batch{}
+	m.batch, m.encoded, m.marked = Batch{}, nil, false
+	m.lacked.Reset()
 	if clear(m.ops); cap(m.ops) > keptOps {
 		m.ops = nil
 	}
@@ -153,6 +162,9 @@ func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 	}
 	t.Begin(wall)
 	defer t.Commit()
+	if t.store.loading {
+		t.now = 0
+	}
 	for ops := m.ops; len(ops) > 0; {
 		head := &ops[0]
 		n := 1
@@ -166,6 +178,7 @@ func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 		}
 		ops = ops[n:]
 	}
+	m.journalMerged()
 	if m.told && m.altered > 0 && t.store.listener.Load() != nil {
 		m.announceMerged()
 	}
@@ -232,7 +245,7 @@ func (m *merger) note(e *entry, s crdt.Stamp) (covered bool) {
 	if !inBatch {
 		store.meet(s)
 	}
-	if (!inBatch || m.batch.From > seen) && e.flags&ahead == 0 {
+	if (!inBatch || m.batch.From > seen) && e.flags&ahead == 0 && !store.loading {
 		e.flags |= ahead
 		m.changed = true
 	}

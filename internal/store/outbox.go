@@ -22,7 +22,9 @@ type lane struct {
 	mu sync.Mutex
 	// deltas is in stamp order. Cut swaps it with spare.
 	deltas, spare []byte
-	_             [64]byte // keeps lanes off one cache line
+	// journaled says that the journal has had a delta of the lane since the last cut.
+	journaled bool
+	_         [64]byte // keeps lanes off one cache line
 }
 
 func (o *outbox) pickLane() *lane { return &o.lanes[int(o.next.Add(1))%len(o.lanes)] }
@@ -31,7 +33,15 @@ func (t *Tx) queueDelta() {
 	l := t.lane
 	wake := len(l.deltas) == 0 && len(t.delta.Ops()) > 0
 	if len(t.delta.Ops()) > 0 {
+		start := len(l.deltas)
 		l.deltas = t.delta.AppendDelta(l.deltas)
+		if j := t.store.journal; j != nil {
+			j.Delta(t.delta.Author, l.deltas[start:])
+			l.journaled = true
+		}
+		if !t.store.cfg.Replicated {
+			l.deltas = l.deltas[:0]
+		}
 	}
 	l.mu.Unlock()
 	t.logging = false
@@ -52,6 +62,7 @@ func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
 	for i := range lanes {
 		l := &lanes[i]
 		l.deltas, l.spare = l.spare[:0], l.deltas
+		s.marks.due, l.journaled = s.marks.due || l.journaled, false
 		l.mu.Unlock()
 	}
 	s.seen.raiseAll(crdt.Stamp{Time: to, Origin: s.cfg.Origin})

@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"sync"
+	"sync/atomic"
 
 	"github.com/godwitdb/godwit/internal/merkle"
 	"github.com/godwitdb/godwit/internal/slot"
@@ -29,6 +30,8 @@ type partition struct {
 	timed      int
 	graves     graveQueue
 	tombstones int
+	// changes counts the saves that gave a key, or took from it, a live cell.
+	changes atomic.Int64
 	// watchers is by key, for all databases.
 	watchers map[string][]watcher
 }

@@ -45,6 +45,7 @@ func (s *Store) Reconcile(wall int64, partition int, sp Span, cells []byte, peer
 		}
 	}
 	s.Meet(peerSeen)
+	m.encoded = cells
 	m.apply(wall, func(e *entry, ops []delta.Op) {
 		if e.ref != 0 {
 			m.removeLacking(e, sp, ops, peerSeen)
@@ -70,6 +71,7 @@ func (m *merger) removeLacking(e *entry, sp Span, ops []delta.Op, peerSeen crdt.
 		// What the cell had replaced is covered by the peer's vector, perhaps not by ours.
 		e.flags |= ahead
 		m.changed = true
+		m.journalLacked(e, c)
 		return true
 	}
 	if len(sp.From) == 0 {

@@ -46,7 +46,7 @@ func (e *entry) removeTTL() {
 func (e *entry) removeSlots() {
 	switch {
 	case e.slots.Empty():
-	case !e.tx.store.cfg.Replicated:
+	case !e.tx.store.makesDeltas():
 		e.toggle(e.slots.Total(e).Hash)
 		e.slots.Open(nil, nil)
 		if e.object != nil {

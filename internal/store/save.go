@@ -32,6 +32,9 @@ func (e *entry) save() {
 	if now.visible && !e.stored.visible {
 		t.announce(EventNew, e.db, e.key)
 	}
+	if e.touched {
+		p.changes.Add(1)
+	}
 	if len(p.watchers) > 0 && (now.visible != e.stored.visible || now.visible && e.touched) {
 		e.alert()
 	}

@@ -119,7 +119,9 @@ func (s *Store) Meet(v crdt.Vector) {
 
 func (s *Store) meet(stamp crdt.Stamp) {
 	s.clock.Observe(stamp.Time)
-	if stamp.Origin != s.cfg.Origin {
+	if stamp.Origin != s.cfg.Origin && !s.seen.met.Covers(stamp) {
+		s.seen.mu.Lock()
+		defer s.seen.mu.Unlock()
 		s.seen.met.Raise(stamp)
 	}
 }
@@ -153,6 +155,7 @@ func (s *Store) Vouch(o crdt.Origin, from, to uint64, except []int) {
 func (s *Store) Adopt(partitions []int, seen crdt.Vector) {
 	s.Meet(seen)
 	s.seen.update(partitions, func(v *crdt.Vector) { v.Merge(seen) })
+	s.marks.due = true
 }
 
 // Seal raises `seen` everywhere for origins of which nothing more can arrive.

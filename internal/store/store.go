@@ -66,9 +66,16 @@ type Store struct {
 	expired, bytes atomic.Int64
 	listener       atomic.Pointer[Listener]
 
+	// journal changes under the locks of all partitions.
+	journal Journal
+	// copies counts the open Copies, and loading says that a Loader is at work.
+	copies  atomic.Int32
+	loading bool
+
 	// The rest belongs to the goroutine that replicates.
 	merger  merger
 	horizon Horizon
+	marks   seenMarks
 	// nextMaintained is the partition that Maintain starts at.
 	nextMaintained int
 	lastMaintained int64
@@ -113,6 +120,14 @@ func (s *Store) Stats() Stats {
 	return Stats{Tombstones: s.graves.count.Load(), Expired: s.expired.Load(), Bytes: s.bytes.Load()}
 }
 
+// Changes counts the times that a key has changed, by a command or a merge. It takes no lock.
+func (s *Store) Changes() (n int64) {
+	for i := range s.partitions {
+		n += s.partitions[i].changes.Load()
+	}
+	return n
+}
+
 func (s *Store) tableHash(key []byte) uint32 {
 	if s.cfg.Seed != 0 {
 		return uint32(xxh3.HashSeed(key, s.cfg.Seed) % hashSpace)
@@ -131,6 +146,7 @@ const (
 // reports whether more are due.
 func (s *Store) Maintain(wall int64) (more bool) {
 	clockWentBack := s.clockWentBack(wall)
+	s.markSeenIfDue(wall)
 	collect := s.planCollection()
 	t, budget := s.merger.tx, maintainBudget
 	for range s.partitions {

@@ -35,7 +35,7 @@ type generation struct {
 }
 
 func (s *Store) keepsTombstones() bool {
-	return s.cfg.Replicated && !fault.Broken(fault.TombstonesWait)
+	return (s.cfg.Replicated || s.loading) && !fault.Broken(fault.TombstonesWait)
 }
 
 func (e *entry) mayBeAhead() bool { return e.flags&ahead != 0 || e.tx.store.seen.holed.Load() }
@@ -79,6 +79,9 @@ func (s *Store) planCollection() collection {
 // collect visits up to limit keys with tombstones, oldest first, and returns how
 // many of them it was time for.
 func (t *Tx) collect(p *partition, plan collection, limit int) (done int) {
+	if t.store.copies.Load() > 0 {
+		return 0
+	}
 	g := &t.store.graves
 	target := p.tombstones - int(math.Ceil(plan.excess*float64(p.tombstones)))
 	for tries := 0; tries < limit && !p.graves.empty(); tries++ {

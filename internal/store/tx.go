@@ -160,7 +160,7 @@ func (t *Tx) openIn(db int, key []byte) *entry {
 	return e
 }
 
-func (t *Tx) second() uint32 { return uint32(t.now/1000) % usedSpan }
+func (t *Tx) second() uint32 { return uint32(t.wall/1e9) % usedSpan }
 
 // peek is open, but does not count as a use of the key.
 func (t *Tx) peek(key []byte) *entry { return t.peekIn(t.selected, key) }
@@ -180,7 +180,7 @@ func (t *Tx) peekIn(db int, key []byte) *entry {
 // stamp draws the stamp of a local write.
 func (t *Tx) stamp() crdt.Stamp {
 	s := t.store
-	if s.cfg.Replicated && !t.logging {
+	if !t.logging && s.makesDeltas() {
 		// The lane is taken before the first stamp and held until Commit, so a
 		// cut never falls between a stamp and its delta.
 		t.lane.mu.Lock()
@@ -194,7 +194,7 @@ func (t *Tx) stamp() crdt.Stamp {
 // log returns the delta being built, or nil if the store makes none. A local
 // removal calls it first, so that its tombstone is younger than the delta's stamp.
 func (t *Tx) log() *delta.Builder {
-	if !t.store.cfg.Replicated {
+	if !t.store.makesDeltas() {
 		return nil
 	}
 	if !t.logging {

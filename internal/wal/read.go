@@ -36,7 +36,9 @@ type Options struct {
 
 // Report is what Read found.
 type Report struct {
-	// Checkpoint is the newest one's number, or 0. It shows the data as of CheckpointTime.
+	// Checkpoint is the newest one's number, or 0. With the log up to Needs it shows the
+	// data as of CheckpointTime.
+	Needs Position
 	Checkpoint                      uint64
 	CheckpointTime, CheckpointBytes int64
 	// End is where the log ends; zero if there is none. Time is that of its last frame.
@@ -56,9 +58,8 @@ type reading struct {
 	Report
 	dir  disk.Dir
 	sink Sink
-	// segments follow the checkpoint, which needs them up to needs.
+	// segments are those from the checkpoint's on.
 	segments    []*scanner
-	needs       Position
 	done, total int64
 }
 
@@ -152,7 +153,7 @@ func (r *reading) readCheckpoint() error {
 		f, ok := s.frameAt(offset)
 		switch {
 		case ok && f.kind == frameEnd:
-			r.needs, r.CheckpointTime, r.Time = f.synced, f.time, f.time
+			r.Needs, r.CheckpointTime, r.Time = f.synced, f.time, f.time
 			if r.Until != 0 && f.time > r.Until {
 				return fmt.Errorf("the oldest state here is that of %s", time.Unix(0, f.time).UTC().Format(time.RFC3339Nano))
 			}
@@ -227,7 +228,7 @@ func (r *reading) readSegment(i int) (ended bool, err error) {
 			offset = f.next
 			continue
 		}
-		if r.Until != 0 && r.End.Compare(r.needs) >= 0 && (f.time > r.Until || f.kind == frameRolled && i == len(r.segments)-1) {
+		if r.Until != 0 && r.End.Compare(r.Needs) >= 0 && (f.time > r.Until || f.kind == frameRolled && i == len(r.segments)-1) {
 			return true, nil
 		}
 		if err := r.take(s, offset, f); err != nil {
@@ -250,7 +251,7 @@ func (r *reading) pastBadFrame(i int) (next int64, ended bool, err error) {
 	if n := slices.IndexFunc(r.segments[i+1:], func(s *scanner) bool { return s.detached }); n >= 0 {
 		run = i + 1 + n
 	}
-	wasSynced := r.needs.Compare(at) > 0
+	wasSynced := r.Needs.Compare(at) > 0
 	for j := i; j < run && !wasSynced; j++ {
 		from := int64(HeaderSize)
 		if j == i {

@@ -1,0 +1,127 @@
+package store
+
+import (
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+)
+
+// Journal is told all that changes a store, under the locks of the keys, so a
+// Loader that is given the same calls in the same order makes the same store. Its
+// methods must not block, and must not keep their arguments.
+type Journal interface {
+	Delta(author crdt.Origin, encoded []byte)
+	Cells(ops []byte)
+	// Seen is for the listed partitions, or with none for all. It follows the cells
+	// that it covers.
+	Seen(partitions []int, seen crdt.Vector)
+}
+
+// seenMarks tells the journal of `seen`. It belongs to the goroutine that replicates.
+type seenMarks struct {
+	// told is what the journal has been told for all partitions.
+	told crdt.Vector
+	// due says that a rise would cover something new. Heartbeats raise `seen` all
+	// the time, and an idle node should write nothing.
+	due bool
+}
+
+// SetJournal starts, or with nil stops, the journal, between two transactions. Any
+// goroutine may call it.
+func (s *Store) SetJournal(j Journal) {
+	t := s.NewTx()
+	t.AddAll()
+	t.Begin(0)
+	defer t.Commit()
+	s.journal = j
+}
+
+// makesDeltas needs a partition's lock.
+func (s *Store) makesDeltas() bool { return s.cfg.Replicated || s.journal != nil }
+
+// markSeen tells the journal how `seen` has risen. It needs a partition's lock.
+func (s *Store) markSeen() {
+	if s.journal == nil {
+		return
+	}
+	floor := *s.seen.vectors[0]
+	if len(s.seen.vectors) > 1 {
+		floor = s.seen.floor()
+		for _, g := range s.SeenGroups() {
+			if risen := beyond(g.Seen, floor); risen.Len() > 0 {
+				s.journal.Seen(g.Partitions, risen)
+			}
+		}
+	}
+	if risen := beyond(floor, s.marks.told); risen.Len() > 0 {
+		s.journal.Seen(nil, risen)
+		s.marks.told.Merge(risen)
+	}
+}
+
+// beyond returns the entries of v that w does not cover.
+func beyond(v, w crdt.Vector) (rest crdt.Vector) {
+	for s := range v.All() {
+		if !w.Covers(s) {
+			rest.Raise(s)
+		}
+	}
+	return rest
+}
+
+// SettleJournal tells the journal of `seen` as it is now. Call it once writes and
+// replication have ended.
+func (s *Store) SettleJournal(wall int64) {
+	s.Cut(wall)
+	s.markSeenIfDue(wall)
+}
+
+func (s *Store) markSeenIfDue(wall int64) {
+	if !s.cfg.Replicated {
+		// No router cuts for a store without peers.
+		s.Cut(wall)
+	}
+	if s.marks.due {
+		s.marks.due = false
+		t := s.merger.tx
+		t.beginOn(&s.partitions[0], wall)
+		defer t.Commit()
+		s.markSeen()
+	}
+}
+
+// journalMerged logs what apply has just merged. `seen` goes first, so that the
+// replay refuses the cells that the merge refused.
+func (m *merger) journalMerged() {
+	s := m.tx.store
+	if len(m.ops) == 0 || s.journal == nil {
+		return
+	}
+	if !m.marked {
+		s.markSeen()
+		m.marked, s.marks.due = true, true
+	}
+	if m.batch.Origin != 0 {
+		s.journal.Delta(m.batch.Origin, m.encoded)
+		return
+	}
+	s.journal.Cells(m.encoded)
+	if len(m.lacked.Ops()) > 0 {
+		s.journal.Cells(m.lacked.Ops())
+	}
+}
+
+// journalLacked notes a removal that a repair has inferred, which no op tells of.
+func (m *merger) journalLacked(e *entry, c delta.Cell) {
+	if m.tx.store.journal == nil {
+		return
+	}
+	if c.Removed = true; c.Tally {
+		count := cell{Mark: c.Mark, value: c.Value}.count()
+		count.Tally = count.Reset()
+		c.Value = count.Append(nil)
+	} else {
+		c.Value = nil
+	}
+	m.lacked.Key(e.db, e.key)
+	m.lacked.Cell(c)
+}

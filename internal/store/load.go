@@ -1,0 +1,89 @@
+package store
+
+import (
+	"fmt"
+	"math"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+)
+
+// Loader fills a new store from a Copy and a Journal, through the one merge.
+// Nothing else may use the store's data until Done.
+type Loader struct {
+	store *Store
+	wall  int64
+}
+
+// Load starts a Loader. No key expires while it runs, since a later entry may
+// extend it, and tombstones are kept, since entries from peers come in any order.
+func (s *Store) Load(wall int64) *Loader {
+	s.loading = true
+	s.seen.holed.Store(true)
+	return &Loader{s, wall}
+}
+
+// Delta merges one encoded delta, whole or not at all.
+func (l *Loader) Delta(author crdt.Origin, encoded []byte) error {
+	f, _, err := delta.Next(encoded)
+	if err != nil {
+		return err
+	}
+	return l.merge(f, author)
+}
+
+// Cells merges bare ops.
+func (l *Loader) Cells(ops []byte) error { return l.merge(delta.Frame{Ops: ops}, 0) }
+
+func (l *Loader) merge(f delta.Frame, author crdt.Origin) error {
+	m := &l.store.merger
+	err := m.decode(f, author)
+	if m.missed = nil; err == nil {
+		m.apply(l.wall, nil)
+	}
+	return err
+}
+
+// Seen raises `seen` for the listed partitions, or with none for all.
+func (l *Loader) Seen(partitions []int, seen crdt.Vector) error {
+	s := l.store
+	for _, p := range partitions {
+		if p >= len(s.partitions) {
+			return fmt.Errorf("there is no partition %d", p)
+		}
+	}
+	if len(partitions) > 0 {
+		s.Adopt(partitions, seen)
+		return nil
+	}
+	s.Meet(seen)
+	for stamp := range seen.All() {
+		s.seen.raiseAll(stamp)
+	}
+	return nil
+}
+
+// Met notes stamps that exist.
+func (l *Loader) Met(stamps crdt.Vector) error {
+	l.store.Meet(stamps)
+	return nil
+}
+
+// Done readies the store for use.
+func (l *Loader) Done() {
+	s := l.store
+	s.merger.release()
+	s.seen.update(nil, nil)
+	s.loading, s.marks = false, seenMarks{told: s.seen.floor()}
+	if s.cfg.Replicated {
+		return
+	}
+	s.merger.flushed = [Databases + 1]crdt.Vector{}
+	s.graves.stable = math.MaxUint64
+	t := s.merger.tx
+	for i := range s.partitions {
+		t.beginOn(&s.partitions[i], l.wall)
+		t.collect(&s.partitions[i], collection{}, math.MaxInt)
+		t.Commit()
+	}
+}
