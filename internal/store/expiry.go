@@ -64,7 +64,7 @@ func (e *entry) lapseIfDue() {
 // lapse acts on a key that has passed its deadline. Alone, the store deletes it.
 // In a cluster another node may have extended it, so it is only uncounted.
 func (e *entry) lapse() {
-	if e.flags&lapsed != 0 {
+	if e.flags&lapsed != 0 || e.tx.store.loading.Load() {
 		return
 	}
 	s := e.tx.store

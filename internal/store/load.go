@@ -18,7 +18,7 @@ type Loader struct {
 // Load starts a Loader. No key expires while it runs, since a later entry may
 // extend it, and tombstones are kept, since entries from peers come in any order.
 func (s *Store) Load(wall int64) *Loader {
-	s.loading = true
+	s.loading.Store(true)
 	s.seen.holed.Store(true)
 	return &Loader{s, wall}
 }
@@ -74,7 +74,8 @@ func (l *Loader) Done() {
 	s := l.store
 	s.merger.release()
 	s.seen.update(nil, nil)
-	s.loading, s.marks = false, seenMarks{told: s.seen.floor()}
+	s.marks = seenMarks{told: s.seen.floor()}
+	s.loading.Store(false)
 	if s.cfg.Replicated {
 		return
 	}

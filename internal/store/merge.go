@@ -162,9 +162,6 @@ func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 	}
 	t.Begin(wall)
 	defer t.Commit()
-	if t.store.loading {
-		t.now = 0
-	}
 	for ops := m.ops; len(ops) > 0; {
 		head := &ops[0]
 		n := 1
@@ -245,7 +242,7 @@ func (m *merger) note(e *entry, s crdt.Stamp) (covered bool) {
 	if !inBatch {
 		store.meet(s)
 	}
-	if (!inBatch || m.batch.From > seen) && e.flags&ahead == 0 && !store.loading {
+	if (!inBatch || m.batch.From > seen) && e.flags&ahead == 0 && !store.loading.Load() {
 		e.flags |= ahead
 		m.changed = true
 	}

@@ -70,7 +70,7 @@ type Store struct {
 	journal Journal
 	// copies counts the open Copies, and loading says that a Loader is at work.
 	copies  atomic.Int32
-	loading bool
+	loading atomic.Bool
 
 	// The rest belongs to the goroutine that replicates.
 	merger  merger

@@ -35,7 +35,7 @@ type generation struct {
 }
 
 func (s *Store) keepsTombstones() bool {
-	return (s.cfg.Replicated || s.loading) && !fault.Broken(fault.TombstonesWait)
+	return (s.cfg.Replicated || s.loading.Load()) && !fault.Broken(fault.TombstonesWait)
 }
 
 func (e *entry) mayBeAhead() bool { return e.flags&ahead != 0 || e.tx.store.seen.holed.Load() }

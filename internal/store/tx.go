@@ -160,7 +160,7 @@ func (t *Tx) openIn(db int, key []byte) *entry {
 	return e
 }
 
-func (t *Tx) second() uint32 { return uint32(t.wall/1e9) % usedSpan }
+func (t *Tx) second() uint32 { return uint32(t.now/1000) % usedSpan }
 
 // peek is open, but does not count as a use of the key.
 func (t *Tx) peek(key []byte) *entry { return t.peekIn(t.selected, key) }

@@ -1,0 +1,196 @@
+// Package persist keeps a store on disk: it loads it, journals it to the log, and
+// takes the checkpoints that bound the log.
+//
+// A [Keeper] starts no goroutine, and its disk and clock are passed in, so real
+// nodes and the simulator drive the same code.
+package persist
+
+import (
+	"cmp"
+	"errors"
+	"log/slog"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/wal"
+)
+
+const (
+	// TickInterval is how often Flush and Step must be called.
+	TickInterval = 100 * time.Millisecond
+
+	defaultSegmentBytes = 64 << 20
+	// syncInterval, with a tick and the fsync itself, makes up the second of everysec.
+	syncInterval = time.Second - 2*TickInterval
+	// maxWaiting is the entries in memory past which Throttle writes them.
+	maxWaiting = 4 << 20
+)
+
+// Config describes a Keeper. Dir, Store and Settings are required.
+type Config struct {
+	Dir      disk.Dir
+	Store    *store.Store
+	Settings *config.Live
+	// Now is the wall clock; nil means time.Now.
+	Now func() time.Time
+	// SegmentBytes is the size past which the log goes on in a new file; 0 means 64 MiB.
+	SegmentBytes int64
+	// Hold, if set, returns the lowest number of the files that must stay though a
+	// checkpoint has replaced them. It must not block.
+	Hold func() uint64
+	// Wake, if set, asks for a Step ahead of its tick. It must not block.
+	Wake func()
+	Log  *slog.Logger
+}
+
+// Keeper is safe for concurrent use. Call Load first, and Close last.
+type Keeper struct {
+	cfg Config
+	log *wal.Log
+
+	// lost is why acknowledged writes may be missing from the files, until a
+	// checkpoint has them. saveFailure is the error of the last checkpoint.
+	lost, saveFailure atomic.Pointer[error]
+	loading           atomic.Bool
+	// lastSync and complained belong to Flush.
+	lastSync   time.Time
+	complained bool
+
+	// stepping is held through a Step, and guards schedule.
+	stepping sync.Mutex
+	schedule
+
+	mu     sync.Mutex
+	status Status
+	// asked holds the reasons for a checkpoint that has not begun.
+	asked Reason
+}
+
+// New returns a Keeper that has not touched its directory yet.
+func New(cfg Config) *Keeper {
+	if cfg.Now == nil {
+		cfg.Now = time.Now
+	}
+	cfg.SegmentBytes = cmp.Or(cfg.SegmentBytes, defaultSegmentBytes)
+	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
+	k := &Keeper{cfg: cfg, log: wal.NewLog(cfg.Dir, func() int64 { return cfg.Now().UnixNano() })}
+	k.loading.Store(true)
+	k.status.LastSave, k.status.LoadStarted, k.status.LastDuration = cfg.Now(), cfg.Now(), -1
+	return k
+}
+
+// Loading reports whether Load has yet to finish.
+func (k *Keeper) Loading() bool { return k.loading.Load() }
+
+// Refusal returns why the node must take no writes from clients, or nil.
+func (k *Keeper) Refusal() error {
+	lost, failed, saveFailed := k.lost.Load(), k.log.Failure(), k.saveFailure.Load()
+	if lost == nil && failed == nil && saveFailed == nil {
+		return nil
+	}
+	switch s := k.cfg.Settings.Current(); {
+	case s.AppendOnly && failed != nil:
+		return failed.Err
+	case s.AppendOnly && lost != nil:
+		return *lost
+	case !s.AppendOnly && saveFailed != nil && len(s.Save) > 0 && s.StopWritesOnSaveError:
+		return *saveFailed
+	}
+	return nil
+}
+
+// Commit returns once every write so far is as safe as appendfsync promises. Call
+// it before replying to one, under no lock of the store.
+func (k *Keeper) Commit() error {
+	switch s := k.cfg.Settings.Current(); {
+	case !s.AppendOnly:
+		return nil
+	case s.Fsync == config.FsyncAlways:
+		return k.vouch(k.log.Sync())
+	}
+	return k.vouch(k.log.Write())
+}
+
+// Sync is Commit under appendfsync always. It reports false if the log is not in
+// force, as while the checkpoint that it starts from is being taken.
+func (k *Keeper) Sync() (synced bool, err error) {
+	k.mu.Lock()
+	logging := k.status.Logging
+	k.mu.Unlock()
+	err = k.log.Sync()
+	return logging && err == nil && k.lost.Load() == nil, k.vouch(err)
+}
+
+// vouch must follow the wait for the log: a log that starts afresh lets its
+// waiters go, and lost is set before that.
+func (k *Keeper) vouch(err error) error {
+	if lost := k.lost.Load(); lost != nil {
+		return *lost
+	}
+	if errors.Is(err, wal.ErrOff) {
+		return nil
+	}
+	return err
+}
+
+// Throttle keeps what peers send from outrunning the disk. Call it after a merge.
+func (k *Keeper) Throttle() {
+	if k.log.State().Waiting > maxWaiting {
+		_ = k.log.Write() // Flush reports a failure.
+	}
+}
+
+// Flush writes the entries that no client waits for, and syncs the log when that is
+// due. Call it from one goroutine, and not the one that calls Step: a checkpoint's
+// fsync must not hold up the log's.
+func (k *Keeper) Flush() {
+	now, s := k.cfg.Now(), k.cfg.Settings.Current()
+	flush := k.log.Write
+	if since := now.Sub(k.lastSync); s.Fsync != config.FsyncNever && (since >= syncInterval || since < 0) {
+		flush, k.lastSync = k.log.Sync, now
+	}
+	_ = flush() // The log keeps its failure.
+	switch failed := k.log.Failure(); {
+	case failed != nil && !k.complained:
+		k.cfg.Log.Error("cannot write the log; writes are refused until that works again", "error", failed.Err)
+		k.complained = true
+	case failed == nil && k.complained && k.lost.Load() == nil:
+		k.cfg.Log.Info("the log can be written again")
+		k.complained = false
+	}
+}
+
+// Close stops the log, with all of it on disk. Nothing may write to the store
+// during or after it. With save it first takes a checkpoint.
+func (k *Keeper) Close(save bool) error {
+	k.stepping.Lock()
+	defer k.stepping.Unlock()
+	if k.Loading() {
+		return nil
+	}
+	k.abandon()
+	k.cfg.Store.SettleJournal(k.cfg.Now().UnixNano())
+	var err error
+	if save {
+		err = k.checkpointNow()
+	}
+	if lost := k.lost.Load(); lost != nil && err == nil {
+		err = *lost
+	}
+	return errors.Join(err, k.stopLog())
+}
+
+// NeedsSave reports whether a stop should take a checkpoint: the settings ask for
+// the data to be kept, and the log does not have it.
+func (k *Keeper) NeedsSave() bool {
+	s := k.cfg.Settings.Current()
+	if !s.AppendOnly {
+		return len(s.Save) > 0
+	}
+	synced, _ := k.Sync()
+	return !synced
+}

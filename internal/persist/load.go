@@ -1,0 +1,106 @@
+package persist
+
+import (
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/wal"
+)
+
+const progressInterval = time.Second
+
+// Load fills the store from the directory, and turns the log on if the settings ask
+// for it. With nothing to load and nothing to write it leaves the directory alone.
+// A disk that can be read and not written is no error: Refusal then tells of it.
+func (k *Keeper) Load() error {
+	k.stepping.Lock()
+	defer k.stepping.Unlock()
+	dir, settings := k.cfg.Dir, k.cfg.Settings.Current()
+	files, err := wal.List(dir)
+	if len(files) == 0 && !settings.WritesFiles() {
+		k.loading.Store(false)
+		return nil
+	}
+	if err = errors.Join(dir.Claim(), err); err != nil {
+		return err
+	}
+	k.claimed = true
+	report, err := k.read()
+	if err != nil {
+		return err
+	}
+	k.tip = report.End.Segment
+	k.update(func(st *Status) {
+		st.Checkpoint, st.CheckpointBytes, st.CheckpointTime = report.Checkpoint, report.CheckpointBytes, report.CheckpointTime
+		st.Needs, st.LogBytes, st.writtenSaved = report.Needs, report.LogBytes, -report.LogBytes
+		st.changesSaved = k.cfg.Store.Changes()
+	})
+	if err = wal.Recover(dir, report); err == nil {
+		k.update(func(st *Status) { st.Synced = report.End })
+		if settings.AppendOnly {
+			err = k.resume(report.End)
+		}
+	}
+	if err != nil {
+		k.cfg.Log.Error("cannot write to dir", "error", err)
+		k.fail(err)
+	}
+	// Keys whose deadlines passed while the node was down.
+	for k.cfg.Store.Maintain(k.cfg.Now().UnixNano()) {
+	}
+	k.loading.Store(false)
+	return nil
+}
+
+func (k *Keeper) read() (wal.Report, error) {
+	began, dir := k.cfg.Now(), k.cfg.Dir
+	logged := began
+	loader := k.cfg.Store.Load(began.UnixNano())
+	defer loader.Done()
+	var shown int64
+	report, err := wal.Read(dir, loader, wal.Options{Progress: func(done, total int64) error {
+		if shown != 0 && done-shown < 1<<20 {
+			return nil
+		}
+		if shown == 0 {
+			k.cfg.Log.Info("loading", "dir", dir.Path(""), "bytes", total)
+		}
+		shown = done
+		k.update(func(st *Status) { st.LoadedBytes, st.BytesToLoad = done, total })
+		if now := k.cfg.Now(); now.Sub(logged) >= progressInterval {
+			k.cfg.Log.Info("loading", "percent", 100*done/total, "bytes_read", done)
+			logged = now
+		}
+		return nil
+	}})
+	if _, damaged := errors.AsType[wal.Damage](err); damaged {
+		return report, fmt.Errorf("%w; `godwit check --repair %s` salvages the rest and keeps the original", err, dir.Path(""))
+	}
+	if err != nil {
+		return report, err
+	}
+	if report.Torn > 0 {
+		k.cfg.Log.Warn("cutting the torn tail of the log: writes that a crash interrupted before they were synced",
+			"file", dir.Path(wal.ID{Kind: wal.Segment, Number: report.End.Segment}.Name()), "offset", report.End.Offset, "bytes", report.Torn)
+	}
+	if shown != 0 {
+		k.cfg.Log.Info("loaded", "checkpoint_bytes", report.CheckpointBytes, "log_bytes", report.LogBytes,
+			"took", k.cfg.Now().Sub(began).Round(time.Millisecond))
+	}
+	return report, nil
+}
+
+// resume turns the log on where the files end, which is just what the store holds.
+func (k *Keeper) resume(end wal.Position) (err error) {
+	if end.Segment == 0 {
+		err = k.log.Start(1, false)
+	} else {
+		err = k.log.Resume(end)
+	}
+	if err == nil {
+		k.cfg.Store.SetJournal(k.log)
+		k.setLogging(true)
+	}
+	return err
+}
