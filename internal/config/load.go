@@ -69,7 +69,7 @@ func (l *loader) settings() (Settings, error) {
 	s.Warnings = l.warnings
 	last := map[string]assignment{}
 	for _, a := range l.assignments {
-		if previous := last[a.row.name]; a.row.is(additive) && previous.layer == a.layer {
+		if previous := last[a.row.name]; a.row.is(additive) && previous.layer == a.layer && !isEmptyValue(a.text) && !isEmptyValue(previous.text) {
 			a.text = previous.text + " " + a.text
 		}
 		last[a.row.name] = a
@@ -84,7 +84,7 @@ func (l *loader) settings() (Settings, error) {
 	for _, row := range l.rows {
 		a, given := last[row.name]
 		sources[row.name] = a.source
-		// Only the last word on a pinned setting counts, so that --save "" can overrule a file written for Redis.
+		// Only the last word on a pinned setting counts, so that --timeout 0 can overrule a file written for Redis.
 		if given && row.is(pinned) {
 			if err := row.set(&s, a.text); err != nil {
 				return Settings{}, row.refuse(a.source, a.text, err)

@@ -33,6 +33,7 @@ type Settings struct {
 	ShutdownTimeout        time.Duration
 
 	Encodings
+	Persistence
 
 	LogLevel  slog.Level
 	LogFile   string // empty: the process's own output
@@ -61,6 +62,7 @@ func Defaults() Settings {
 		Bind:                   []string{"127.0.0.1", "-::1"},
 		Dir:                    "./godwit-data",
 		Encodings:              defaultEncodings(),
+		Persistence:            defaultPersistence(),
 		ProtectedMode:          true,
 		MaxClients:             65000,
 		ProtoMaxBulkLen:        512 << 20,

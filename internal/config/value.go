@@ -150,14 +150,16 @@ func only(allowed, reason string) value {
 	return value{
 		get: func(*Settings) string { return allowed },
 		set: func(_ *Settings, text string) error {
-			// A shell or a Compose file often hands over the quotes of an empty value.
-			if sameWord(text, allowed) || allowed == "" && (text == `""` || text == "''") {
+			if sameWord(text, allowed) || allowed == "" && isEmptyValue(text) {
 				return nil
 			}
 			return fmt.Errorf("%s, so the only value allowed is %q", reason, allowed)
 		},
 	}
 }
+
+// isEmptyValue allows for a shell or a Compose file that hands over the quotes too.
+func isEmptyValue(text string) bool { return text == "" || text == `""` || text == "''" }
 
 func onlyZeroBytes(reason string) value {
 	v := only("0", reason)

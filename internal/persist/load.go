@@ -12,7 +12,7 @@ const progressInterval = time.Second
 
 // Load fills the store from the directory, and turns the log on if the settings ask
 // for it. With nothing to load and nothing to write it leaves the directory alone.
-// A disk that can be read and not written is no error: Refusal then tells of it.
+// Data that can be read is served even if nothing can be written; Refusal tells of that.
 func (k *Keeper) Load() error {
 	k.stepping.Lock()
 	defer k.stepping.Unlock()
@@ -41,6 +41,9 @@ func (k *Keeper) Load() error {
 		if settings.AppendOnly {
 			err = k.resume(report.End)
 		}
+	}
+	if err != nil && len(files) == 0 {
+		return fmt.Errorf("cannot start the log: %w; set dir to a place that this user can write, with room to spare", err)
 	}
 	if err != nil {
 		k.cfg.Log.Error("cannot write to dir", "error", err)
