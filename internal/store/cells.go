@@ -179,7 +179,7 @@ func (e *entry) length(kind delta.Kind) int {
 
 // reading is what the live cells of one slot come to.
 type reading struct {
-	// dot is the stamp of the latest dot, if there is one, and value its value.
+	// dot is the stamp of the dot that wins, if there is one, and value its value.
 	dot   crdt.Stamp
 	value []byte
 	// counted says that there are tallies, and sum is their value.
@@ -192,10 +192,17 @@ func (e *entry) read(s slot.Slot) (r reading) {
 		if c.Live() && c.tally {
 			count := c.count()
 			r.counted, r.decimal, r.sum = true, r.decimal || count.Decimal, r.sum.Add(count.Value())
-		} else if c.Live() && c.Stamp.Compare(r.dot) > 0 {
+		} else if c.Live() && r.losesTo(c, kinds[s.Key[0]].greatest) {
 			r.dot, r.value = c.Stamp, c.value
 		}
 		return true
 	})
 	return r
+}
+
+func (r *reading) losesTo(c cell, byValue bool) bool {
+	if byValue {
+		return bytes.Compare(c.value, r.value) >= 0
+	}
+	return c.Stamp.Compare(r.dot) > 0
 }

@@ -168,9 +168,12 @@ func (d *edit) store() (wasLive bool) {
 	}
 	change := e.HashSlot(d.was) ^ e.HashSlot(now)
 	e.toggle(change)
-	if d.kind == kindScore {
+	switch {
+	case d.kind == kindScore:
 		d.storeScore(now, change)
-	} else {
+	case typ == Stream && change != 0:
+		d.storeInStream(now, change)
+	default:
 		e.slots.Put(now, change, e)
 	}
 	return d.was.Live

@@ -15,6 +15,8 @@ const (
 	List
 	// hyperLogLog is a String to clients.
 	hyperLogLog
+	// Stream takes the last value that a record has room for.
+	Stream
 	typeCount
 )
 
@@ -35,6 +37,7 @@ var types = [typeCount]struct {
 	ZSet:        {"zset", kindScore, kindScore, EventZAdd},
 	List:        {"list", kindItem, kindItem, EventRPush},
 	hyperLogLog: {"string", kindRegisters, kindRegisters, EventPFAdd},
+	Stream:      {"stream", kindEntry, kindGroup, EventXAdd},
 }
 
 // The kinds of cell. Their numbers are part of the delta format, and give the
@@ -53,10 +56,30 @@ const (
 	kindScore     delta.Kind = 5
 	kindItem      delta.Kind = 6
 	kindRegisters delta.Kind = 7
+
+	// A stream's kinds are drawn in stream_cells.go. kindGroup is last, so that a
+	// group which comes by repair does not show before its progress has arrived.
+	kindEntry      delta.Kind = 16
+	kindAdded      delta.Kind = 17
+	kindCreated    delta.Kind = 18
+	kindLastID     delta.Kind = 19
+	kindMaxDeleted delta.Kind = 20
+	kindPending    delta.Kind = 21
+	kindConsumer   delta.Kind = 22
+	kindMark       delta.Kind = 23
+	kindPassed     delta.Kind = 24
+	kindProgress   delta.Kind = 25
+	kindStart      delta.Kind = 26
+	kindGroup      delta.Kind = 27
+
 	// firstLocal and the kinds after it are indexes that each replica derives.
 	// They are neither hashed nor sent.
 	firstLocal     delta.Kind = 128
 	kindScoreIndex delta.Kind = 128
+	kindOwned      delta.Kind = 129
+	kindScanned    delta.Kind = 130
+	kindLate       delta.Kind = 131
+	kindSeenTime   delta.Kind = 132
 )
 
 type kindInfo struct {
@@ -68,6 +91,8 @@ type kindInfo struct {
 	ordered bool
 	// counted slots may hold tallies.
 	counted bool
+	// greatest slots read as the dot whose value sorts last, not as the latest.
+	greatest bool
 	// valid, if set, checks the name and value of a cell from a peer. The value
 	// is nil for a removal or a tally.
 	valid func(name, value []byte) bool
@@ -82,6 +107,19 @@ var kinds = [256]kindInfo{
 	kindScore:     {name: "score", typ: ZSet, hashed: true, counted: true, valid: validScore},
 	kindItem:      {name: "item", typ: List, valid: validPosition},
 	kindRegisters: {name: "registers", typ: hyperLogLog, valid: validRegisters},
+
+	kindEntry:      {name: "entry", typ: Stream, valid: shaped("iw", "f")},
+	kindAdded:      {name: "entries-added", typ: Stream, counted: true, valid: shaped("", "d")},
+	kindCreated:    {name: "created", typ: Stream, valid: shaped("", "")},
+	kindLastID:     {name: "last-id", typ: Stream, greatest: true, valid: shaped("", "i")},
+	kindMaxDeleted: {name: "max-deleted-id", typ: Stream, greatest: true, valid: shaped("", "i")},
+	kindPending:    {name: "pending", typ: Stream, valid: shaped("si", "nn*")},
+	kindConsumer:   {name: "consumer", typ: Stream, valid: shaped("s*", "nn")},
+	kindMark:       {name: "mark", typ: Stream, greatest: true, valid: shaped("sww", "i")},
+	kindPassed:     {name: "passed", typ: Stream, valid: shaped("swwi", "ww")},
+	kindProgress:   {name: "progress", typ: Stream, greatest: true, valid: shaped("sw", "ini")},
+	kindStart:      {name: "start", typ: Stream, valid: shaped("s", "wi")},
+	kindGroup:      {name: "group", typ: Stream, valid: shaped("*", "")},
 }
 
 // typeSet has a bit for each Type.

@@ -1,0 +1,244 @@
+package store
+
+import (
+	"encoding/binary"
+	"iter"
+	"math"
+	"strconv"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+// Operations on streams follow the rules of those on collections, except that a
+// stream stays when it is emptied. Len gives the number of entries.
+//
+// An entry's name ends in its writer: one origin's unbroken run of adds to one key.
+// A writer's IDs rise, which lets a group note its progress in one ID a writer.
+// Entries that two nodes gave the same ID are twins: both are kept, side by side.
+
+// StreamEntry is one entry of a stream.
+type StreamEntry struct {
+	ID   StreamID
+	body []byte
+}
+
+// Len returns the number of fields and values together.
+func (en StreamEntry) Len() int {
+	n, _ := uvarint(en.body)
+	return int(n)
+}
+
+// Size returns about how many bytes the fields and values take.
+func (en StreamEntry) Size() int { return len(en.body) }
+
+// Strings yields each field and then its value.
+func (en StreamEntry) Strings() iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for _, b := uvarint(en.body); len(b) > 0; {
+			var s []byte
+			if s, b = readString(b); !yield(s) {
+				return
+			}
+		}
+	}
+}
+
+// StreamInfo is what a stream knows of itself. First is 0-0 if it is empty.
+type StreamInfo struct {
+	Length                  int
+	First, Last, MaxDeleted StreamID
+	Added                   int64
+}
+
+// entryKey appends the key that precedes the entries with an ID.
+func entryKey(dst []byte, id StreamID) []byte { return appendID(append(dst, byte(kindEntry)), id) }
+
+// pastEntries appends the key that follows the entries with an ID.
+func pastEntries(dst []byte, id StreamID) []byte {
+	return append(appendWord(entryKey(dst, id), math.MaxUint64), 0)
+}
+
+func entryID(s slot.Slot) StreamID {
+	id, _ := readID(s.Key[1:])
+	return id
+}
+
+func (e *entry) streamEntry(s slot.Slot) StreamEntry { return StreamEntry{entryID(s), e.read(s).value} }
+
+// eachEntry yields the slots of the entries in [from, to], upwards or in reverse.
+func (e *entry) eachEntry(from, to StreamID, reverse bool, yield func(StreamID, slot.Slot) bool) {
+	var buf [keyRoom]byte
+	visit := func(s slot.Slot) bool {
+		if s.Key[0] != byte(kindEntry) {
+			return false
+		}
+		id := entryID(s)
+		return !id.Less(from) && !to.Less(id) && yield(id, s)
+	}
+	if reverse {
+		e.slots.Descend(pastEntries(buf[:0], to), slot.Live, visit)
+	} else {
+		e.slots.Ascend(entryKey(buf[:0], from), slot.Live, visit)
+	}
+}
+
+// edgeID returns the ID of the first entry or of the last, or 0-0 if there is none.
+func (e *entry) edgeID(last bool) (edge StreamID) {
+	e.eachEntry(StreamID{}, LastStreamID(), last, func(id StreamID, _ slot.Slot) bool {
+		edge = id
+		return false
+	})
+	return edge
+}
+
+// lastID needs kindLastID only once the top entry has gone, so an add does not write it.
+func (e *entry) lastID() StreamID { return laterID(e.edgeID(true), e.idAt(kindKey(kindLastID))) }
+
+func (e *entry) streamInfo() StreamInfo {
+	info := StreamInfo{
+		Length: e.length(kindEntry), First: e.edgeID(false), Last: e.lastID(), MaxDeleted: e.idAt(kindKey(kindMaxDeleted)),
+	}
+	sum, _ := e.read(e.lookup(kindAdded, nil)).amount()
+	added, _ := sum.Int64()
+	// Entries can arrive ahead of their count.
+	info.Added = max(added, int64(info.Length))
+	return info
+}
+
+// StreamInfo describes a stream.
+func (t *Tx) StreamInfo(key []byte) StreamInfo {
+	if e := t.open(key); e.shows() == Stream {
+		return e.streamInfo()
+	}
+	return StreamInfo{}
+}
+
+// LastID returns the ID that a new entry must exceed.
+func (t *Tx) LastID(key []byte) StreamID {
+	if e := t.open(key); e.shows() == Stream {
+		return e.lastID()
+	}
+	return StreamID{}
+}
+
+// quota counts entries up to a limit that never parts twins, so that a client
+// which goes on after the last ID that it got misses nothing.
+type quota struct {
+	// limit is 0 for none.
+	limit, taken int
+	last         StreamID
+}
+
+func (q *quota) take(id StreamID) bool {
+	if q.limit > 0 && q.taken >= q.limit && id != q.last {
+		return false
+	}
+	q.taken, q.last = q.taken+1, id
+	return true
+}
+
+// Entries visits the entries in [from, to], upwards or in reverse, and returns how
+// many. It stops after limit, unless that is 0, but never between two with one ID.
+func (t *Tx) Entries(key []byte, from, to StreamID, reverse bool, limit int, visit func(StreamEntry)) int {
+	e, q := t.open(key), quota{limit: limit}
+	if e.shows() == Stream {
+		e.eachEntry(from, to, reverse, func(id StreamID, s slot.Slot) bool {
+			if !q.take(id) {
+				return false
+			}
+			visit(e.streamEntry(s))
+			return true
+		})
+	}
+	return q.taken
+}
+
+// EntriesBefore returns how many entries of an existing stream have a lower ID.
+func (t *Tx) EntriesBefore(key []byte, id StreamID) int {
+	var buf [keyRoom]byte
+	return t.open(key).countLive(span{kindKey(kindEntry), entryKey(buf[:0], id)})
+}
+
+// AddEntry adds an entry, whose ID must be greater than LastID.
+func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
+	e, origin := t.write(key, Stream), t.store.cfg.Origin
+	added := e.edit(kindAdded, nil).add(crdt.IntAmount(1), false)
+	// The tally starts a new run after any delete that saw all of the last.
+	writer := merkle.Mix(uint64(origin), added.cell(origin, true).count().Run)
+	added.store()
+
+	// Nothing is saved before this returns, so the record's buffer is free.
+	t.record = binary.AppendUvarint(t.record[:0], uint64(len(fieldsAndValues)))
+	for _, s := range fieldsAndValues {
+		t.record = appendString(t.record, s)
+	}
+	var buf [keyRoom]byte
+	e.editKey(appendWord(entryKey(buf[:0], id), writer)).put(t.record).store()
+	e.written()
+}
+
+// keepLastID must come before the removal of the entries up to an ID.
+func (e *entry) keepLastID(removed StreamID) {
+	if key := kindKey(kindLastID); removed == e.edgeID(true) && e.idAt(key).Less(removed) {
+		e.putID(key, removed)
+	}
+}
+
+// DeleteEntry removes the entries with an ID from an existing stream, and returns how many.
+func (t *Tx) DeleteEntry(key []byte, id StreamID) (deleted int) {
+	var buf [keyRoom]byte
+	e, prefix := t.open(key), entryKey(buf[:0], id)
+	if !e.firstUnder(prefix, len(prefix)).Live {
+		return 0
+	}
+	e.prepare(Stream)
+	e.keepLastID(id)
+	if e.idAt(kindKey(kindMaxDeleted)).Less(id) {
+		e.putID(kindKey(kindMaxDeleted), id)
+	}
+	for s := e.firstUnder(prefix, len(prefix)); s.Live; s = e.firstUnder(prefix, len(prefix)) {
+		e.editKey(s.Key).remove().store()
+		deleted++
+	}
+	e.written()
+	return deleted
+}
+
+// TrimStream removes the first n entries of a stream that has at least so many.
+func (t *Tx) TrimStream(key []byte, n int) {
+	e := t.write(key, Stream)
+	if n == e.length(kindEntry) {
+		e.keepLastID(e.edgeID(true))
+	}
+	for range n {
+		e.editKey(e.firstUnder(kindKey(kindEntry), 1).Key).remove().store()
+	}
+	e.written()
+}
+
+// SetLastID sets an existing stream's last ID, to no less than its top entry's. It
+// also sets the count of adds, unless that is negative, and the greatest deleted ID,
+// unless that is 0-0.
+func (t *Tx) SetLastID(key []byte, last StreamID, added int64, maxDeleted StreamID) {
+	e := t.write(key, Stream)
+	defer e.writtenQuietly(e.touched)
+	if last.Less(e.lastID()) {
+		e.closeGroupsAbove(last)
+	}
+	e.putID(kindKey(kindLastID), last)
+	if added >= 0 {
+		e.edit(kindAdded, nil).put(strconv.AppendInt(nil, added, 10)).store()
+	}
+	if maxDeleted != (StreamID{}) {
+		e.putID(kindKey(kindMaxDeleted), maxDeleted)
+	}
+}
+
+// writtenQuietly is written for a change that, as in Redis, neither fails a WATCH
+// nor wakes a reader. touched is what the entry's was before the change.
+func (e *entry) writtenQuietly(touched bool) {
+	e.written()
+	e.touched = touched
+}

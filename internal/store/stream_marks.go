@@ -1,0 +1,120 @@
+package store
+
+import (
+	"slices"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+// hasAllUpTo reports whether every cell that a stamp's origin had made by then is
+// held here or was removed.
+func (e *entry) hasAllUpTo(s crdt.Stamp) bool {
+	store := e.tx.store
+	if s.Origin == store.cfg.Origin {
+		return true
+	}
+	store.seen.mu.RLock()
+	defer store.seen.mu.RUnlock()
+	return store.seen.of[e.p.index].Covers(s)
+}
+
+// pass records entries as done, given in order. Every held entry before the last of
+// them must be among them or done already.
+func (c *cursor) pass(entries []entryRef) {
+	c.foldPassed(entries[len(entries)-1].id)
+	marked := make([]uint64, 0, 8)
+	for _, r := range slices.Backward(entries) {
+		if !slices.Contains(marked, r.writer) && c.record(r) {
+			marked = append(marked, r.writer)
+		}
+	}
+}
+
+// passHeld records every held entry up to last as done.
+func (c *cursor) passHeld() {
+	var tops []entryRef
+	marked := map[[wordSize]byte]bool{}
+	c.e.eachEntry(StreamID{}, c.last, true, func(_ StreamID, s slot.Slot) bool {
+		if writer := [wordSize]byte(s.Key[len(s.Key)-wordSize:]); !marked[writer] {
+			r := c.e.refer(s)
+			tops, marked[writer] = append(tops, r), c.e.hasAllUpTo(r.stamp)
+		}
+		return true
+	})
+	for _, r := range tops {
+		c.record(r)
+	}
+}
+
+// record notes one entry as done, and reports whether that was by its writer's mark,
+// which takes in the writer's earlier entries.
+func (c *cursor) record(r entryRef) (marked bool) {
+	if c.e.hasAllUpTo(r.stamp) {
+		c.raiseMark(r.writer, r.id)
+		return true
+	}
+	var buf [keyRoom]byte
+	c.tx.text = appendWord(appendWord(c.tx.text[:0], uint64(r.stamp.Origin)), r.stamp.Time)
+	c.e.editKey(appendID(appendWord(c.in(buf[:0], kindPassed, c.epoch), r.writer), r.id)).put(c.tx.text).store()
+	return false
+}
+
+func (c *cursor) raiseMark(writer uint64, to StreamID) {
+	var buf [keyRoom]byte
+	key := appendWord(c.in(buf[:0], kindMark, c.epoch), writer)
+	was := c.e.idAt(key)
+	if was == (StreamID{}) {
+		c.dropSpentMarks()
+	}
+	if was.Less(to) {
+		c.e.putID(key, to)
+	}
+}
+
+// dropSpentMarks removes the marks that are below every entry. Each restart of a node
+// brings a new writer, and a capped stream must not collect them.
+func (c *cursor) dropSpentMarks() {
+	first := c.e.edgeID(false)
+	c.e.rewrite(prefixSpan(c.in(nil, kindMark, c.epoch)), slot.Live, func(d *edit, mark *cell) {
+		if mark.Live() {
+			if id, _ := readID(mark.value); id.Less(first) {
+				d.removeCell(mark)
+			}
+		}
+	})
+}
+
+// foldPassed turns passed entries into marks where `seen` has come to cover them.
+// Every held entry up to upTo must be done.
+func (c *cursor) foldPassed(upTo StreamID) {
+	var buf [keyRoom]byte
+	e, from := c.e, c.in(buf[:0], kindPassed, c.epoch)
+	fixed := len(from)
+	for s := e.firstUnder(from, fixed); s.Live; s = e.firstUnder(from, fixed) {
+		writer, _ := readWord(s.Key[fixed:])
+		var top StreamID
+		for from = append(from[:fixed], s.Key[fixed:fixed+wordSize]...); s.Live; s = e.firstUnder(from, len(from)) {
+			id, _ := readID(s.Key[len(from):])
+			if upTo.Less(id) || !e.passedIsCovered(s) {
+				break
+			}
+			top = id
+			e.editKey(s.Key).remove().store()
+		}
+		if top != (StreamID{}) {
+			c.raiseMark(writer, top)
+		}
+		// No ID starts with this byte, so the next slot is another writer's.
+		from = append(from, 0xff)
+	}
+}
+
+// passedIsCovered checks the cell's own stamp as well as the entry's: in a copy of the
+// stream, only the first vouches for the copied entries.
+func (e *entry) passedIsCovered(s slot.Slot) bool {
+	r := e.read(s)
+	origin, rest := readWord(r.value)
+	time, _ := readWord(rest)
+	return e.hasAllUpTo(r.dot) && e.hasAllUpTo(crdt.Stamp{Time: time, Origin: crdt.Origin(origin)})
+}

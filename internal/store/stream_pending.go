@@ -1,0 +1,214 @@
+package store
+
+import (
+	"bytes"
+	"slices"
+
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/slot"
+)
+
+// NeverActive is the active time of a consumer that has not been given an entry.
+const NeverActive = -1
+
+// Delivery is an entry that a consumer has been given and has not acknowledged.
+type Delivery struct {
+	ID       StreamID
+	Consumer []byte
+	// Time is that of the latest delivery, in Unix milliseconds.
+	Time, Count int64
+}
+
+// Consumer is a copy of what a group knows of one consumer.
+type Consumer struct {
+	Name []byte
+	// Seen is when it last asked for entries, and Active when it last got one.
+	Seen, Active int64
+	Pending      int
+}
+
+func (e *entry) delivery(s slot.Slot) Delivery {
+	_, name := readString(s.Key[1:])
+	id, _ := readID(name)
+	time, b := readNumber(e.read(s).value)
+	count, consumer := readNumber(b)
+	return Delivery{id, consumer, int64(time), int64(count)}
+}
+
+func (g Group) pendingKey(dst []byte, id StreamID) []byte {
+	return appendID(g.under(dst, kindPending), id)
+}
+
+func (g Group) ownedBy(dst, consumer []byte) []byte {
+	return appendString(g.under(dst, kindOwned), consumer)
+}
+
+func (g Group) consumerKey(dst []byte, kind delta.Kind, consumer []byte) []byte {
+	return append(g.under(dst, kind), consumer...)
+}
+
+// Pending finds the delivery of an entry.
+func (g Group) Pending(id StreamID) (Delivery, bool) {
+	var buf [keyRoom]byte
+	e := g.open()
+	if s := e.slots.Get(g.pendingKey(buf[:0], id)); s.Live {
+		return e.delivery(s), true
+	}
+	return Delivery{}, false
+}
+
+// EachPending yields the deliveries from an ID on, until yield returns false.
+func (g Group) EachPending(from StreamID, yield func(Delivery) bool) {
+	var buf [keyRoom]byte
+	e, prefix := g.open(), g.under(buf[:0], kindPending)
+	e.eachUnder(appendID(prefix, from), len(prefix), func(_ []byte, s slot.Slot) bool { return yield(e.delivery(s)) })
+}
+
+// EachPendingOf is EachPending for one consumer.
+func (g Group) EachPendingOf(consumer []byte, from StreamID, yield func(Delivery) bool) {
+	var buf, key [keyRoom]byte
+	e, prefix := g.open(), g.ownedBy(buf[:0], consumer)
+	e.eachUnder(appendID(prefix, from), len(prefix), func(id []byte, _ slot.Slot) bool {
+		return yield(e.delivery(e.slots.Get(append(g.under(key[:0], kindPending), id...))))
+	})
+}
+
+// PendingSummary is the extent of a group's deliveries.
+type PendingSummary struct {
+	Count       int
+	First, Last StreamID
+	// Owners holds the name and count of each consumer that has some, by name.
+	Owners []Consumer
+}
+
+// PendingSummary sums up the deliveries, in O(log n) for each consumer that has some.
+func (g Group) PendingSummary() (sum PendingSummary) {
+	e, all := g.open(), prefixSpan(g.under(nil, kindPending))
+	if sum.Count = e.countLive(all); sum.Count == 0 {
+		return sum
+	}
+	sum.First = e.delivery(e.firstUnder(all.from, len(all.from))).ID
+	e.slots.Descend(all.limit, slot.Live, func(s slot.Slot) bool {
+		sum.Last = e.delivery(s).ID
+		return false
+	})
+	from := g.under(nil, kindOwned)
+	fixed := len(from)
+	for s := e.firstUnder(from, fixed); s.Live; s = e.firstUnder(from, fixed) {
+		name, _ := readString(s.Key[fixed:])
+		owned := g.ownedBy(nil, name)
+		sum.Owners = append(sum.Owners, Consumer{Name: bytes.Clone(name), Pending: e.countLive(prefixSpan(owned))})
+		from = append(owned, 0xff)
+	}
+	slices.SortFunc(sum.Owners, func(a, b Consumer) int { return bytes.Compare(a.Name, b.Name) })
+	return sum
+}
+
+// Assign makes an entry pending, in place of any earlier delivery. Follow the last
+// one with Served.
+func (g Group) Assign(d Delivery) {
+	e := g.write()
+	defer e.writtenQuietly(e.touched)
+	g.putPending(e, d)
+}
+
+func (g Group) putPending(e *entry, d Delivery) {
+	var buf [keyRoom]byte
+	t := g.tx
+	t.text = append(appendNumber(appendNumber(t.text[:0], uint64(d.Time)), uint64(d.Count)), d.Consumer...)
+	e.editKey(g.pendingKey(buf[:0], d.ID)).put(t.text).store()
+}
+
+// Ack ends the deliveries of an entry that this node has seen, and reports whether
+// there was one.
+func (g Group) Ack(id StreamID) bool {
+	var buf [keyRoom]byte
+	e, key := g.open(), g.pendingKey(buf[:0], id)
+	if !e.slots.Get(key).Live {
+		return false
+	}
+	defer e.writtenQuietly(e.touched)
+	e.prepare(Stream)
+	return e.editKey(key).remove().store()
+}
+
+// consumerTimes returns when a consumer was last seen, as far as its cell says, and active.
+func (e *entry) consumerTimes(s slot.Slot) (seen, active int64) {
+	if !s.Live {
+		return 0, NeverActive
+	}
+	seenAt, b := readNumber(e.read(s).value)
+	activeAt, _ := readNumber(b)
+	return int64(seenAt), int64(activeAt) - 1
+}
+
+// Consumers returns the group's consumers, by name.
+func (g Group) Consumers() (consumers []Consumer) {
+	e, prefix := g.open(), g.under(nil, kindConsumer)
+	e.eachUnder(prefix, len(prefix), func(name []byte, s slot.Slot) bool {
+		c := Consumer{Name: bytes.Clone(name), Pending: e.countLive(prefixSpan(g.ownedBy(nil, name)))}
+		c.Seen, c.Active = e.consumerTimes(s)
+		if here := e.slots.Get(g.consumerKey(nil, kindSeenTime, name)); here.Live {
+			seen, _ := readNumber(here.Body)
+			c.Seen = max(c.Seen, int64(seen))
+		}
+		consumers = append(consumers, c)
+		return true
+	})
+	return consumers
+}
+
+// CreateConsumer adds a consumer, and reports whether it is new.
+func (g Group) CreateConsumer(name []byte) (created bool) {
+	var buf [keyRoom]byte
+	if g.open().slots.Get(g.consumerKey(buf[:0], kindConsumer, name)).Live {
+		return false
+	}
+	g.Served(name, false)
+	return true
+}
+
+// Polled notes that an existing consumer has asked for entries and got none. Only
+// this node learns of it, so that idle consumers cost the cluster nothing.
+func (g Group) Polled(consumer []byte) {
+	var key, body [keyRoom]byte
+	e, now := g.open(), appendNumber(body[:0], uint64(g.tx.now))
+	e.slots.Put(slot.Slot{Key: g.consumerKey(key[:0], kindSeenTime, consumer), Body: now, Live: true}, 0, e)
+	e.unsaved = true
+}
+
+// Served notes that a consumer has been given entries; active says that they were not
+// its own already. It is a write, so the consumer outlives a removal that missed them.
+func (g Group) Served(consumer []byte, active bool) {
+	e := g.write()
+	defer e.writtenQuietly(e.touched)
+	g.putConsumer(e, consumer, active)
+}
+
+func (g Group) putConsumer(e *entry, name []byte, active bool) {
+	var buf [keyRoom]byte
+	t, d := g.tx, e.editKey(g.consumerKey(buf[:0], kindConsumer, name))
+	_, activeAt := e.consumerTimes(d.was)
+	if active {
+		activeAt = t.now
+	}
+	t.text = appendNumber(appendNumber(t.text[:0], uint64(t.now)), uint64(activeAt+1))
+	d.put(t.text).store()
+}
+
+// DeleteConsumer removes a consumer and its deliveries, and returns how many it had.
+func (g Group) DeleteConsumer(name []byte) (pending int, existed bool) {
+	e, key, owned := g.open(), g.consumerKey(nil, kindConsumer, name), g.ownedBy(nil, name)
+	if !e.slots.Get(key).Live && !e.firstUnder(owned, len(owned)).Live {
+		return 0, false
+	}
+	defer e.writtenQuietly(e.touched)
+	e.prepare(Stream)
+	for s := e.firstUnder(owned, len(owned)); s.Live; s = e.firstUnder(owned, len(owned)) {
+		id, _ := readID(s.Key[len(owned):])
+		e.editKey(g.pendingKey(nil, id)).remove().store()
+		pending++
+	}
+	e.editKey(key).remove().store()
+	return pending, true
+}
