@@ -59,6 +59,7 @@ func TestCommandsOnAReplicatedStore(t *testing.T) {
 }
 
 func compareCommands(t *testing.T, rng *rand.Rand, data *store.Store) {
+	t.Setenv("LC_ALL", "C") // Redis's SORT ALPHA follows its locale
 	chosen := regexp.MustCompile("(?i)" + *focus)
 	generators := slices.DeleteFunc(urn(families()...), func(g generator) bool { return !chosen.MatchString(g.name) })
 	s := startServers(t, data).newSession(t)

@@ -9,7 +9,9 @@ import (
 	"github.com/godwitdb/godwit/internal/number"
 )
 
-func collectionFamilies() []family { return []family{hashFamily(), setFamily(), listFamily()} }
+func collectionFamilies() []family {
+	return []family{hashFamily(), setFamily(), listFamily(), sortFamily(), objectFamily()}
+}
 
 // element is mostly one of a few, so that calls meet what earlier ones left.
 func element(d *draft) {
@@ -176,6 +178,12 @@ func collectionDifferences() []difference {
 			return isCall(args, "LSET") && len(args) == 4 && isBeyond32Bits(args[2])
 		}},
 		{name: "`INCRBYFLOAT`", avoid: func(args []string) bool { return runtime.GOARCH != "amd64" && isCall(args, "HINCRBYFLOAT") }},
+
+		{name: "Flags of blocking commands", only: "7.0", excuse: func(args []string, godwit, redis string) bool {
+			_, g, _ := strings.Cut(godwit, "+write\r\n")
+			_, r, _ := strings.Cut(redis, "+write\r\n")
+			return isCall(args, "COMMAND INFO") && strings.Contains(g, "+blocking") && g == strings.Replace(r, "+noscript\r\n", "", 1)
+		}},
 	}
 }
 

@@ -31,8 +31,8 @@ type generator struct {
 	arguments part
 	weight    int // how often it is drawn, relative to the others
 	normalise normaliser
-	// followUp is sent, and compared, after each call.
-	followUp [][]string
+	// prelude and followUp are sent, and compared, before and after each call.
+	prelude, followUp [][]string
 	// intact keeps spoil away from calls that it could make block, or leave a key unfit for the follow-up.
 	intact bool
 }
@@ -46,6 +46,10 @@ func call(name string, arguments ...part) generator {
 func (g generator) weighing(weight int) generator      { g.weight = weight; return g }
 func (g generator) normalised(by normaliser) generator { g.normalise = by; return g }
 func (g generator) unspoilt() generator                { g.intact = true; return g }
+func (g generator) after(commands ...[]string) generator {
+	g.prelude = commands
+	return g
+}
 func (g generator) then(commands ...[]string) generator {
 	g.followUp = commands
 	return g

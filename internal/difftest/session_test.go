@@ -53,6 +53,9 @@ func (s *session) step(g generator, rng *rand.Rand) {
 	if len(d.keys) > 0 && rng.IntN(100) == 0 {
 		s.plantExpired(d.keys[rng.IntN(len(d.keys))])
 	}
+	for _, args := range g.prelude {
+		s.send(args, nil)
+	}
 	start := time.Now().UnixMilli()
 	s.send(d.args, g.normalise)
 	if len(d.keys) > 0 && len(d.args) > 1 {
