@@ -5,7 +5,6 @@ import "github.com/godwitdb/godwit/internal/sim/model"
 var (
 	set     = model.Effect{Takes: model.Whole, Gives: "string", Always: true}
 	changed = model.Effect{Takes: model.Value, Gives: "string"}
-	counted = model.Effect{Gives: "string", Always: true}
 )
 
 func stringOperations() []operation {
@@ -22,8 +21,8 @@ func stringOperations() []operation {
 
 func counterOperations() []operation {
 	return []operation{
-		{command: "INCRBY $key $by", weight: 14, key: counted},
-		{command: "INCRBYFLOAT $key $half", weight: 1, key: counted},
+		{command: "INCRBY $key $by", weight: 14, key: added("string")},
+		{command: "INCRBYFLOAT $key $half", weight: 1, key: added("string")},
 		{command: "SET $key $n", weight: 2, key: set},
 		{command: "SET $key $n KEEPTTL", weight: 1, key: changed},
 	}

@@ -31,6 +31,7 @@ type operation struct {
 func families() [][]operation {
 	return [][]operation{
 		stringOperations(), counterOperations(), patchOperations(),
+		hashOperations(), setOperations(), listOperations(),
 	}
 }
 
