@@ -12,6 +12,7 @@ import (
 
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/transport"
@@ -31,6 +32,7 @@ var errStopped = errors.New("the node has stopped")
 type cluster struct {
 	name       string
 	store      *store.Store
+	hub        *pubsub.Hub
 	membership *gossip.Membership
 	transport  *transport.Transport
 	started    time.Time
@@ -39,7 +41,7 @@ type cluster struct {
 	roster   []gossip.Member // as last given to the engine
 	complete bool
 
-	wake     chan struct{} // holds a token while a delta is waiting
+	wake     chan struct{} // holds a token while a delta or a message is waiting
 	streamed chan []byte   // unbuffered: a busy engine slows the senders
 	leave    chan struct{} // closed to begin the handover
 
@@ -68,10 +70,10 @@ func startCluster(storeConfig store.Config, s *config.Settings, k *sockets, log 
 		wake: make(chan struct{}, 1), streamed: make(chan []byte), leave: make(chan struct{}),
 		ready: make(latch), handedOver: make(latch),
 	}
-	storeConfig.Replicated, storeConfig.Wake = true, c.deltaWaiting
-	c.store = store.New(storeConfig)
+	storeConfig.Replicated, storeConfig.Wake = true, c.flushSoon
+	c.store, c.hub = store.New(storeConfig), pubsub.NewHub(c.flushSoon)
 	c.engine = replica.New(replica.Config{
-		Name: s.NodeName, Store: c.store, Network: c, BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
+		Name: s.NodeName, Store: c.store, Hub: c.hub, Network: c, BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
 	})
 
 	var err error
@@ -107,7 +109,7 @@ func startCluster(storeConfig store.Config, s *config.Settings, k *sockets, log 
 func (c *cluster) SendDatagram(to string, msg []byte)    { c.membership.SendDatagram(to, msg) }
 func (c *cluster) SendStream(to string, msg []byte) bool { return c.transport.Send(to, msg) }
 
-func (c *cluster) deltaWaiting() {
+func (c *cluster) flushSoon() {
 	select {
 	case c.wake <- struct{}{}:
 	default:

@@ -87,7 +87,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		if err != nil {
 			return err
 		}
-		commands.Store, commands.Cluster, n.driver = c.store, c, c
+		commands.Store, commands.Hub, commands.Cluster, n.driver = c.store, c.hub, c, c
 	}
 
 	n.server = server.New(command.New(commands), n.settings, n.log)

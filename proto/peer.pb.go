@@ -36,6 +36,7 @@ type Envelope struct {
 	Ack           uint64         `protobuf:"fixed64,7,opt,name=ack,proto3" json:"ack,omitempty"`
 	Request       *RepairRequest `protobuf:"bytes,8,opt,name=request,proto3" json:"request,omitempty"`
 	Reply         *RepairReply   `protobuf:"bytes,9,opt,name=reply,proto3" json:"reply,omitempty"`
+	Publications  *Publications  `protobuf:"bytes,10,opt,name=publications,proto3" json:"publications,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -133,6 +134,147 @@ func (x *Envelope) GetReply() *RepairReply {
 	return nil
 }
 
+func (x *Envelope) GetPublications() *Publications {
+	if x != nil {
+		return x.Publications
+	}
+	return nil
+}
+
+// Publications carries pub/sub messages, which each run of a node numbers from 0,
+// or confirms them.
+type Publications struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Messages []*Publication         `protobuf:"bytes,1,rep,name=messages,proto3" json:"messages,omitempty"`
+	// The number of the first message.
+	First uint64 `protobuf:"varint,2,opt,name=first,proto3" json:"first,omitempty"`
+	// Messages before this number are confirmed or given up: none will be sent again.
+	Settled uint64 `protobuf:"varint,3,opt,name=settled,proto3" json:"settled,omitempty"`
+	// The number of the next message that the sender needs from the receiver.
+	Expected      uint64 `protobuf:"varint,4,opt,name=expected,proto3" json:"expected,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Publications) Reset() {
+	*x = Publications{}
+	mi := &file_proto_peer_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Publications) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Publications) ProtoMessage() {}
+
+func (x *Publications) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Publications.ProtoReflect.Descriptor instead.
+func (*Publications) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Publications) GetMessages() []*Publication {
+	if x != nil {
+		return x.Messages
+	}
+	return nil
+}
+
+func (x *Publications) GetFirst() uint64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *Publications) GetSettled() uint64 {
+	if x != nil {
+		return x.Settled
+	}
+	return 0
+}
+
+func (x *Publications) GetExpected() uint64 {
+	if x != nil {
+		return x.Expected
+	}
+	return 0
+}
+
+// Publication is one PUBLISH or SPUBLISH.
+type Publication struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Channel       []byte                 `protobuf:"bytes,1,opt,name=channel,proto3" json:"channel,omitempty"`
+	Payload       []byte                 `protobuf:"bytes,2,opt,name=payload,proto3" json:"payload,omitempty"`
+	Shard         bool                   `protobuf:"varint,3,opt,name=shard,proto3" json:"shard,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Publication) Reset() {
+	*x = Publication{}
+	mi := &file_proto_peer_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Publication) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Publication) ProtoMessage() {}
+
+func (x *Publication) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Publication.ProtoReflect.Descriptor instead.
+func (*Publication) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Publication) GetChannel() []byte {
+	if x != nil {
+		return x.Channel
+	}
+	return nil
+}
+
+func (x *Publication) GetPayload() []byte {
+	if x != nil {
+		return x.Payload
+	}
+	return nil
+}
+
+func (x *Publication) GetShard() bool {
+	if x != nil {
+		return x.Shard
+	}
+	return false
+}
+
 // Batch holds all of the sender's writes in (from, to].
 type Batch struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -147,7 +289,7 @@ type Batch struct {
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_proto_peer_proto_msgTypes[1]
+	mi := &file_proto_peer_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -159,7 +301,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[1]
+	mi := &file_proto_peer_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -172,7 +314,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{1}
+	return file_proto_peer_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Batch) GetFrom() uint64 {
@@ -216,7 +358,7 @@ type Vector struct {
 
 func (x *Vector) Reset() {
 	*x = Vector{}
-	mi := &file_proto_peer_proto_msgTypes[2]
+	mi := &file_proto_peer_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -228,7 +370,7 @@ func (x *Vector) String() string {
 func (*Vector) ProtoMessage() {}
 
 func (x *Vector) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[2]
+	mi := &file_proto_peer_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -241,7 +383,7 @@ func (x *Vector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vector.ProtoReflect.Descriptor instead.
 func (*Vector) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{2}
+	return file_proto_peer_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Vector) GetOrigins() []uint64 {
@@ -293,7 +435,7 @@ type Heartbeat struct {
 
 func (x *Heartbeat) Reset() {
 	*x = Heartbeat{}
-	mi := &file_proto_peer_proto_msgTypes[3]
+	mi := &file_proto_peer_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -305,7 +447,7 @@ func (x *Heartbeat) String() string {
 func (*Heartbeat) ProtoMessage() {}
 
 func (x *Heartbeat) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[3]
+	mi := &file_proto_peer_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -318,7 +460,7 @@ func (x *Heartbeat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Heartbeat.ProtoReflect.Descriptor instead.
 func (*Heartbeat) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{3}
+	return file_proto_peer_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Heartbeat) GetSent() int64 {
@@ -409,7 +551,7 @@ type Exposure struct {
 
 func (x *Exposure) Reset() {
 	*x = Exposure{}
-	mi := &file_proto_peer_proto_msgTypes[4]
+	mi := &file_proto_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -421,7 +563,7 @@ func (x *Exposure) String() string {
 func (*Exposure) ProtoMessage() {}
 
 func (x *Exposure) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[4]
+	mi := &file_proto_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -434,7 +576,7 @@ func (x *Exposure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Exposure.ProtoReflect.Descriptor instead.
 func (*Exposure) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{4}
+	return file_proto_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Exposure) GetName() string {
@@ -463,7 +605,7 @@ type RepairRequest struct {
 
 func (x *RepairRequest) Reset() {
 	*x = RepairRequest{}
-	mi := &file_proto_peer_proto_msgTypes[5]
+	mi := &file_proto_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -475,7 +617,7 @@ func (x *RepairRequest) String() string {
 func (*RepairRequest) ProtoMessage() {}
 
 func (x *RepairRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[5]
+	mi := &file_proto_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -488,7 +630,7 @@ func (x *RepairRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairRequest.ProtoReflect.Descriptor instead.
 func (*RepairRequest) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{5}
+	return file_proto_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *RepairRequest) GetId() uint64 {
@@ -524,7 +666,7 @@ type RepairReply struct {
 
 func (x *RepairReply) Reset() {
 	*x = RepairReply{}
-	mi := &file_proto_peer_proto_msgTypes[6]
+	mi := &file_proto_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -536,7 +678,7 @@ func (x *RepairReply) String() string {
 func (*RepairReply) ProtoMessage() {}
 
 func (x *RepairReply) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[6]
+	mi := &file_proto_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -549,7 +691,7 @@ func (x *RepairReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairReply.ProtoReflect.Descriptor instead.
 func (*RepairReply) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{6}
+	return file_proto_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *RepairReply) GetId() uint64 {
@@ -588,7 +730,7 @@ type RepairOpen struct {
 
 func (x *RepairOpen) Reset() {
 	*x = RepairOpen{}
-	mi := &file_proto_peer_proto_msgTypes[7]
+	mi := &file_proto_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -600,7 +742,7 @@ func (x *RepairOpen) String() string {
 func (*RepairOpen) ProtoMessage() {}
 
 func (x *RepairOpen) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[7]
+	mi := &file_proto_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -613,7 +755,7 @@ func (x *RepairOpen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairOpen.ProtoReflect.Descriptor instead.
 func (*RepairOpen) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{7}
+	return file_proto_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *RepairOpen) GetPartitions() []uint32 {
@@ -653,7 +795,7 @@ type RepairOpened struct {
 
 func (x *RepairOpened) Reset() {
 	*x = RepairOpened{}
-	mi := &file_proto_peer_proto_msgTypes[8]
+	mi := &file_proto_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -665,7 +807,7 @@ func (x *RepairOpened) String() string {
 func (*RepairOpened) ProtoMessage() {}
 
 func (x *RepairOpened) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[8]
+	mi := &file_proto_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -678,7 +820,7 @@ func (x *RepairOpened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairOpened.ProtoReflect.Descriptor instead.
 func (*RepairOpened) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{8}
+	return file_proto_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *RepairOpened) GetSeen() []*RepairSeen {
@@ -721,7 +863,7 @@ type RepairSeen struct {
 
 func (x *RepairSeen) Reset() {
 	*x = RepairSeen{}
-	mi := &file_proto_peer_proto_msgTypes[9]
+	mi := &file_proto_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -733,7 +875,7 @@ func (x *RepairSeen) String() string {
 func (*RepairSeen) ProtoMessage() {}
 
 func (x *RepairSeen) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[9]
+	mi := &file_proto_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -746,7 +888,7 @@ func (x *RepairSeen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairSeen.ProtoReflect.Descriptor instead.
 func (*RepairSeen) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{9}
+	return file_proto_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RepairSeen) GetSeen() *Vector {
@@ -774,7 +916,7 @@ type OriginName struct {
 
 func (x *OriginName) Reset() {
 	*x = OriginName{}
-	mi := &file_proto_peer_proto_msgTypes[10]
+	mi := &file_proto_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -786,7 +928,7 @@ func (x *OriginName) String() string {
 func (*OriginName) ProtoMessage() {}
 
 func (x *OriginName) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[10]
+	mi := &file_proto_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -799,7 +941,7 @@ func (x *OriginName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OriginName.ProtoReflect.Descriptor instead.
 func (*OriginName) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{10}
+	return file_proto_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *OriginName) GetOrigin() uint64 {
@@ -832,7 +974,7 @@ type RepairQuery struct {
 
 func (x *RepairQuery) Reset() {
 	*x = RepairQuery{}
-	mi := &file_proto_peer_proto_msgTypes[11]
+	mi := &file_proto_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -844,7 +986,7 @@ func (x *RepairQuery) String() string {
 func (*RepairQuery) ProtoMessage() {}
 
 func (x *RepairQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[11]
+	mi := &file_proto_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -857,7 +999,7 @@ func (x *RepairQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairQuery.ProtoReflect.Descriptor instead.
 func (*RepairQuery) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{11}
+	return file_proto_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RepairQuery) GetPartition() uint32 {
@@ -938,7 +1080,7 @@ type RepairList struct {
 
 func (x *RepairList) Reset() {
 	*x = RepairList{}
-	mi := &file_proto_peer_proto_msgTypes[12]
+	mi := &file_proto_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -950,7 +1092,7 @@ func (x *RepairList) String() string {
 func (*RepairList) ProtoMessage() {}
 
 func (x *RepairList) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[12]
+	mi := &file_proto_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -963,7 +1105,7 @@ func (x *RepairList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairList.ProtoReflect.Descriptor instead.
 func (*RepairList) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{12}
+	return file_proto_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RepairList) GetLeaves() []byte {
@@ -1002,7 +1144,7 @@ type RepairFetch struct {
 
 func (x *RepairFetch) Reset() {
 	*x = RepairFetch{}
-	mi := &file_proto_peer_proto_msgTypes[13]
+	mi := &file_proto_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1014,7 +1156,7 @@ func (x *RepairFetch) String() string {
 func (*RepairFetch) ProtoMessage() {}
 
 func (x *RepairFetch) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[13]
+	mi := &file_proto_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1027,7 +1169,7 @@ func (x *RepairFetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairFetch.ProtoReflect.Descriptor instead.
 func (*RepairFetch) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{13}
+	return file_proto_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *RepairFetch) GetDb() uint32 {
@@ -1084,7 +1226,7 @@ type RepairAnswer struct {
 
 func (x *RepairAnswer) Reset() {
 	*x = RepairAnswer{}
-	mi := &file_proto_peer_proto_msgTypes[14]
+	mi := &file_proto_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1096,7 +1238,7 @@ func (x *RepairAnswer) String() string {
 func (*RepairAnswer) ProtoMessage() {}
 
 func (x *RepairAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[14]
+	mi := &file_proto_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1109,7 +1251,7 @@ func (x *RepairAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairAnswer.ProtoReflect.Descriptor instead.
 func (*RepairAnswer) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{14}
+	return file_proto_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RepairAnswer) GetHashes() []uint64 {
@@ -1166,7 +1308,7 @@ type RepairKey struct {
 
 func (x *RepairKey) Reset() {
 	*x = RepairKey{}
-	mi := &file_proto_peer_proto_msgTypes[15]
+	mi := &file_proto_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1178,7 +1320,7 @@ func (x *RepairKey) String() string {
 func (*RepairKey) ProtoMessage() {}
 
 func (x *RepairKey) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[15]
+	mi := &file_proto_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1191,7 +1333,7 @@ func (x *RepairKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairKey.ProtoReflect.Descriptor instead.
 func (*RepairKey) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{15}
+	return file_proto_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *RepairKey) GetDb() uint32 {
@@ -1226,7 +1368,7 @@ type RepairPart struct {
 
 func (x *RepairPart) Reset() {
 	*x = RepairPart{}
-	mi := &file_proto_peer_proto_msgTypes[16]
+	mi := &file_proto_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1380,7 @@ func (x *RepairPart) String() string {
 func (*RepairPart) ProtoMessage() {}
 
 func (x *RepairPart) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[16]
+	mi := &file_proto_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1393,7 @@ func (x *RepairPart) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairPart.ProtoReflect.Descriptor instead.
 func (*RepairPart) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{16}
+	return file_proto_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RepairPart) GetLimit() []byte {
@@ -1272,7 +1414,7 @@ var File_proto_peer_proto protoreflect.FileDescriptor
 
 const file_proto_peer_proto_rawDesc = "" +
 	"\n" +
-	"\x10proto/peer.proto\x12\tgodwit.v1\"\xbc\x02\n" +
+	"\x10proto/peer.proto\x12\tgodwit.v1\"\xf9\x02\n" +
 	"\bEnvelope\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x1f\n" +
 	"\vfrom_origin\x18\x02 \x01(\x06R\n" +
@@ -1283,7 +1425,18 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\x05batch\x18\x06 \x01(\v2\x10.godwit.v1.BatchR\x05batch\x12\x10\n" +
 	"\x03ack\x18\a \x01(\x06R\x03ack\x122\n" +
 	"\arequest\x18\b \x01(\v2\x18.godwit.v1.RepairRequestR\arequest\x12,\n" +
-	"\x05reply\x18\t \x01(\v2\x16.godwit.v1.RepairReplyR\x05reply\"W\n" +
+	"\x05reply\x18\t \x01(\v2\x16.godwit.v1.RepairReplyR\x05reply\x12;\n" +
+	"\fpublications\x18\n" +
+	" \x01(\v2\x17.godwit.v1.PublicationsR\fpublications\"\x8e\x01\n" +
+	"\fPublications\x122\n" +
+	"\bmessages\x18\x01 \x03(\v2\x16.godwit.v1.PublicationR\bmessages\x12\x14\n" +
+	"\x05first\x18\x02 \x01(\x04R\x05first\x12\x18\n" +
+	"\asettled\x18\x03 \x01(\x04R\asettled\x12\x1a\n" +
+	"\bexpected\x18\x04 \x01(\x04R\bexpected\"W\n" +
+	"\vPublication\x12\x18\n" +
+	"\achannel\x18\x01 \x01(\fR\achannel\x12\x18\n" +
+	"\apayload\x18\x02 \x01(\fR\apayload\x12\x14\n" +
+	"\x05shard\x18\x03 \x01(\bR\x05shard\"W\n" +
 	"\x05Batch\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\x06R\x02to\x12\x12\n" +
@@ -1386,52 +1539,56 @@ func file_proto_peer_proto_rawDescGZIP() []byte {
 	return file_proto_peer_proto_rawDescData
 }
 
-var file_proto_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 17)
+var file_proto_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
 var file_proto_peer_proto_goTypes = []any{
 	(*Envelope)(nil),      // 0: godwit.v1.Envelope
-	(*Batch)(nil),         // 1: godwit.v1.Batch
-	(*Vector)(nil),        // 2: godwit.v1.Vector
-	(*Heartbeat)(nil),     // 3: godwit.v1.Heartbeat
-	(*Exposure)(nil),      // 4: godwit.v1.Exposure
-	(*RepairRequest)(nil), // 5: godwit.v1.RepairRequest
-	(*RepairReply)(nil),   // 6: godwit.v1.RepairReply
-	(*RepairOpen)(nil),    // 7: godwit.v1.RepairOpen
-	(*RepairOpened)(nil),  // 8: godwit.v1.RepairOpened
-	(*RepairSeen)(nil),    // 9: godwit.v1.RepairSeen
-	(*OriginName)(nil),    // 10: godwit.v1.OriginName
-	(*RepairQuery)(nil),   // 11: godwit.v1.RepairQuery
-	(*RepairList)(nil),    // 12: godwit.v1.RepairList
-	(*RepairFetch)(nil),   // 13: godwit.v1.RepairFetch
-	(*RepairAnswer)(nil),  // 14: godwit.v1.RepairAnswer
-	(*RepairKey)(nil),     // 15: godwit.v1.RepairKey
-	(*RepairPart)(nil),    // 16: godwit.v1.RepairPart
+	(*Publications)(nil),  // 1: godwit.v1.Publications
+	(*Publication)(nil),   // 2: godwit.v1.Publication
+	(*Batch)(nil),         // 3: godwit.v1.Batch
+	(*Vector)(nil),        // 4: godwit.v1.Vector
+	(*Heartbeat)(nil),     // 5: godwit.v1.Heartbeat
+	(*Exposure)(nil),      // 6: godwit.v1.Exposure
+	(*RepairRequest)(nil), // 7: godwit.v1.RepairRequest
+	(*RepairReply)(nil),   // 8: godwit.v1.RepairReply
+	(*RepairOpen)(nil),    // 9: godwit.v1.RepairOpen
+	(*RepairOpened)(nil),  // 10: godwit.v1.RepairOpened
+	(*RepairSeen)(nil),    // 11: godwit.v1.RepairSeen
+	(*OriginName)(nil),    // 12: godwit.v1.OriginName
+	(*RepairQuery)(nil),   // 13: godwit.v1.RepairQuery
+	(*RepairList)(nil),    // 14: godwit.v1.RepairList
+	(*RepairFetch)(nil),   // 15: godwit.v1.RepairFetch
+	(*RepairAnswer)(nil),  // 16: godwit.v1.RepairAnswer
+	(*RepairKey)(nil),     // 17: godwit.v1.RepairKey
+	(*RepairPart)(nil),    // 18: godwit.v1.RepairPart
 }
 var file_proto_peer_proto_depIdxs = []int32{
-	3,  // 0: godwit.v1.Envelope.heartbeat:type_name -> godwit.v1.Heartbeat
-	1,  // 1: godwit.v1.Envelope.batch:type_name -> godwit.v1.Batch
-	5,  // 2: godwit.v1.Envelope.request:type_name -> godwit.v1.RepairRequest
-	6,  // 3: godwit.v1.Envelope.reply:type_name -> godwit.v1.RepairReply
-	2,  // 4: godwit.v1.Heartbeat.seen:type_name -> godwit.v1.Vector
-	2,  // 5: godwit.v1.Heartbeat.gaps:type_name -> godwit.v1.Vector
-	2,  // 6: godwit.v1.Heartbeat.stable:type_name -> godwit.v1.Vector
-	4,  // 7: godwit.v1.Heartbeat.absent:type_name -> godwit.v1.Exposure
-	7,  // 8: godwit.v1.RepairRequest.open:type_name -> godwit.v1.RepairOpen
-	11, // 9: godwit.v1.RepairRequest.queries:type_name -> godwit.v1.RepairQuery
-	8,  // 10: godwit.v1.RepairReply.opened:type_name -> godwit.v1.RepairOpened
-	14, // 11: godwit.v1.RepairReply.answers:type_name -> godwit.v1.RepairAnswer
-	2,  // 12: godwit.v1.RepairOpen.seen:type_name -> godwit.v1.Vector
-	9,  // 13: godwit.v1.RepairOpened.seen:type_name -> godwit.v1.RepairSeen
-	10, // 14: godwit.v1.RepairOpened.names:type_name -> godwit.v1.OriginName
-	2,  // 15: godwit.v1.RepairSeen.seen:type_name -> godwit.v1.Vector
-	12, // 16: godwit.v1.RepairQuery.list:type_name -> godwit.v1.RepairList
-	13, // 17: godwit.v1.RepairQuery.fetch:type_name -> godwit.v1.RepairFetch
-	15, // 18: godwit.v1.RepairAnswer.keys:type_name -> godwit.v1.RepairKey
-	16, // 19: godwit.v1.RepairAnswer.parts:type_name -> godwit.v1.RepairPart
-	20, // [20:20] is the sub-list for method output_type
-	20, // [20:20] is the sub-list for method input_type
-	20, // [20:20] is the sub-list for extension type_name
-	20, // [20:20] is the sub-list for extension extendee
-	0,  // [0:20] is the sub-list for field type_name
+	5,  // 0: godwit.v1.Envelope.heartbeat:type_name -> godwit.v1.Heartbeat
+	3,  // 1: godwit.v1.Envelope.batch:type_name -> godwit.v1.Batch
+	7,  // 2: godwit.v1.Envelope.request:type_name -> godwit.v1.RepairRequest
+	8,  // 3: godwit.v1.Envelope.reply:type_name -> godwit.v1.RepairReply
+	1,  // 4: godwit.v1.Envelope.publications:type_name -> godwit.v1.Publications
+	2,  // 5: godwit.v1.Publications.messages:type_name -> godwit.v1.Publication
+	4,  // 6: godwit.v1.Heartbeat.seen:type_name -> godwit.v1.Vector
+	4,  // 7: godwit.v1.Heartbeat.gaps:type_name -> godwit.v1.Vector
+	4,  // 8: godwit.v1.Heartbeat.stable:type_name -> godwit.v1.Vector
+	6,  // 9: godwit.v1.Heartbeat.absent:type_name -> godwit.v1.Exposure
+	9,  // 10: godwit.v1.RepairRequest.open:type_name -> godwit.v1.RepairOpen
+	13, // 11: godwit.v1.RepairRequest.queries:type_name -> godwit.v1.RepairQuery
+	10, // 12: godwit.v1.RepairReply.opened:type_name -> godwit.v1.RepairOpened
+	16, // 13: godwit.v1.RepairReply.answers:type_name -> godwit.v1.RepairAnswer
+	4,  // 14: godwit.v1.RepairOpen.seen:type_name -> godwit.v1.Vector
+	11, // 15: godwit.v1.RepairOpened.seen:type_name -> godwit.v1.RepairSeen
+	12, // 16: godwit.v1.RepairOpened.names:type_name -> godwit.v1.OriginName
+	4,  // 17: godwit.v1.RepairSeen.seen:type_name -> godwit.v1.Vector
+	14, // 18: godwit.v1.RepairQuery.list:type_name -> godwit.v1.RepairList
+	15, // 19: godwit.v1.RepairQuery.fetch:type_name -> godwit.v1.RepairFetch
+	17, // 20: godwit.v1.RepairAnswer.keys:type_name -> godwit.v1.RepairKey
+	18, // 21: godwit.v1.RepairAnswer.parts:type_name -> godwit.v1.RepairPart
+	22, // [22:22] is the sub-list for method output_type
+	22, // [22:22] is the sub-list for method input_type
+	22, // [22:22] is the sub-list for extension type_name
+	22, // [22:22] is the sub-list for extension extendee
+	0,  // [0:22] is the sub-list for field type_name
 }
 
 func init() { file_proto_peer_proto_init() }
@@ -1439,8 +1596,8 @@ func file_proto_peer_proto_init() {
 	if File_proto_peer_proto != nil {
 		return
 	}
-	file_proto_peer_proto_msgTypes[3].OneofWrappers = []any{}
-	file_proto_peer_proto_msgTypes[11].OneofWrappers = []any{
+	file_proto_peer_proto_msgTypes[5].OneofWrappers = []any{}
+	file_proto_peer_proto_msgTypes[13].OneofWrappers = []any{
 		(*RepairQuery_Node)(nil),
 		(*RepairQuery_List)(nil),
 		(*RepairQuery_Fetch)(nil),
@@ -1451,7 +1608,7 @@ func file_proto_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_proto_peer_proto_rawDesc), len(file_proto_peer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   17,
+			NumMessages:   19,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

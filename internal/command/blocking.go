@@ -45,7 +45,7 @@ func (s *Session) startWaiting(w *wait, args [][]byte) {
 	}
 	blocked := &waiter{
 		call: keepCall(s.command, args), link: s.link, db: s.db,
-		typ: w.typ, onLoss: w.onLoss, timeout: w.timeout,
+		typ: w.typ, onLoss: w.onLoss, timeout: w.timeout, silent: s.w != s.out,
 	}
 	blocked.reply.SetProtocol(s.protocol)
 	s.x.waiting.add(s.tx, blocked, w.keys)
@@ -80,8 +80,12 @@ func (s *Session) abandonWait() {
 // Collect appends what has come for the client from elsewhere, and returns Blocked
 // if its command still has no reply.
 func (s *Session) Collect(out *resp.Writer) Outcome {
+	s.out = out
+	s.collectMail()
 	if w := s.waiter.Load(); w != nil && w.done.Load() {
-		out.Raw(w.reply.Bytes())
+		if !w.silent {
+			out.Raw(w.reply.Bytes())
+		}
 		s.count.add(&w.count)
 		s.waiter.Store(nil)
 		s.outcome, s.clockUses = Continue, 0

@@ -6,6 +6,9 @@ import (
 	"maps"
 	"slices"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/pubsub"
 )
 
 const errClientName replyError = "ERR Client names cannot contain spaces, newlines or special characters."
@@ -16,7 +19,7 @@ func clientCommands() family {
 		everyNode = "request_policy:all_nodes response_policy:all_succeeded"
 	)
 	return family{group: "connection", categories: catConnection, commands: []command{
-		{name: "client", arity: -2, summary: "Look at and label connections.", subcommands: []command{
+		{name: "client", arity: -2, summary: "Look at, label and control connections.", subcommands: []command{
 			{name: "id", arity: 2, flags: flags, run: clientID,
 				summary: "Tell this connection's number."},
 			{name: "getname", arity: 2, flags: flags, run: clientGetName,
@@ -29,6 +32,13 @@ func clientCommands() family {
 				summary: "Describe this connection."},
 			{name: "list", arity: -2, flags: flags | admin | lengthy, run: clientList, tips: "nondeterministic_output",
 				syntax: "[TYPE (NORMAL|MASTER|REPLICA|PUBSUB)|ID client-id:integer...]", summary: "Describe this node's connections."},
+			{name: "kill", arity: -3, flags: flags | admin | wholeStore, run: clientKill,
+				syntax:  "(address|(ID client-id:integer|TYPE (NORMAL|MASTER|REPLICA|PUBSUB)|USER username|ADDR address|LADDR address|SKIPME (YES|NO))...)",
+				summary: "Close the connections that match, on this node."},
+			{name: "unblock", arity: -3, flags: flags | admin | wholeStore, run: clientUnblock,
+				syntax: "client-id:integer [TIMEOUT|ERROR]", summary: "End another connection's blocking command."},
+			{name: "reply", arity: 3, flags: flags, run: clientReply,
+				syntax: "(ON|OFF|SKIP)", summary: "Turn this connection's replies on or off, or skip the next."},
 			helpCommand(),
 		}},
 	}}
@@ -75,14 +85,13 @@ func clientList(s *Session, args [][]byte) error {
 	case len(args) == 2:
 		return s.describeClients(s.x.allSessions())
 	case len(args) == 4 && is(args[2], "type"):
-		switch kind := args[3]; {
-		case is(kind, "normal"):
-			return s.describeClients(s.x.allSessions())
-		case is(kind, "master"), is(kind, "replica"), is(kind, "slave"), is(kind, "pubsub"):
-			// Peers do not use the client port, and no connection can subscribe.
-			return s.describeClients(nil)
+		class, err := parseClientClass(args[3])
+		if err != nil {
+			return err
 		}
-		return errorf("Unknown client type '%s'", echoed(args[3]))
+		s.publish()
+		f := clientFilter{class: &class}
+		return s.describeClients(slices.DeleteFunc(s.x.allSessions(), func(other *Session) bool { return !f.matches(other) }))
 	case len(args) > 3 && is(args[2], "id"):
 		var chosen []*Session
 		for _, arg := range args[3:] {
@@ -110,12 +119,31 @@ func (s *Session) describeClients(sessions []*Session) error {
 		if p.command != nil {
 			latest = p.command.fullName
 		}
-		text = fmt.Appendf(text, "id=%d addr=%s laddr=%s name=%s age=%d idle=%d flags=N db=%d sub=0 psub=0 ssub=0 multi=-1 "+
+		text = fmt.Appendf(text, "id=%d addr=%s laddr=%s name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d "+
 			"cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
-			other.id, other.remoteAddr, other.localAddr, p.name, secondsSince(other.opened), secondsSince(p.now), p.db,
+			other.id, other.remoteAddr, other.localAddr, p.name, secondsSince(other.opened), secondsSince(p.now), other.flags(&p), p.db,
+			p.subscriptions[pubsub.Channel], p.subscriptions[pubsub.Pattern], p.subscriptions[pubsub.Shard], p.queued,
 			latest, defaultUser, p.protocol, p.libName, p.libVersion)
 	}
 	return s.verbatim(text)
+}
+
+// flags takes the session's snapshot, and may be called from any goroutine.
+func (s *Session) flags(p *profile) (letters string) {
+	w := s.waiter.Load()
+	for i, set := range [...]bool{p.subscribed(), p.queued >= 0, w != nil && !w.done.Load(), s.watch.Tripped()} {
+		if set {
+			letters += "Pxbd"[i : i+1]
+		}
+	}
+	return cmp.Or(letters, "N")
+}
+
+func (p *profile) class() config.ClientClass {
+	if p.subscribed() {
+		return config.PubSub
+	}
+	return config.Normal
 }
 
 // allSessions returns the open sessions, oldest first.
@@ -123,6 +151,7 @@ func (x *Executor) allSessions() []*Session {
 	x.mu.Lock()
 	all := slices.Collect(maps.Values(x.sessions))
 	x.mu.Unlock()
+	all = slices.DeleteFunc(all, func(s *Session) bool { return s.killed.Load() })
 	slices.SortFunc(all, func(a, b *Session) int { return cmp.Compare(a.id, b.id) })
 	return all
 }
@@ -130,11 +159,17 @@ func (x *Executor) allSessions() []*Session {
 func (x *Executor) session(id int64) *Session {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return x.sessions[id]
+	if s := x.sessions[id]; s != nil && !s.killed.Load() {
+		return s
+	}
+	return nil
 }
 
-func (x *Executor) sessionCount() int {
+func (x *Executor) sessionCount() (n int) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	return len(x.sessions)
+	for _, s := range x.sessions {
+		n += countTrue(!s.killed.Load())
+	}
+	return n
 }

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"crypto/sha256"
 	"crypto/subtle"
 )
@@ -30,13 +31,17 @@ func connectionCommands() family {
 }
 
 func ping(s *Session, args [][]byte) error {
-	switch len(args) {
-	case 1:
-		return s.simple("PONG")
-	case 2:
+	switch {
+	case len(args) > 2:
+		return s.command.wrongArity()
+	case s.onlyListens():
+		s.w.Array(2)
+		s.w.BulkString("pong")
+		return s.bulk(bytes.Join(args[1:], nil))
+	case len(args) == 2:
 		return s.bulk(args[1])
 	}
-	return s.command.wrongArity()
+	return s.simple("PONG")
 }
 
 func echo(s *Session, args [][]byte) error { return s.bulk(args[1]) }
@@ -51,6 +56,12 @@ func selectDatabase(s *Session, args [][]byte) error {
 }
 
 func reset(s *Session, _ [][]byte) error {
+	s.unsubscribeAll()
+	s.collectMail()
+	if s.replies == repliesOff {
+		s.replies = repliesOn
+		s.aimReplies()
+	}
 	s.resetState()
 	return s.simple("RESET")
 }
@@ -145,6 +156,8 @@ func hello(s *Session, args [][]byte) error {
 
 	w := s.w
 	w.SetProtocol(s.protocol)
+	s.out.SetProtocol(s.protocol)
+	s.mail.setProtocol(s.protocol)
 	w.Map(7)
 	writeText(w, "server", "redis")
 	writeText(w, "version", redisVersion)

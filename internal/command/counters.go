@@ -4,6 +4,7 @@ import (
 	"math"
 
 	"github.com/godwitdb/godwit/internal/number"
+	"github.com/godwitdb/godwit/internal/store"
 )
 
 func counterCommands() family {
@@ -62,6 +63,7 @@ func (s *Session) increment(key []byte, by int64) error {
 		return replyError("ERR increment or decrement would overflow")
 	}
 	s.tx.CountTo(key, sum)
+	s.tx.Notify(store.EventIncrBy, key)
 	return s.integer(sum)
 }
 
@@ -84,5 +86,6 @@ func incrbyfloat(s *Session, args [][]byte) error {
 	}
 	printed := sum.AppendHuman(nil)
 	s.tx.CountToDecimal(args[1], printed)
+	s.tx.Notify(store.EventIncrByFloat, args[1])
 	return s.bulk(printed)
 }

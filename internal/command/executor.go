@@ -13,10 +13,12 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 )
 
@@ -53,6 +55,8 @@ type Figure struct {
 type Config struct {
 	Store    *store.Store
 	Settings *config.Live
+	// Hub is shared with replication; nil makes one for this node alone.
+	Hub *pubsub.Hub
 	// Cluster is nil on a node that has no peers.
 	Cluster Cluster
 	// Now is the wall clock; nil means time.Now.
@@ -71,6 +75,8 @@ type Executor struct {
 	runID   string
 	waiting waitingRoom
 
+	outputLimitDrops atomic.Int64
+
 	// mu comes after partition locks and before a Session's mu.
 	mu       sync.Mutex
 	sessions map[int64]*Session
@@ -87,6 +93,9 @@ func New(cfg Config) *Executor {
 	if cfg.Seed == 0 {
 		cfg.Seed = rand.Uint64()
 	}
+	if cfg.Hub == nil {
+		cfg.Hub = pubsub.NewHub(nil)
+	}
 	rng := rand.New(rand.NewPCG(cfg.Seed, 0))
 	x := &Executor{
 		cfg:      cfg,
@@ -96,6 +105,7 @@ func New(cfg Config) *Executor {
 		sessions: make(map[int64]*Session),
 	}
 	x.waiting.init(x)
+	cfg.Store.Listen(notifier{x})
 	return x
 }
 
@@ -118,6 +128,7 @@ func (x *Executor) NewLinkedSession(remoteAddr, localAddr string, link Link) *Se
 		link:       link,
 		profile:    profile{now: now},
 	}
+	s.mail.Deliver = s.deliver
 	s.resetState()
 	s.count[connectionsReceived] = 1
 	s.publish()

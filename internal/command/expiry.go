@@ -80,8 +80,10 @@ func (s *Session) invalidExpireTime() error {
 func (s *Session) expireAt(key []byte, deadline int64) {
 	if deadline <= s.tx.Now() {
 		s.tx.Delete(key)
+		s.tx.Notify(store.EventDel, key)
 	} else {
 		s.tx.SetDeadline(key, deadline)
+		s.tx.Notify(store.EventExpire, key)
 	}
 }
 
@@ -91,6 +93,7 @@ func (s *Session) clearDeadline(key []byte) (hadOne bool) {
 		return false
 	}
 	s.tx.SetDeadline(key, store.NoDeadline)
+	s.tx.Notify(store.EventPersist, key)
 	return true
 }
 

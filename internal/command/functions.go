@@ -16,7 +16,7 @@ func functionCommands() family {
 func functionFlush(s *Session, args [][]byte) error {
 	switch {
 	case len(args) > 3:
-		return errorf("unknown subcommand or wrong number of arguments for '%s'. Try FUNCTION HELP.", args[1])
+		return subcommandSyntax(args)
 	case !validFlush(args[1:]):
 		return replyError("ERR FUNCTION FLUSH only supports SYNC|ASYNC option")
 	}

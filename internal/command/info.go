@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 )
 
@@ -143,7 +144,12 @@ func infoStats(s *Session, r *report) {
 	r.addInt("evicted_keys", 0)
 	r.addInt("keyspace_hits", totals[keyspaceHits])
 	r.addInt("keyspace_misses", totals[keyspaceMisses])
+	r.addInt("pubsub_channels", int64(s.x.cfg.Hub.Count(pubsub.Channel)))
+	r.addInt("pubsub_patterns", int64(s.x.cfg.Hub.Count(pubsub.Pattern)))
+	r.addInt("pubsubshard_channels", int64(s.x.cfg.Hub.Count(pubsub.Shard)))
+	r.addInt("pubsub_dropped_for_peers", totals[messagesDropped])
 	r.addInt("total_error_replies", totals[errorReplies])
+	r.addInt("client_output_buffer_limit_disconnections", totals[outputLimitDrops])
 }
 
 // infoReplication calls every node a master without replicas, since each takes

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -169,7 +170,7 @@ func commandGetKeys(withFlags bool) handler {
 		switch {
 		case c == nil:
 			return replyError("ERR Invalid command specified")
-		case c.keys == nil:
+		case c.keys == nil || c.keys[0].flags&notKey != 0:
 			return replyError("ERR The command has no key arguments")
 		case !c.takes(len(args)):
 			return replyError("ERR Invalid number of arguments specified for command")
@@ -194,4 +195,9 @@ func commandGetKeys(withFlags bool) handler {
 		s.w.InsertArray(at, n)
 		return nil
 	}
+}
+
+// subcommandSyntax is Redis's error for a subcommand with too many arguments.
+func subcommandSyntax(args [][]byte) error {
+	return errorf("unknown subcommand or wrong number of arguments for '%s'. Try %s HELP.", args[1], bytes.ToUpper(args[0]))
 }

@@ -51,7 +51,10 @@ func (s *Session) hasIn(db int, key []byte) bool {
 func del(s *Session, args [][]byte) error {
 	n := 0
 	for _, key := range args[1:] {
-		n += countTrue(s.tx.Delete(key))
+		if s.tx.Delete(key) {
+			s.notifyImplied(store.EventDel, key)
+			n++
+		}
 	}
 	return s.integer(int64(n))
 }
@@ -75,7 +78,7 @@ func rename(s *Session, args [][]byte) error {
 		return errNoSuchKey
 	}
 	if !bytes.Equal(args[1], args[2]) {
-		s.relocate(args[1], s.db, args[2])
+		s.renameKey(args[1], args[2])
 	}
 	return s.ok()
 }
@@ -87,7 +90,7 @@ func renamenx(s *Session, args [][]byte) error {
 	if s.has(args[2]) {
 		return s.integer(0)
 	}
-	s.relocate(args[1], s.db, args[2])
+	s.renameKey(args[1], args[2])
 	return s.integer(1)
 }
 
@@ -103,7 +106,15 @@ func move(s *Session, args [][]byte) error {
 		return s.integer(0)
 	}
 	s.relocate(key, db, key)
+	s.tx.Notify(store.EventMoveFrom, key)
+	s.tx.NotifyIn(store.EventMoveTo, db, key)
 	return s.integer(1)
+}
+
+func (s *Session) renameKey(source, destination []byte) {
+	s.relocate(source, s.db, destination)
+	s.tx.Notify(store.EventRenameFrom, source)
+	s.tx.Notify(store.EventRenameTo, destination)
 }
 
 func (s *Session) relocate(source []byte, db int, destination []byte) {
@@ -134,6 +145,7 @@ func copyKey(s *Session, args [][]byte) (err error) {
 		return s.integer(0)
 	}
 	s.tx.Copy(source, db, destination)
+	s.tx.NotifyIn(store.EventCopyTo, db, destination)
 	return s.integer(1)
 }
 

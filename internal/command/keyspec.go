@@ -15,11 +15,12 @@ const (
 	keyUpdate
 	keyInsert
 	keyDelete
+	notKey // a shard channel, which clients route as they do a key
 	keyIncomplete
 	keyVariableFlags
 )
 
-const keyFlagNames = "RO RW OW RM access update insert delete incomplete variable_flags"
+const keyFlagNames = "RO RW OW RM access update insert delete not_key incomplete variable_flags"
 
 // keySpec locates a run of keys among a command's arguments.
 type keySpec struct {

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -41,14 +42,17 @@ type Link interface {
 	// Unsent returns the bytes of output that the client has not taken yet.
 	Unsent() int
 	// Kill closes the connection.
-	Kill()
+	Kill(reason error)
 }
 
 // Session is the state of one client. One goroutine at a time may use it.
 type Session struct {
 	x  *Executor
 	tx *store.Tx
-	w  *resp.Writer // where the running command replies
+	// out is the client's output, and w is where the running command replies: the
+	// same, unless CLIENT REPLY has silenced it.
+	out, w  *resp.Writer
+	replies replyMode
 
 	id                    int64
 	remoteAddr, localAddr string
@@ -66,8 +70,11 @@ type Session struct {
 	transaction *transaction // nil before MULTI
 	executing   bool         // EXEC is running the queued commands
 	watch       store.Watch
-	// waiter is the blocked command. Other sessions read it too.
-	waiter atomic.Pointer[waiter]
+
+	// Other sessions use these too.
+	waiter atomic.Pointer[waiter] // the blocked command
+	mail   mailbox
+	killed atomic.Bool
 
 	// published is the copy of profile that other sessions read. It is made once
 	// a batch, so that commands update their own with no lock or atomic.
@@ -77,11 +84,14 @@ type Session struct {
 
 // profile is the part of a session that INFO and CLIENT LIST report.
 type profile struct {
-	now      int64    // Unix ns at the running or latest command
-	command  *command // running or latest; nil if it was unknown
-	db       int
-	protocol int
-	count    counters
+	now           int64    // Unix ns at the running or latest command
+	command       *command // running or latest; nil if it was unknown
+	db            int
+	protocol      int
+	count         counters
+	subscriptions [pubsub.Kinds]int
+	// queued counts the commands since MULTI, or is -1. It is set only in published.
+	queued int
 
 	name, libName, libVersion string
 }
@@ -101,8 +111,18 @@ func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 		s.now, s.clockUses = s.x.cfg.Now().UnixNano(), commandsPerClockRead
 	}
 	s.clockUses--
-	s.w = w
+	if s.killed.Load() {
+		return Quit
+	}
+	s.out, s.w = w, w
 	w.SetProtocol(s.protocol)
+	if s.replies != repliesOn {
+		s.advanceReplyMode()
+	}
+	listening := s.subscribed()
+	if listening {
+		s.collectMail()
+	}
 
 	c, err := s.admit(args)
 	switch {
@@ -115,6 +135,9 @@ func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 		s.lock(c, args)
 		s.call(c, args)
 		s.commit()
+	}
+	if listening || c != nil && c.flags&runsQueue != 0 {
+		s.collectMail()
 	}
 	return s.outcome
 }
@@ -142,6 +165,7 @@ func (s *Session) NeedsAuth() bool {
 func (s *Session) Close() {
 	s.commit()
 	s.abandonWait()
+	s.unsubscribeAll()
 	s.endTransaction()
 	s.x.retire(s)
 }
@@ -161,6 +185,9 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 		return c, c.wrongArity()
 	case c.flags&noAuth == 0 && s.NeedsAuth():
 		return c, errNoAuth
+	case c.flags&whileSubscribed == 0 && s.onlyListens():
+		return c, errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
+			"are allowed in this context", c.fullName)
 	}
 	return c, nil
 }
@@ -189,6 +216,11 @@ func (s *Session) declare(c *command, args [][]byte) {
 	}
 	if c.flags&wholeStore != 0 || c.reachesFurther != nil && c.reachesFurther(args) {
 		s.tx.AddAll()
+		s.wanted = true
+		return
+	}
+	if c.flags&usesChannels != 0 {
+		s.tx.Add(nil)
 		s.wanted = true
 		return
 	}
@@ -240,6 +272,7 @@ func (s *Session) fail(err error) {
 func (s *Session) publish() {
 	s.mu.Lock()
 	s.published = s.profile
+	s.published.queued = s.transaction.length()
 	s.mu.Unlock()
 }
 

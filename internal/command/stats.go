@@ -13,6 +13,8 @@ const (
 	keyspaceHits
 	keyspaceMisses
 	keysExpired
+	outputLimitDrops
+	messagesDropped
 	numCounters
 )
 
@@ -24,12 +26,14 @@ func (c *counters) add(more *counters) {
 	}
 }
 
-// countLookup records a client's read of a key, and returns found.
+// countLookup records a client's read of the key that the Tx last looked at, and
+// returns found.
 func (s *Session) countLookup(found bool) bool {
 	if found {
 		s.count[keyspaceHits]++
 	} else {
 		s.count[keyspaceMisses]++
+		s.tx.NotifyMiss()
 	}
 	return found
 }
@@ -60,5 +64,7 @@ func (x *Executor) totalsSinceStart() counters {
 		sum.add(&p.count)
 	}
 	sum[keysExpired] = x.cfg.Store.Stats().Expired
+	sum[outputLimitDrops] = x.outputLimitDrops.Load()
+	sum[messagesDropped] = x.cfg.Hub.Dropped()
 	return sum
 }

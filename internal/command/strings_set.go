@@ -70,10 +70,19 @@ func (s *Session) positiveDeadline(arg []byte, scale timeScale) (int64, error) {
 	return deadline, nil
 }
 
+// setString must be its command's only write. It does not take KeepDeadline.
+func (s *Session) setString(key, value []byte, deadline int64) {
+	s.tx.Set(key, value, deadline)
+	s.notifyImplied(store.EventSet, key)
+	if deadline != store.NoDeadline {
+		s.notifyImplied(store.EventExpire, key)
+	}
+}
+
 func set(s *Session, args [][]byte) error {
 	key, value := args[1], args[2]
 	if len(args) == 3 {
-		s.tx.Set(key, value, store.NoDeadline)
+		s.setString(key, value, store.NoDeadline)
 		return s.ok()
 	}
 	o, err := parseStringOptions(args[3:], true)
@@ -99,8 +108,14 @@ func set(s *Session, args [][]byte) error {
 	case refused:
 	case o.expires() && deadline < s.tx.Now():
 		s.tx.Delete(key)
-	default:
+		for _, ev := range [...]store.Event{store.EventSet, store.EventExpire, store.EventExpired} {
+			s.tx.Notify(ev, key)
+		}
+	case o.bareTTL:
 		s.tx.Set(key, value, deadline)
+		s.tx.Notify(store.EventSet, key)
+	default:
+		s.setString(key, value, deadline)
 	}
 
 	switch {
@@ -127,7 +142,7 @@ func setWithTTL(unit timeUnit) handler {
 		if err != nil {
 			return err
 		}
-		s.tx.Set(args[1], args[3], deadline)
+		s.setString(args[1], args[3], deadline)
 		return s.ok()
 	}
 }

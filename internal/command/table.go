@@ -103,6 +103,9 @@ const (
 	runsQueue
 	// whileSubscribed marks a command that a subscribed RESP2 client may send.
 	whileSubscribed
+	// usesChannels marks a pub/sub command. They all take one lock, so that none
+	// comes between two in a transaction.
+	usesChannels
 
 	// anytime marks a command that does not need the data to be ready.
 	anytime = loading | stale

@@ -46,6 +46,14 @@ type transaction struct {
 	spoiled bool
 }
 
+// length is -1 outside a transaction.
+func (t *transaction) length() int {
+	if t == nil {
+		return -1
+	}
+	return len(t.calls)
+}
+
 func (s *Session) enqueue(c *command, args [][]byte) {
 	if t := s.transaction; !t.spoiled {
 		for _, arg := range args {

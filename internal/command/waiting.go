@@ -22,6 +22,7 @@ type waiter struct {
 	typ     store.Type
 	onLoss  bool
 	timeout int64
+	silent  bool // by CLIENT REPLY
 
 	arrival uint64
 	places  []place

@@ -30,6 +30,8 @@ type Settings struct {
 	MaxClients             int
 	ProtoMaxBulkLen        int64
 	ClientQueryBufferLimit int64
+	OutputLimits           [Master]OutputLimit // by class
+	KeyspaceEvents         KeyspaceEvents
 	ShutdownTimeout        time.Duration
 
 	Encodings
@@ -67,6 +69,7 @@ func Defaults() Settings {
 		MaxClients:             65000,
 		ProtoMaxBulkLen:        512 << 20,
 		ClientQueryBufferLimit: 1 << 30,
+		OutputLimits:           defaultOutputLimits(),
 		ShutdownTimeout:        10 * time.Second,
 		LogLevel:               slog.LevelInfo,
 		LogFormat:              "text",

@@ -49,6 +49,8 @@ func generalSettings() []setting {
 		{"maxclients", changeable, integer(1, min(math.MaxUint32, math.MaxInt), func(s *Settings) *int { return &s.MaxClients })},
 		{"proto-max-bulk-len", changeable, memory(1<<20, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen })},
 		{"client-query-buffer-limit", changeable, memory(1<<20, func(s *Settings) *int64 { return &s.ClientQueryBufferLimit })},
+		{"client-output-buffer-limit", changeable | multiWord, outputLimits()},
+		{"notify-keyspace-events", changeable, keyspaceEvents()},
 
 		{"dir", protected, text(checkDir, func(s *Settings) *string { return &s.Dir })},
 		{"shutdown-timeout", changeable, seconds(func(s *Settings) *time.Duration { return &s.ShutdownTimeout })},

@@ -16,6 +16,7 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -53,6 +54,8 @@ type Config struct {
 	// Store must be replicated. The engine maintains it.
 	Store   *store.Store
 	Network Network
+	// Hub, if set, has its messages relayed to and from the peers.
+	Hub *pubsub.Hub
 	// BacklogBytes bounds the deltas kept for slow peers; 0 means 64 MiB.
 	BacklogBytes int
 	// RepairReplyBytes is about the size of one repair reply; 0 means 1 MiB.
@@ -68,6 +71,7 @@ type Engine struct {
 	log       *slog.Logger
 	router    *gossip.Router
 	repairer  *antientropy.Repairer
+	relay     *pubsub.Relay
 	directory peer.Directory
 
 	// members is the roster without this node, by name.
@@ -96,6 +100,10 @@ func New(cfg Config) *Engine {
 		log:    cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
 		router: gossip.NewRouter(cfg.Store, cmp.Or(cfg.BacklogBytes, defaultBacklog)),
 	}
+	if cfg.Hub == nil {
+		cfg.Hub = pubsub.NewHub(nil)
+	}
+	e.relay = pubsub.NewRelay(cfg.Hub)
 	e.repairer = antientropy.NewRepairer(cfg.Store, &e.directory, cfg.RepairReplyBytes, e.pulled)
 	e.directory.Learn(e.self.Origin, cfg.Name)
 	e.membersChanged()
@@ -126,6 +134,7 @@ func (e *Engine) SetRoster(names []string, complete bool) {
 	}
 	e.members, e.complete = members, complete
 	e.router.SetPeers(peers, complete)
+	e.relay.SetPeers(peers)
 	e.membersChanged()
 }
 
@@ -145,10 +154,14 @@ func (e *Engine) membersChanged() {
 	e.directory.Size, e.directory.Members = len(e.members)+1, hash
 }
 
-// Flush sends the store's new deltas. Call it when the store wakes its driver.
+// Flush sends the store's new deltas and the hub's new messages. Call it when
+// either wakes its driver.
 func (e *Engine) Flush(now Now) {
 	e.now = now
+	// In this order, a message leaves after the writes that came before it.
+	e.relay.Gather()
 	e.router.Flush(now)
+	e.relay.Send(now.Mono)
 }
 
 // Tick does all that is due. It reports whether the store has more upkeep to do,
@@ -217,6 +230,9 @@ func (e *Engine) receive(path Path, env *proto.Envelope, size int) error {
 		m.RepairBytes += uint64(size)
 	}
 	switch {
+	case env.Publications != nil:
+		e.relay.Receive(e.now.Mono, &m.Peer, env.Publications, path == Datagram)
+		return nil
 	case env.Request != nil:
 		return e.repairer.Answer(&m.Peer, env.Request)
 	case env.Reply != nil:

@@ -140,6 +140,7 @@ func (c *conn) flush() error {
 	c.session.CountTraffic(0, len(out))
 	c.session.EndBatch()
 	c.noteBuffer(len(out))
+	c.session.LimitOutput(len(out))
 	unsent, err := c.outbox.send(out)
 	c.replies.Reset()
 	c.wholeReplies = 0
@@ -173,6 +174,8 @@ func (c *conn) survives(err error) bool {
 		c.server.log.Debug("closed a connection that broke the protocol", "client", c.socket.RemoteAddr().String(), "error", err)
 	case errors.Is(err, resp.ErrCommandTooLarge):
 		c.server.warn("closed a connection whose command passed client-query-buffer-limit", "client", c.socket.RemoteAddr().String())
+	case errors.Is(err, command.ErrOutputLimit):
+		c.server.warn("closed a connection whose unread output passed client-output-buffer-limit", "client", c.socket.RemoteAddr().String())
 	case errors.Is(err, errStalled):
 		c.server.warn("closed a connection that stopped reading its replies", "client", c.socket.RemoteAddr().String())
 	}

@@ -11,10 +11,7 @@ import (
 // progress seen, as a slow client reads.
 const chunkSize = 64 << 10
 
-var (
-	errStalled = errors.New("the client stopped reading")
-	errKilled  = errors.New("the connection was killed")
-)
+var errStalled = errors.New("the client stopped reading")
 
 // outbox is the write side of a connection. Sending never waits for the client,
 // which may not read until it has sent its whole pipeline. What the socket will
@@ -98,19 +95,17 @@ func (o *outbox) signal() {
 	}
 }
 
-func (o *outbox) size() int {
+func (o *outbox) state() (unsent int, err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
-	return o.unsent
+	return o.unsent, o.err
 }
 
 // waitFor waits until no more than limit bytes are unsent. Only the connection's
 // own goroutine may call it.
 func (o *outbox) waitFor(limit int) error {
 	for {
-		o.mu.Lock()
-		unsent, err := o.unsent, o.err
-		o.mu.Unlock()
+		unsent, err := o.state()
 		if err != nil || unsent <= limit {
 			return err
 		}

@@ -19,14 +19,20 @@ func (c *conn) Wake() {
 }
 
 // Gone looks at the socket, since its goroutine may not have run since the client left.
-func (c *conn) Gone() bool { return c.outbox.direct != nil && c.outbox.direct.hungUp() }
+func (c *conn) Gone() bool {
+	_, err := c.outbox.state()
+	return err != nil || c.outbox.direct != nil && c.outbox.direct.hungUp()
+}
 
 // Unsent returns the bytes in the outbox.
-func (c *conn) Unsent() int { return c.outbox.size() }
+func (c *conn) Unsent() int {
+	unsent, _ := c.outbox.state()
+	return unsent
+}
 
 // Kill drops the unsent output, and makes the connection's goroutine end.
-func (c *conn) Kill() {
-	c.outbox.fail(errKilled)
+func (c *conn) Kill(reason error) {
+	c.outbox.fail(reason)
 	c.Wake()
 }
 

@@ -69,6 +69,8 @@ const (
 	// EventExpired and EventNew come from the store itself, on each node.
 	EventExpired
 	EventNew
+	// EventKeyMiss stays on the node that was asked.
+	EventKeyMiss
 	eventCount
 )
 
@@ -107,7 +109,7 @@ var events = [eventCount]struct {
 	EventXGroupDelConsumer: {'t', "xgroup-delconsumer"}, EventXGroupDestroy: {'t', "xgroup-destroy"},
 	EventXGroupSetID: {'t', "xgroup-setid"},
 
-	EventExpired: {'x', "expired"}, EventNew: {'n', "new"},
+	EventExpired: {'x', "expired"}, EventNew: {'n', "new"}, EventKeyMiss: {'m', "keymiss"},
 }
 
 // String returns Redis's name for the event.
@@ -116,18 +118,16 @@ func (ev Event) String() string { return events[ev].name }
 // Class returns the letter of notify-keyspace-events that selects the event.
 func (ev Event) Class() byte { return events[ev].class }
 
-// Listener hears of events, local and replicated, in each key's order. It runs
+// Listener hears of changes, local and replicated, in each key's order. It runs
 // under the key's lock, so it must not block, use the store or keep the key.
-type Listener func(ev Event, db int, key []byte)
-
-// Listen sets the one listener; nil removes it.
-func (s *Store) Listen(l Listener) {
-	if l == nil {
-		s.listener.Store(nil)
-	} else {
-		s.listener.Store(&l)
-	}
+type Listener interface {
+	// Wants reports whether Hear should be called for an event.
+	Wants(ev Event) bool
+	Hear(ev Event, db int, key []byte)
 }
+
+// Listen sets the one listener.
+func (s *Store) Listen(l Listener) { s.listener.Store(&l) }
 
 // Notify announces what a command has just done to a key, here and on peers.
 func (t *Tx) Notify(ev Event, key []byte) { t.NotifyIn(ev, t.selected, key) }
@@ -146,12 +146,23 @@ func (t *Tx) NotifyIn(ev Event, db int, key []byte) {
 	t.announce(ev, db, key)
 }
 
+// NotifyHere is Notify for the one command of a Tx whose writes are all Set with
+// a deadline or none, or all Delete. Peers tell those events from the writes, so
+// the delta does not grow.
+func (t *Tx) NotifyHere(ev Event, key []byte) { t.announce(ev, t.storedDB(t.selected), key) }
+
+// NotifyMiss announces that a client did not find the key that the Tx last looked at.
+func (t *Tx) NotifyMiss() { t.announce(EventKeyMiss, t.entry.db, t.entry.key) }
+
 // announce tells the listener of an event in a stored database.
 func (t *Tx) announce(ev Event, stored int, key []byte) {
 	l := t.store.listener.Load()
-	for db := 0; l != nil && db < Databases; db++ {
+	if l == nil || !(*l).Wants(ev) {
+		return
+	}
+	for db := range Databases {
 		if t.storedDB(db) == stored {
-			(*l)(ev, db, key)
+			(*l).Hear(ev, db, key)
 		}
 	}
 }
@@ -169,11 +180,21 @@ func (m *merger) announceMerged() {
 	}
 }
 
-// announceUntold finds an event for a change that came with none: by repair, or by
-// a delete that found nothing where it was made. was and now are the types that show.
+// announceUntold finds the events of a change that came with none: by NotifyHere, by
+// repair, or by a delete that found nothing where it was made. was and now are the
+// types that show.
 func (m *merger) announceUntold(e *entry, was, now Type) {
+	var last delta.Op
+	if m.batch.Origin != 0 {
+		last = m.ops[len(m.ops)-1]
+	}
 	switch {
-	case was != None && now == None:
+	case last.Code == delta.OpSet:
+		m.tx.announce(EventSet, e.db, e.key)
+		if last.N != NoDeadline {
+			m.tx.announce(EventExpire, e.db, e.key)
+		}
+	case was != None && (now == None || last.Code == delta.OpDelete):
 		m.tx.announce(EventDel, e.db, e.key)
 	case now != None && m.batch.Origin == 0:
 		m.tx.announce(types[now].written, e.db, e.key)

@@ -74,6 +74,9 @@ func (t *Tx) Unwatch(w *Watch) {
 	w.changed.Store(false)
 }
 
+// Tripped reports whether a change has been noted so far. Any goroutine may call it.
+func (w *Watch) Tripped() bool { return w.changed.Load() }
+
 // Len returns the number of keys that w follows.
 func (w *Watch) Len() int { return len(w.keys) }
 

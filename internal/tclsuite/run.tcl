@@ -42,7 +42,7 @@ proc awaitPort {port} {
 
 proc runUnit {godwit unit log} {
     set port [freePort]
-    set pid [exec $godwit server --bind 127.0.0.1 --port $port --dir data-[file tail $unit] >& $log.server &]
+    set pid [exec $godwit server --bind 127.0.0.1 --port $port --dir data-[file tail $unit] --save "" >& $log.server &]
     try {
         awaitPort $port
         # The exit status says only that some test failed; the log says which.
