@@ -8,9 +8,10 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 )
 
-// maxAmountBytes bounds a numerator or denominator. The exact sum of any
-// float64s needs fewer than 300.
-const maxAmountBytes = 512
+// maxCountBytes bounds a tally from a peer. It has two fractions, and the exact sum
+// of any float64s needs fewer than 300 bytes above the line and below. ParseCount has
+// no bound, since a node's own total may be a sum of several of its peers'.
+const maxCountBytes = 2048
 
 var errCount = errors.New("delta has a malformed counter")
 
@@ -78,7 +79,7 @@ func (r *reader) amount() crdt.Amount {
 	}
 	num, denom := r.bytes(), r.bytes()
 	d := new(big.Int).SetBytes(denom)
-	if form > amountNegative || len(num) > maxAmountBytes || len(denom) > maxAmountBytes || d.Sign() == 0 {
+	if form > amountNegative || d.Sign() == 0 {
 		r.fail(errCount)
 		return crdt.Amount{}
 	}

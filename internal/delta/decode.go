@@ -11,6 +11,7 @@ import (
 var (
 	errTruncated = errors.New("delta is cut short")
 	errStamp     = errors.New("delta has a stamp out of range")
+	errVector    = errors.New("delta has a vector out of order")
 	errNoKey     = errors.New("delta changes a key before naming one")
 )
 
@@ -21,7 +22,8 @@ type Frame struct {
 	Ops         []byte
 }
 
-// Next splits the first delta off a sequence.
+// Next splits the first delta off a sequence. It takes times past MaxTime, which
+// a node's own deltas have once a peer has raised its clock that far.
 func Next(deltas []byte) (f Frame, rest []byte, err error) {
 	outer := reader{buf: deltas}
 	r := reader{buf: outer.bytes()}
@@ -30,7 +32,7 @@ func Next(deltas []byte) (f Frame, rest []byte, err error) {
 	if outer.err != nil || r.err != nil {
 		return Frame{}, nil, errTruncated
 	}
-	if f.First == 0 || f.First > MaxTime || span > MaxTime-f.First {
+	if f.First == 0 || f.First+span < f.First {
 		return Frame{}, nil, errStamp
 	}
 	f.Last, f.Ops = f.First+span, r.buf
@@ -79,6 +81,9 @@ func (r *reader) op(op *Op) {
 		}
 		op.Removed, op.Tally = flags&flagRemoved != 0, flags&flagTally != 0
 		op.Stamp, op.Name, op.Value = r.stamp(), r.bytes(), r.bytes()
+		if op.Tally && len(op.Value) > maxCountBytes {
+			r.fail(errCount)
+		}
 	case OpPatch:
 		op.Stamp, op.Base, op.N, op.Value = r.stamp(), r.stamp(), r.uvarint(), r.bytes()
 	case OpClear:
@@ -152,9 +157,16 @@ func (r *reader) stamp() crdt.Stamp {
 	return s
 }
 
+// vector insists on the order of origins: any other takes quadratic time to read.
 func (r *reader) vector() (v crdt.Vector) {
+	var last crdt.Origin
 	for n := r.uvarint(); n > 0 && r.err == nil; n-- {
-		v.Raise(r.stamp())
+		s := r.stamp()
+		if v.Len() > 0 && s.Origin <= last {
+			r.fail(errVector)
+		}
+		v.Raise(s)
+		last = s.Origin
 	}
 	return v
 }

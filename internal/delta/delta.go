@@ -16,7 +16,7 @@
 //	stamp  = 0 | origin:8 | time:8
 //	       | 1 | time:8                        made by the author
 //	       | 2 + (time - first)                made by the author, in this delta
-//	vector = count | stamp...
+//	vector = count | stamp...                  in order of origin
 //	tally  = decimal:1 | time - run | amount | reset
 //	reset  = 0 | 1 + (time - reset time) | amount
 //	amount = 0 | signed varint

@@ -81,7 +81,8 @@ func ParseSummary(v *proto.Vector) (Summary, error) {
 		return s, errVector
 	}
 	for i, origin := range v.GetOrigins() {
-		if v.Times[i] > delta.MaxTime {
+		// Origins out of order would take quadratic time to insert.
+		if v.Times[i] > delta.MaxTime || i > 0 && origin <= v.Origins[i-1] {
 			return s, errVector
 		}
 		s.Listed.Raise(crdt.Stamp{Time: v.Times[i], Origin: crdt.Origin(origin)})
