@@ -251,8 +251,8 @@ func (s *Session) sortByWeight(elements [][]byte, o *sortOptions) error {
 	return nil
 }
 
-// parseWeight is laxer than other commands about space and empty text, and
-// stricter about numbers too small to keep all of their bits.
+// parseWeight is as lax as number.ParseBound about space and empty text, but refuses
+// a number that is out of range, or too small to keep all of its bits.
 func parseWeight(text []byte) (float64, bool) {
 	const smallestNormal = 0x1p-1022
 	if text = echoed(text); len(text) == 0 {

@@ -86,9 +86,10 @@ func TestEncodings(t *testing.T) {
 func setThresholds(s *session, rng *rand.Rand, version string) {
 	d := &draft{Rand: rng, args: []string{"CONFIG", "SET"}}
 	seq(pick("hash-max-listpack-entries"), between(0, 12), pick("hash-max-listpack-value"), between(5, 30),
-		pick("list-max-listpack-size"), between(-2, 12), pick("set-max-intset-entries"), between(1, 12))(d)
+		pick("list-max-listpack-size"), between(-2, 12), pick("set-max-intset-entries"), between(8, 12))(d)
 	if version != "7.0" {
-		seq(pick("set-max-listpack-entries"), between(12, 16), pick("set-max-listpack-value"), between(5, 30))(d)
+		// No more than for an intset: one that outgrows its limit skips the listpack, where a new set would not.
+		seq(pick("set-max-listpack-entries"), between(1, 8), pick("set-max-listpack-value"), between(5, 30))(d)
 	}
 	s.send(d.args, nil)
 }
