@@ -232,10 +232,19 @@ func TestScanKeepsItsPromiseWhileASetChanges(t *testing.T) {
 	}
 }
 
+// writeEvents records every event but a miss.
+type writeEvents []string
+
+func (*writeEvents) Wants(ev store.Event) bool { return ev.Class() != 'm' }
+
+func (h *writeEvents) Hear(ev store.Event, _ int, key []byte) {
+	*h = append(*h, ev.String()+" "+string(key))
+}
+
 func TestCollectionEvents(t *testing.T) {
 	f := newFixture(t, twoNodes{})
-	var heard []string
-	f.x.cfg.Store.Listen(func(ev store.Event, _ int, key []byte) { heard = append(heard, ev.String()+" "+string(key)) })
+	var heard writeEvents
+	f.x.cfg.Store.Listen(&heard)
 	for _, step := range [][]string{
 		{"SADD a 1", "new a", "sadd a"},
 		{"SADD a 1"},
@@ -251,7 +260,7 @@ func TestCollectionEvents(t *testing.T) {
 		{"HDEL h f", "hdel h", "del h"},
 	} {
 		heard = heard[:0]
-		if f.do(step[0]); !slices.Equal(heard, step[1:]) {
+		if f.do(step[0]); !slices.Equal([]string(heard), step[1:]) {
 			t.Errorf("%s announced %q, want %q", step[0], heard, step[1:])
 		}
 	}
@@ -294,5 +303,17 @@ func BenchmarkCollections(b *testing.B) {
 				f.s.Pipeline(args, &w)
 			}
 		})
+	}
+}
+
+// BenchmarkQueueWithTombstones never lets the tombstones go, so its time an item must stay flat as b.N grows.
+func BenchmarkQueueWithTombstones(b *testing.B) {
+	f := newFixture(b, twoNodes{})
+	push, pop := f.split("RPUSH l xxx"), f.split("LPOP l")
+	var w resp.Writer
+	for b.Loop() {
+		w.Reset()
+		f.s.Pipeline(push, &w)
+		f.s.Pipeline(pop, &w)
 	}
 }

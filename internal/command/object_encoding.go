@@ -72,8 +72,10 @@ func (s *Session) isSmall(key []byte, typ store.Type) bool {
 	}
 	entries, room := listLimits(limits.ListMaxSize)
 	return s.allElements(key, entries, func(el store.Element) bool {
+		// Redis admits an item by its bare length, and then adds its framing.
+		admitted := room-len(el.Value) >= emptyListpack
 		room -= listpackEntrySize(el.Value)
-		return room >= emptyListpack
+		return admitted
 	})
 }
 
