@@ -37,6 +37,11 @@ maelstrom:
 	@dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && $(GO) build -o "$$dir/node" ./cmd/godwit-maelstrom && \
 		sh maelstrom/check.sh "$(MAELSTROM)" "$$dir/node" $(WORKLOADS)
 
+# The command reference comes from the command table. A test fails while it is stale.
+.PHONY: docs
+docs:
+	$(GO) test ./internal/command -run '^TestReferenceIsCurrent$$' -update
+
 clean:
 	rm -rf bin
 

@@ -110,7 +110,7 @@ func infoMemory(s *Session, r *report) {
 		r.addBytes("used_memory_rss", resident)
 	}
 	r.addInt("used_memory_dataset", s.x.cfg.Store.Stats().Bytes)
-	r.addBytes("maxmemory", 0)
+	r.addBytes("maxmemory", s.x.cfg.Settings.Current().MaxMemory)
 	r.add("maxmemory_policy", "noeviction")
 	r.add("mem_allocator", "go")
 }

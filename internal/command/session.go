@@ -2,6 +2,7 @@ package command
 
 import (
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -185,11 +186,28 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 		return c, c.wrongArity()
 	case c.flags&noAuth == 0 && s.NeedsAuth():
 		return c, errNoAuth
+	case s.outOfMemory(c):
+		return c, replyError("OOM command not allowed when used memory > 'maxmemory'.")
 	case c.flags&whileSubscribed == 0 && s.onlyListens():
 		return c, errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
 			"are allowed in this context", c.fullName)
 	}
 	return c, nil
+}
+
+// outOfMemory reports whether maxmemory forbids a command. A queued one takes memory
+// whatever it does, and EXEC is as its commands are.
+func (s *Session) outOfMemory(c *command) bool {
+	if limit := s.x.cfg.Settings.Current().MaxMemory; limit == 0 || s.x.cfg.Store.Stats().Bytes <= limit {
+		return false
+	}
+	switch {
+	case s.transaction == nil:
+		return c.flags&denyOOM != 0
+	case c.flags&runsQueue != 0:
+		return slices.ContainsFunc(s.transaction.calls, func(queued call) bool { return queued.command.flags&denyOOM != 0 })
+	}
+	return c.name != "discard" && c.name != "quit" && c.name != "reset"
 }
 
 // lock takes the partitions that a command needs. If a write to one has yet to

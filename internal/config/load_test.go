@@ -179,7 +179,7 @@ func TestErrors(t *testing.T) {
 		{flags("--advertise 0.0.0.0"), "peers reach"},
 		{flags("--repl-backlog-size 1.5gb"), "memory value, such as"},
 		{flags("--repl-backlog-size 17179869185gb"), "between 1 and"},
-		{flags("--maxmemory 1gb"), `no memory limit…"0"`},
+		{flags("--maxmemory-policy allkeys-lru"), `evicts no keys…"noeviction"`},
 		{flags("--databases 1"), `"16"`},
 		{flags("--node-name " + strings.Repeat("n", maxNameBytes+1)), "1 to 128 bytes"},
 		{flags("--join a:1"), "--join: …godwit keygen"},

@@ -32,6 +32,7 @@ type Settings struct {
 	ClientQueryBufferLimit int64
 	OutputLimits           [Master]OutputLimit // by class
 	KeyspaceEvents         KeyspaceEvents
+	MaxMemory              int64 // of the dataset; 0 is no limit
 	ShutdownTimeout        time.Duration
 
 	Encodings

@@ -50,6 +50,7 @@ func generalSettings() []setting {
 		{"proto-max-bulk-len", changeable, memory(1<<20, func(s *Settings) *int64 { return &s.ProtoMaxBulkLen })},
 		{"client-query-buffer-limit", changeable, memory(1<<20, func(s *Settings) *int64 { return &s.ClientQueryBufferLimit })},
 		{"client-output-buffer-limit", changeable | multiWord, outputLimits()},
+		{"maxmemory", changeable, memory(0, func(s *Settings) *int64 { return &s.MaxMemory })},
 		{"notify-keyspace-events", changeable, keyspaceEvents()},
 
 		{"dir", protected, text(checkDir, func(s *Settings) *string { return &s.Dir })},
@@ -81,7 +82,6 @@ func fixedSettings() []setting {
 		{"databases", pinned, only("16", "Godwit always has 16 databases")},
 		{"save", pinned | changeable | multiWord, only("", "Godwit writes no snapshots")},
 		{"appendonly", pinned | changeable, only("no", "Godwit writes no append-only file")},
-		{"maxmemory", pinned | changeable, onlyZeroBytes("Godwit enforces no memory limit")},
 		{"maxmemory-policy", pinned | changeable, only("noeviction", "Godwit evicts no keys")},
 		{"timeout", pinned | changeable, only("0", "Godwit does not close idle connections")},
 		{"daemonize", pinned, only("no", "Godwit stays in the foreground")},

@@ -160,17 +160,3 @@ func only(allowed, reason string) value {
 
 // isEmptyValue allows for a shell or a Compose file that hands over the quotes too.
 func isEmptyValue(text string) bool { return text == "" || text == `""` || text == "''" }
-
-func onlyZeroBytes(reason string) value {
-	v := only("0", reason)
-	return value{
-		get: v.get,
-		set: func(s *Settings, text string) error {
-			n, err := parseMemory(text, 0)
-			if err != nil {
-				return err
-			}
-			return v.set(s, strconv.FormatInt(n, 10))
-		},
-	}
-}
