@@ -3,8 +3,8 @@
 #
 #   check.sh LAUNCHER NODE_BINARY [WORKLOAD...]
 #
-# SECONDS_EACH sets the length of a run. Results go to a temporary directory, which
-# is kept only after a failure.
+# SECONDS_EACH sets the length of a run. Histories and plots go to the directory
+# RESULTS, or else to a temporary one, which is kept only after a failure.
 set -u
 
 die() { echo "$*" >&2; exit 2; }
@@ -19,9 +19,9 @@ node=$(absolute "$2")
 shift 2
 [ $# -gt 0 ] || set -- echo unique-ids g-counter pn-counter g-set broadcast lin-kv
 
-results=$(mktemp -d) || exit 2
 failed=0
-trap '[ $failed = 0 ] && rm -rf "$results"' EXIT
+results=${RESULTS:-$(mktemp -d)} || exit 2
+[ -n "${RESULTS:-}" ] || trap '[ $failed = 0 ] && rm -rf "$results"' EXIT
 trap 'exit 130' INT TERM
 
 # verdict STATUS FILE. A JVM that fails to start also exits with 1, so the status
@@ -34,6 +34,8 @@ verdict() {
 		echo valid
 	elif [ "$1" = 1 ] && [ "$(failed_checkers "$2")" = :workload ]; then
 		echo invalid
+	elif [ "$(failed_checkers "$2")" = :availability ]; then
+		echo "right answers, but some requests failed or timed out (is the machine overloaded?)"
 	else
 		echo "no verdict (exit status $1)"
 	fi
@@ -51,7 +53,8 @@ run() {
 	shift 3
 	[ "$nodes" = 1 ] || set -- "$@" --nemesis partition --nemesis-interval 3
 	dir=$results/$workload-$nodes
-	mkdir -p "$dir"
+	# An earlier run's verdict must not stand in for a missing one.
+	mkdir -p "$dir" && rm -f "$dir/store/latest"
 	(cd "$dir" && "$launcher" test -w "$workload" --bin "$node" --node-count "$nodes" --rate 100 \
 		--time-limit "${SECONDS_EACH:-20}" --latency 20 --latency-dist exponential "$@" "$workload") >"$dir/log" 2>&1
 	got=$(verdict $? "$dir/store/latest/results.edn")

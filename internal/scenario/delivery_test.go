@@ -61,3 +61,17 @@ func TestListPositionsStaySmall(t *testing.T) {
 		}
 	})
 }
+
+func TestStreamEntriesOfOneMillisecondGetTwoIDs(t *testing.T) {
+	eachWay(t, func(t *testing.T, cfg sim.Config) {
+		s := newStage(t, cfg)
+		s.run("cut a")
+		first, second := s.Node("a").Do("XADD", "s", "*", "from", "a").Text, s.Node("b").Do("XADD", "s", "*", "from", "b").Text
+		if ms, _, _ := strings.Cut(first, "-"); first == second || !strings.HasPrefix(second, ms+"-") {
+			t.Fatalf("the IDs are %q and %q, want two of one millisecond", first, second)
+		}
+		s.run("heal", "all> XLEN s => 2", "all> XRANGE s - +",
+			"all> XRANGE s "+first+" "+first+` => [["..." ["from" "a"]]]`,
+			"all> XRANGE s "+second+" "+second+` => [["..." ["from" "b"]]]`)
+	})
+}

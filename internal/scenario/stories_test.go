@@ -102,3 +102,8 @@ func TestAFalseOrMalformedStoryFails(t *testing.T) {
 		}
 	}
 }
+
+func TestDocumentedExamples(t *testing.T) {
+	const page = "../../docs/conflicts.md"
+	playAll(t, page, examples(read(t, page)))
+}

@@ -165,3 +165,27 @@ func TestAFlushIsOneSmallRecord(t *testing.T) {
 		t.Errorf("%+v, want one delta of a few dozen bytes and no repair", got)
 	}
 }
+
+func TestADeltaFollowsTheChangeNotTheKey(t *testing.T) {
+	const size, most = 5000, 200
+	s := newStage(t, sim.Config{Nodes: []string{"a", "b"}})
+	for i := range size {
+		n := strconv.Itoa(i)
+		for _, args := range [][]string{
+			{"SADD", "set", n}, {"HSET", "hash", n, n}, {"ZADD", "zset", n, n}, {"RPUSH", "list", n},
+			{"XADD", "stream", "*", "n", n}, {"SETBIT", "bits", n + "00", "1"},
+		} {
+			s.Node("a").Do(args...)
+		}
+	}
+	s.run("sync")
+	for _, change := range []string{
+		"SADD set new => 1", "SREM set 7 => 1", "HINCRBY hash 7 1 => 8", `ZINCRBY zset 1 7 => "8"`, "LPUSH list new => 5001",
+		"LSET list 7 new => OK", "XADD stream * n new", "SETBIT bits 7 1 => 0", "EXPIRE set 100 => 1",
+		"DEL set => 1", "DEL hash => 1", "DEL zset => 1", "DEL list => 1", "DEL stream => 1", "DEL bits => 1",
+	} {
+		if got := s.during("b> "+change, "sync"); got.DeltasSent != 1 || got.DeltaBytesSent > most || got.RepairBytes != 0 {
+			t.Errorf("%s: %+v, want one delta of at most %d bytes and no repair", change, got, most)
+		}
+	}
+}
