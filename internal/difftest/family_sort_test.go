@@ -46,10 +46,17 @@ func objectFamily() family {
 			call("OBJECT IDLETIME", anyKey).normalised(nullOrKind).weighing(3),
 			call("OBJECT FREQ", anyKey).weighing(3),
 			call("OBJECT HELP").normalised(kindOnly).weighing(1),
-			call("MEMORY USAGE", anyKey, options(2, seq(words("SAMPLES"), integer))).normalised(nullOrKind).weighing(5),
+			call("MEMORY USAGE", anyKey, options(2, seq(words("SAMPLES"), integer))).normalised(onceExpired).weighing(5),
 			call("MEMORY HELP").normalised(kindOnly).weighing(1),
 		},
 	}
+}
+
+// onceExpired asks again after a lookup, since Redis's MEMORY USAGE counts a key that has expired and is not yet deleted.
+func onceExpired(x exchange) reply {
+	x.conn.do("EXISTS", x.args[2])
+	x.reply = x.conn.do(x.args...)
+	return nullOrKind(x)
 }
 
 func nullOrKind(x exchange) reply {

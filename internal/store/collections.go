@@ -225,10 +225,11 @@ func (t *Tx) Range(key []byte, index int, reverse bool, yield func(Element) bool
 		}
 	}
 	switch {
-	case !first.Live:
-	case !reverse:
-		e.slots.Ascend(first.Key, slot.Live, visit)
-	case visit(first):
+	case !first.Live || !visit(first):
+	case reverse:
 		e.slots.Descend(first.Key, slot.Live, visit)
+	default:
+		t.slotKey = append(append(t.slotKey[:0], first.Key...), 0)
+		e.slots.Ascend(t.slotKey, slot.Live, visit)
 	}
 }
