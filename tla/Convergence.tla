@@ -14,9 +14,11 @@ CONSTANTS
     N,       \* the number of replicas
     Kind,    \* "register", "dot" or "tally"
     MaxOps,
-    MaxSkew  \* how far a wall clock may be ahead of the stamps that it has met
+    MaxSkew, \* how far a wall clock may be ahead of the stamps that it has met
+    Broken   \* "none", or the rule to break
 
 ASSUME Kind \in {"register", "dot", "tally"}
+ASSUME Broken \in {"none", "ignore ties", "ignore origin"}
 
 VARIABLES
     ops,      \* history: every command, with its delta and the stamps it saw
@@ -42,7 +44,10 @@ Sum(S) == IF S = {} THEN 0
 
 Mark(stamp, removed) == [stamp |-> stamp, removed |-> removed]
 MarkIsLive(m) == m.stamp # 0 /\ ~m.removed
-MergeMarks(a, b) == IF b.stamp > a.stamp \/ (b.stamp = a.stamp /\ b.removed) THEN b ELSE a
+Later(b, a) == IF Broken = "ignore origin" THEN Time(b) > Time(a) ELSE b > a
+MergeMarks(a, b) ==
+    IF Later(b.stamp, a.stamp) \/ (b.stamp = a.stamp /\ b.removed /\ Broken # "ignore ties")
+    THEN b ELSE a
 
 (* Tallies *)
 

@@ -18,7 +18,7 @@ CONSTANTS
     MaxRestarts, \* of the sender and the peers together
     Broken       \* "none", or the rule to break
 
-ASSUME Broken \in {"none", "ignore gap", "hide overflow"}
+ASSUME Broken \in {"none", "ignore gap", "hide overflow", "ack past gap", "never retry"}
 
 VARIABLES
     run,   \* the sender's origin: how often it has restarted
@@ -33,6 +33,9 @@ vars == <<run, cut, lost, out, peer, net, calm>>
 
 Origins == 0..MaxRestarts
 Max(a, b) == IF a > b THEN a ELSE b
+
+\* F(x). Under ENABLED, TLC would otherwise work x out anew at each use.
+Then(x, F(_)) == CHOOSE y \in {F(v) : v \in {x}} : TRUE
 
 RECURSIVE Total(_, _)
 Total(f, S) == IF S = {} THEN 0 ELSE LET x == CHOOSE y \in S : TRUE IN f[x] + Total(f, S \ {x})
@@ -79,7 +82,7 @@ Send(p) ==
 Timeout(p) == out[p].acked < cut[run] /\ (calm => net[p] = {})
 
 Retry(p) ==
-    /\ Timeout(p)
+    /\ Timeout(p) /\ Broken # "never retry"
     /\ out' = [out EXCEPT ![p].next = out[p].acked]
     /\ UNCHANGED <<run, cut, lost, peer, net, calm>>
 
@@ -110,27 +113,28 @@ RECURSIVE Extend(_)
 Extend(r) ==
     IF \E e \in r.early : e[1] <= r.to
     THEN LET e == CHOOSE e \in r.early : e[1] <= r.to
-         IN Extend([r EXCEPT !.to = Max(@, e[2]), !.early = @ \ {e}])
+         IN Then([r EXCEPT !.to = Max(@, e[2]), !.early = @ \ {e}], LAMBDA s : Extend(s))
     ELSE r
 
 \* Extends the run by what repair has brought and by what came early.
 Settle(r) ==
     LET seen == r.seen[r.of]
-        s == Extend(IF seen >= r.from THEN [r EXCEPT !.from = 0, !.to = Max(@, seen)] ELSE r)
-    IN Vouch(s, s.from, s.to)
+        reached == IF seen >= r.from THEN [r EXCEPT !.from = 0, !.to = Max(@, seen)] ELSE r
+    IN Then(Then(reached, LAMBDA s : Extend(s)), LAMBDA s : Vouch(s, s.from, s.to))
 
 Take(r, m) ==
     LET merged == [r EXCEPT !.has[r.of] = @ \cup (m.from + 1..m.to)]
         told == IF m.lost > Max(r.to, r.seen[r.of])
                 THEN [merged EXCEPT !.from = m.lost, !.to = m.lost] ELSE merged
-        noted == [Settle(told) EXCEPT !.early = @ \cup {<<m.from, m.to>>}]
-    IN IF m.to <= r.to THEN r ELSE Settle(Vouch(noted, m.from, m.to))
+        Note(s) == Vouch([s EXCEPT !.early = @ \cup {<<m.from, m.to>>}], m.from, m.to)
+    IN IF m.to <= r.to THEN r ELSE Then(Then(Then(told, Settle), Note), Settle)
 
 ReceiveBatch(p, m, rest) ==
     /\ IF m.sender = peer[p].of /\ m.receiver = peer[p].run
        THEN /\ peer' = [peer EXCEPT ![p] = Take(@, m)]
-            /\ net' = [net EXCEPT ![p] = rest \cup {[kind |-> "ack", sender |-> m.sender,
-                                                     receiver |-> m.receiver, to |-> peer'[p].to]}]
+            /\ net' = [net EXCEPT ![p] = rest \cup
+                  {[kind |-> "ack", sender |-> m.sender, receiver |-> m.receiver,
+                    to |-> IF Broken = "ack past gap" THEN m.to ELSE peer'[p].to]}]
        ELSE net' = [net EXCEPT ![p] = rest] /\ UNCHANGED peer
     /\ UNCHANGED <<lost, out>>
 
@@ -142,8 +146,8 @@ BeginRepair(p) ==
 EndRepair(p) ==
     LET r == peer[p]
     IN /\ r.pulling > 0
-       /\ peer' = [peer EXCEPT ![p] = Settle([r EXCEPT
-             !.has[r.of] = @ \cup (1..r.pulling), !.seen[r.of] = Max(@, r.pulling), !.pulling = 0])]
+       /\ peer' = [peer EXCEPT ![p] = Then([r EXCEPT !.has[r.of] = @ \cup (1..r.pulling),
+             !.seen[r.of] = Max(@, r.pulling), !.pulling = 0], Settle)]
        /\ UNCHANGED <<run, cut, lost, out, net, calm>>
 
 -----------------------------------------------------------------------------
@@ -201,8 +205,6 @@ SeenIsTrue == \A p \in Peers, o \in Origins : 1..peer[p].seen[o] \subseteq peer[
 AckIsHonest == \A p \in Peers :
     (out[p].of = peer[p].run /\ peer[p].of = run)
     => peer[p].from + 1..out[p].acked \subseteq peer[p].has[run]
-
-BacklogIsBounded == cut[run] - lost \in 0..BacklogSize
 
 \* What a dead origin had not delivered is left to Repair.tla.
 AllDelivered == <>[](\A p \in Peers : peer[p].seen[run] = cut[run] /\ peer[p].from = 0)

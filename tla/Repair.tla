@@ -21,13 +21,14 @@ CONSTANTS
     MaxPulls,   \* repairs under way at once, over all nodes
     EarlyDrops, \* whether the tombstone budget is spent
     Restarts,   \* how one node may restart, once: a subset of {"wiped", "copy"}
+    AskOrigin,  \* whether a reset waits for more than the store does; see RunGoesOn
     Broken      \* "none", or the rule to break
 
 ASSUME Kind \in {"register", "dot", "tally"}
 ASSUME Restarts \subseteq {"wiped", "copy"}
 ASSUME Broken \in {"none", "reuse origin", "ignore gap", "seen after cells",
                    "adopt at once", "drop at once", "never seal",
-                   "do not ask origin"}
+                   "unpin resets", "keep lacked"}
 
 VARIABLES
     log,     \* log[w]: the origin and delta of write w, and the slot it adds to
@@ -89,7 +90,7 @@ Empty == [cells |-> {},
 Wait(s, need) == [slot |-> s, need |-> need, heard |-> {}, owed |-> {}]
 Unheard(waits) == {Wait(x.slot, x.need) : x \in waits}
 
-MayGoEarly(n, s) == EarlyDrops /\ (Kind = "tally" => s[2] = Origin(n))
+MayGoEarly(n, s) == EarlyDrops /\ (Kind = "tally" => s[2] = Origin(n) \/ Broken = "unpin resets")
 
 \* The state of n once it holds `cells`, has met `met` and has seen `seen`.
 Holding(n, cells, met, seen) ==
@@ -211,7 +212,8 @@ MergeLeaf(n) ==
            merged == Merged(n, theirs)
            lacked == {c \in Hashed(OfKey(merged, pull[n].reply.key)) :
                         c.id \in pull[n].seen /\ \A d \in Hashed(theirs) : d.first # c.first}
-           cells == Put(merged, {Tombstone(c) : c \in lacked})
+           cells == IF Broken = "keep lacked" THEN merged
+                    ELSE Put(merged, {Tombstone(c) : c \in lacked})
        IN /\ node' = [node EXCEPT ![n] = Holding(n, cells, Stamps(theirs) \cup pull[n].seen, {})]
           /\ removed' = removed \cup Beaten(n, theirs)
     /\ pull' = [pull EXCEPT ![n].reply = None]
@@ -235,8 +237,8 @@ Abandon(n) ==
 (* Tombstones *)
 
 \* A `seen` that covers a reset does not show that the reset was applied, since
-\* repair passes on vectors without tombstones. So the one node that could go
-\* on with the run has to show that it has ended it.
+\* repair passes on vectors without tombstones. ResetOutlivesRun therefore needs
+\* the one node that could go on with the run to show that it has ended it.
 RunGoesOn(n, p, s) ==
     LET theirs == At(node[p].cells, s)
     IN /\ Kind = "tally" /\ s[2] = Origin(p)
@@ -246,7 +248,7 @@ Hear(n, p) ==
     /\ Answers(n, p) /\ knows[n] = knows[p]
     /\ \E x \in node[n].waits :
          /\ p \notin x.heard /\ x.need \subseteq node[p].seen
-         /\ RunGoesOn(n, p, x.slot) => Broken = "do not ask origin"
+         /\ AskOrigin => ~RunGoesOn(n, p, x.slot)
          /\ node' = [node EXCEPT ![n].waits = (@ \ {x}) \cup
                        {[x EXCEPT !.heard = @ \cup {p},
                                   !.owed = @ \cup (node[p].met \ node[n].seen)]}]

@@ -26,6 +26,17 @@ if [ $# -eq 0 ]; then
 	done
 fi
 
+# A property that no model violates might hold of anything.
+for cfg in "$here"/models/*.cfg; do
+	spec=$(basename "$cfg" | cut -d- -f1)
+	for property in $(sed -n 's/^INVARIANTS //p; s/^PROPERTIES //p' "$cfg"); do
+		if ! grep -qxF "\\* violates: $property" "$here/models/$spec"-*.cfg; then
+			echo "no model of $spec violates $property, so it may be vacuous" >&2
+			exit 1
+		fi
+	done
+done
+
 # TLC writes beside the specification, so it gets a copy.
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
@@ -61,7 +72,7 @@ for model; do
 	if as_expected "$model" "$violates" "$status"; then
 		passed=$((passed + 1))
 		states=$(sed -n 's/^[0-9]* states generated, \([0-9]*\) distinct.*/\1/p' "$model.log")
-		printf 'ok    %-26s %7s states %4ss%s\n' "$model" "$states" $(($(date +%s) - began)) \
+		printf 'ok    %-32s %7s states %4ss%s\n' "$model" "$states" $(($(date +%s) - began)) \
 			"${violates:+  violates $violates, as it must}"
 	else
 		failed=$((failed + 1))
