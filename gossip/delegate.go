@@ -5,7 +5,6 @@ import (
 	"log/slog"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/hashicorp/memberlist"
 )
@@ -44,6 +43,11 @@ func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
 	if err != nil {
 		m.warnings.Warn("", "refused a roster", slog.String("error", err.Error()))
 		return
+	}
+	if m.roster.outranked(sender) {
+		if m.dispute(sender, true); m.yielded {
+			return
+		}
 	}
 	m.learn(sender)
 	for _, e := range others {
@@ -91,7 +95,7 @@ func (m *Membership) setAlive(n *memberlist.Node, alive bool) {
 // learn merges e into the roster and acts on the outcome. The caller holds mu,
 // and has seen that the Membership is not closed.
 func (m *Membership) learn(e rosterEntry) rosterChange {
-	change := m.roster.merge(e, time.Now())
+	change := m.roster.merge(e)
 	switch change {
 	case rosterAdded:
 		m.log.Info("new member", "member", e.Name, "region", e.Region, "address", e.ClusterAddr)
@@ -105,15 +109,8 @@ func (m *Membership) learn(e rosterEntry) rosterChange {
 		poke(m.changed)
 	case rosterFull:
 		m.warnings.Warn("", "refused a member: the roster is full", slog.String("member", e.Name), slog.Int("limit", maxRosterSize))
-	case rosterContested:
-		m.warnings.Warn("", "another running node has this node's name: give each its own node-name, or its own dir",
-			slog.String("name", e.Name), slog.String("other", e.ClusterAddr.String()))
-		fallthrough
-	case rosterReclaimed:
-		for _, c := range m.contacts {
-			c.doubt()
-		}
-	case rosterKept, rosterReranked:
+	case rosterDisputed:
+		m.dispute(e, false)
 	}
 	return change
 }

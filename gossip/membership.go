@@ -38,8 +38,10 @@ type MembershipConfig struct {
 	// Seeds are the host:port of other members' cluster ports. They may name
 	// this node, or nodes that are not up yet.
 	Seeds []string
+	// Known is the roster of an earlier run, if one was kept.
+	Known []Member
 	// Listener and PacketConn are the TCP and UDP sockets that Self.ClusterAddr
-	// leads to. Once StartMembership has succeeded, Close closes them.
+	// leads to. Close closes them, and a StartMembership that fails may.
 	Listener   net.Listener
 	PacketConn net.PacketConn
 	// Log may be nil.
@@ -48,12 +50,15 @@ type MembershipConfig struct {
 
 // Membership keeps the roster, and carries datagrams to its members. It is safe for concurrent use.
 type Membership struct {
+	self     Member
+	began    time.Time
 	list     *memberlist.Memberlist
 	sockets  *memberSockets
 	log      *slog.Logger
 	warnings *throttle.Log
 
 	changed  chan struct{}
+	refused  chan error
 	incoming chan []byte
 	outgoing chan outgoingDatagram
 
@@ -69,6 +74,9 @@ type Membership struct {
 	alive     map[crdt.Origin]bool
 	contacts  map[string]*memberContact // one for each of roster.others
 	unreached int                       // seeds that have never been reached
+	// challenging says that another run of this name is being dialled, and yielded
+	// that it has answered.
+	challenging, yielded bool
 }
 
 type outgoingDatagram struct {
@@ -89,7 +97,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 		return nil, err
 	}
 	cfg.Self.Alive = false
-	self := rosterEntry{Member: cfg.Self, generation: uint64(max(time.Now().UnixNano(), 0))}
+	self := rosterEntry{Member: cfg.Self, generation: firstGeneration(time.Now())}
 	meta, err := encodeMeta(self)
 	if err != nil {
 		return nil, err
@@ -100,6 +108,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 	}
 
 	m := &Membership{
+		self: cfg.Self, began: time.Now(), refused: make(chan error, 1),
 		log: cfg.Log, warnings: throttle.New(cfg.Log),
 		changed:  make(chan struct{}, 1),
 		incoming: make(chan []byte, datagramSlots),
@@ -117,6 +126,10 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 	close(m.started)
 	m.sockets.start()
 	m.wg.Go(m.sendDatagrams)
+	if err := m.recall(cfg.Known); err != nil {
+		m.Close()
+		return nil, err
+	}
 	for _, s := range seeds {
 		m.wg.Go(func() { m.redialSeed(s) })
 	}

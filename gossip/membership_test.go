@@ -165,14 +165,29 @@ func TestAnotherClusterIsRefusedAndLoggedOnce(t *testing.T) {
 	awaitRoster(t, "b ...", b)
 }
 
-func TestSharedNameIsReported(t *testing.T) {
+func TestSecondNodeOfANameIsRefused(t *testing.T) {
 	t.Parallel()
 	first := startMember(t, "a")
-	second := startMember(t, "a", first.address())
-	testkit.Eventually(t, func() error {
-		if first.output.Count("has this node's name")+second.output.Count("has this node's name") == 0 {
-			return errors.New("neither node warns")
-		}
-		return nil
-	})
+	peer := startMember(t, "b", first.address())
+	awaitRoster(t, "a b", first, peer)
+
+	copied := memberConfig(t, "a", anyLoopbackPort)
+	copied.Known, _ = first.Roster()
+	if _, err := StartMembership(copied); err == nil || !strings.Contains(err.Error(), "duplicate node name") {
+		t.Errorf("a node on a copy of the directory: %v", err)
+	}
+	if err := <-startMember(t, "a", peer.address()).Refused(); !strings.Contains(err.Error(), first.address()) {
+		t.Errorf("a node that was given the name: %v", err)
+	}
+	if roster, _ := peer.Roster(); roster[0].Origin != first.self.Origin || len(first.Refused()) > 0 {
+		t.Errorf("the first node lost its name: %v", roster)
+	}
+}
+
+func TestKnownMembersAreDialledWithoutSeeds(t *testing.T) {
+	t.Parallel()
+	a := startMember(t, "a")
+	cfg := memberConfig(t, "b", anyLoopbackPort)
+	cfg.Known = []Member{a.self}
+	awaitRoster(t, "a b", a, startMemberWith(t, cfg))
 }

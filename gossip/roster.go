@@ -9,6 +9,8 @@ import (
 const (
 	// maxRosterSize bounds the roster. Past it, new names are refused.
 	maxRosterSize = 4096
+	// staleBids is how many ever higher entries of a run that has ended may turn up.
+	staleBids = 3
 	// rivalPause slows the fight between two running nodes that share a name.
 	rivalPause = 5 * time.Second
 )
@@ -22,6 +24,7 @@ const (
 	rosterReplaced                      // another run of a known name
 	rosterReranked                      // the same run, at a higher generation
 	rosterFull                          // a new name, refused
+	rosterDisputed                      // another run of this node's name outranks it
 	rosterReclaimed                     // an earlier run of this node outranked it, and no longer does
 	rosterContested                     // a run that this node had outbid has answered, so it is running too
 )
@@ -32,12 +35,16 @@ type memberRoster struct {
 	others map[string]rosterEntry
 
 	rival    crdt.Origin // the run that this node last outbid
+	bids int
 	outbidAt time.Time
 }
 
-func (r *memberRoster) merge(e rosterEntry, now time.Time) rosterChange {
+func (r *memberRoster) merge(e rosterEntry) rosterChange {
+	if r.outranked(e) {
+		return rosterDisputed
+	}
 	if e.Name == r.self.Name {
-		return r.defend(e, now)
+		return rosterKept
 	}
 	old, known := r.others[e.Name]
 	switch {
@@ -56,20 +63,29 @@ func (r *memberRoster) merge(e rosterEntry, now time.Time) rosterChange {
 	return rosterReranked
 }
 
-// defend keeps this run ahead of others with its name. Only a running node can
-// do so, which is why the newer run wins even if its clock is behind.
-func (r *memberRoster) defend(e rosterEntry, now time.Time) rosterChange {
-	if e.Origin == r.self.Origin || !e.outranks(r.self) {
+func (r *memberRoster) outranked(e rosterEntry) bool {
+	return e.Name == r.self.Name && e.Origin != r.self.Origin && e.outranks(r.self)
+}
+
+// contested reports whether the run of an entry that outranks this one is bidding too.
+func (r *memberRoster) contested(e rosterEntry) bool { return e.Origin == r.rival && r.bids >= staleBids }
+
+// outbid keeps this run ahead of others with its name. Only a running node can
+// do so, which is why the one that runs wins whatever its clock says.
+func (r *memberRoster) outbid(e rosterEntry, now time.Time) rosterChange {
+	if !r.outranked(e) {
 		return rosterKept
 	}
 	change := rosterReclaimed
-	if e.Origin == r.rival {
+	if e.Origin != r.rival {
+		r.bids = 0
+	} else if r.contested(e) {
 		if now.Sub(r.outbidAt) < rivalPause {
 			return rosterKept
 		}
 		change = rosterContested
 	}
 	r.self.generation = e.generation + 1
-	r.rival, r.outbidAt = e.Origin, now
+	r.rival, r.bids, r.outbidAt = e.Origin, r.bids+1, now
 	return change
 }

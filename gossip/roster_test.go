@@ -32,10 +32,10 @@ func TestRosterIgnoresOrder(t *testing.T) {
 		entries := rapid.SliceOf(runs).Draw(t, "entries")
 		x, y := rosterOf(runOf("x", 9, 0)), rosterOf(runOf("y", 10, 0))
 		for _, e := range entries {
-			x.merge(e, time.Time{})
+			x.merge(e)
 		}
 		for _, e := range rapid.Permutation(slices.Concat(entries, entries)).Draw(t, "shuffled") {
-			y.merge(e, time.Time{})
+			y.merge(e)
 		}
 		if !maps.Equal(x.others, y.others) {
 			t.Fatalf("%v != %v", x.others, y.others)
@@ -49,10 +49,10 @@ func TestRunningNodeWinsWhateverItsClock(t *testing.T) {
 		dead := runOf("b", 2, generations.Draw(t, "dead"))
 		running := rosterOf(runOf("b", rapid.SampledFrom([]crdt.Origin{1, 3}).Draw(t, "origin"), generations.Draw(t, "running")))
 		peer := rosterOf(runOf("a", 9, 0))
-		peer.merge(dead, time.Time{})
-		running.merge(dead, time.Time{})
-		peer.merge(running.self, time.Time{})
-		peer.merge(dead, time.Time{})
+		peer.merge(dead)
+		running.outbid(dead, time.Time{})
+		peer.merge(running.self)
+		peer.merge(dead)
 		if peer.others["b"] != running.self {
 			t.Fatalf("the peer holds %v", peer.others["b"])
 		}
@@ -61,8 +61,13 @@ func TestRunningNodeWinsWhateverItsClock(t *testing.T) {
 
 func TestTwoRunningNodesWithOneNameAreNoticed(t *testing.T) {
 	x, y, now := rosterOf(runOf("a", 1, 1)), rosterOf(runOf("a", 2, 2)), time.Now()
-	got := []rosterChange{x.merge(y.self, now), y.merge(x.self, now), x.merge(y.self, now), x.merge(y.self, now.Add(rivalPause))}
-	if want := []rosterChange{rosterReclaimed, rosterReclaimed, rosterKept, rosterContested}; !slices.Equal(got, want) {
+	for range staleBids {
+		if x.outbid(y.self, now) != rosterReclaimed || y.outbid(x.self, now) != rosterReclaimed {
+			t.Fatal("an early bid was held back")
+		}
+	}
+	got := []rosterChange{x.outbid(y.self, now), x.outbid(y.self, now.Add(rivalPause))}
+	if want := []rosterChange{rosterKept, rosterContested}; !slices.Equal(got, want) {
 		t.Fatalf("got %v, want %v", got, want)
 	}
 }

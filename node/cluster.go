@@ -3,7 +3,6 @@ package node
 import (
 	"context"
 	"errors"
-	"log/slog"
 	"math"
 	"net/netip"
 	"sync"
@@ -11,7 +10,6 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/gossip"
-	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
@@ -21,8 +19,6 @@ import (
 const (
 	// flushInterval is the least time between flushes, so that writes under load share a batch.
 	flushInterval = time.Millisecond
-	// busyPause lets clients and peers in between slices of background work.
-	busyPause = 200 * time.Microsecond
 )
 
 var errStopped = errors.New("the node has stopped")
@@ -30,6 +26,8 @@ var errStopped = errors.New("the node has stopped")
 // cluster drives the replication engine with real clocks and sockets. One
 // goroutine, run, owns the engine; everything else reaches it by channel.
 type cluster struct {
+	node       *Node
+	memory     *memory
 	name       string
 	store      *store.Store
 	hub        *pubsub.Hub
@@ -64,29 +62,35 @@ func (l latch) release() {
 	}
 }
 
-func startCluster(storeConfig store.Config, s *config.Settings, k *sockets, log *slog.Logger) (*cluster, error) {
+func newCluster(n *Node, storeConfig store.Config, memory *memory) *cluster {
 	c := &cluster{
-		name: s.NodeName, started: time.Now(),
+		node: n, memory: memory, name: n.settings.Current().NodeName, started: time.Now(),
 		wake: make(chan struct{}, 1), streamed: make(chan []byte), leave: make(chan struct{}),
 		ready: make(latch), handedOver: make(latch),
 	}
-	storeConfig.Replicated, storeConfig.Wake = true, c.flushSoon
-	c.store, c.hub = store.New(storeConfig), pubsub.NewHub(c.flushSoon)
-	c.engine = replica.New(replica.Config{
-		Name: s.NodeName, Store: c.store, Hub: c.hub, Network: c, BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
-	})
+	flushSoon := func() { poke(c.wake) }
+	storeConfig.Replicated, storeConfig.Wake = true, flushSoon
+	c.store, c.hub = store.New(storeConfig), pubsub.NewHub(flushSoon)
+	c.status.Store(&status{})
+	return c
+}
 
-	var err error
+func (c *cluster) start() (err error) {
+	s, k, log := c.node.settings.Current(), c.node.sockets, c.node.log
+	c.engine = replica.New(replica.Config{
+		Name: s.NodeName, Store: c.store, Hub: c.hub, Network: c, Origins: c.memory.origins(),
+		BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
+	})
 	c.membership, err = gossip.StartMembership(gossip.MembershipConfig{
 		Self: gossip.Member{
-			Name: s.NodeName, Region: s.Region, Origin: storeConfig.Origin,
+			Name: s.NodeName, Region: s.Region, Origin: c.store.Origin(),
 			ClusterAddr: k.advertise, SyncPort: uint16(s.SyncPort), ClientAddr: k.clientAddr.String(),
 		},
-		Secret: s.ClusterSecret, Cluster: s.ClusterName, Seeds: s.Join,
+		Secret: s.ClusterSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.memory.roster(),
 		Listener: k.gossipTCP, PacketConn: k.gossipUDP, Log: log,
 	})
 	if err != nil {
-		return nil, err
+		return err
 	}
 	c.transport, err = transport.Start(transport.Config{
 		Name: s.NodeName, Secret: s.ClusterSecret, Cluster: s.ClusterName, Listener: k.sync,
@@ -94,7 +98,7 @@ func startCluster(storeConfig store.Config, s *config.Settings, k *sockets, log 
 	})
 	if err != nil {
 		c.membership.Close()
-		return nil, err
+		return err
 	}
 	log.Info("cluster ports are open", "cluster", s.ClusterName, "advertise", k.advertise.String(), "sync_port", s.SyncPort)
 
@@ -102,19 +106,12 @@ func startCluster(storeConfig store.Config, s *config.Settings, k *sockets, log 
 	c.adoptRoster()
 	c.publish()
 	c.wg.Go(c.run)
-	return c, nil
+	return nil
 }
 
 // SendDatagram and SendStream make a cluster the engine's replica.Network.
 func (c *cluster) SendDatagram(to string, msg []byte)    { c.membership.SendDatagram(to, msg) }
 func (c *cluster) SendStream(to string, msg []byte) bool { return c.transport.Send(to, msg) }
-
-func (c *cluster) flushSoon() {
-	select {
-	case c.wake <- struct{}{}:
-	default:
-	}
-}
 
 func (c *cluster) receiveStreamed(ctx context.Context, msg []byte) {
 	select {
@@ -155,6 +152,9 @@ func (c *cluster) run() {
 			c.engine.Receive(c.now(), replica.Datagram, msg)
 		case msg := <-c.streamed:
 			c.engine.Receive(c.now(), replica.Stream, msg)
+			c.node.files.keeper.Throttle()
+		case err := <-c.membership.Refused():
+			c.node.refuse(err)
 		case <-c.membership.Changed():
 			c.adoptRoster()
 		case <-tick.C:
@@ -192,6 +192,7 @@ func (c *cluster) adoptRoster() {
 	}
 	c.transport.SetPeers(addresses)
 	c.engine.SetRoster(names, c.complete)
+	c.memory.note(c.roster, nil)
 }
 
 func (c *cluster) waitReady(ctx context.Context) error { return c.await(ctx, c.ready) }

@@ -18,7 +18,10 @@ func Example() {
 	secret := rand.Text() + rand.Text() // `godwit keygen` makes one to keep.
 	start := func(name, join string) *node.Node {
 		n, err := node.Start(node.Config{
-			Settings:  map[string]string{"node-name": name, "cluster-secret": secret, "join": join},
+			Settings: map[string]string{
+				"node-name": name, "cluster-secret": secret, "join": join,
+				"appendonly": "no", "save": "", // In memory only. To keep the data, give each node a dir instead.
+			},
 			FreePorts: true,
 			Log:       slog.New(slog.DiscardHandler),
 		})

@@ -20,7 +20,7 @@ func (n *Node) openLog(given *slog.Logger) error {
 		if out, err = os.OpenFile(s.LogFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644); err != nil {
 			return fmt.Errorf(`cannot write the log: %w; set logfile to a writable path, or to "" for standard output`, err)
 		}
-		n.files = append(n.files, out)
+		n.closers = append(n.closers, out)
 	}
 	options := &slog.HandlerOptions{Level: n.settings}
 	var handler slog.Handler = slog.NewTextHandler(out, options)

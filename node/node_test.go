@@ -32,12 +32,19 @@ func start(t *testing.T, s settings) *running {
 	t.Helper()
 	r := &running{log: testkit.NewLog(t)}
 	var err error
-	if r.Node, err = node.Start(node.Config{Settings: s, FreePorts: true, Log: r.log.Logger()}); err != nil {
+	if r.Node, err = node.Start(node.Config{Settings: withDir(t, s), FreePorts: true, Log: r.log.Logger()}); err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = r.Stop(t.Context()) }) // The context has ended by then, so there is no handover.
 	r.client = testkit.Client(t, redis.Options{Addr: r.Addr(), Password: s["requirepass"]})
 	return r
+}
+
+// withDir gives a node a new directory unless it has one, so a restart is an empty one.
+func withDir(t *testing.T, s settings) settings {
+	all := settings{"dir": t.TempDir()}
+	maps.Copy(all, s)
+	return all
 }
 
 // member starts a node of the test cluster.
@@ -70,9 +77,9 @@ func (r *running) place(t *testing.T) settings {
 	return settings{"cluster-port": r.setting(t, "cluster-port"), "sync-port": r.setting(t, "sync-port")}
 }
 
-func TestStandaloneWritesNothingAndExpiresKeys(t *testing.T) {
+func TestWithoutPersistenceNothingIsWrittenAndKeysExpire(t *testing.T) {
 	dir := filepath.Join(t.TempDir(), "data")
-	n := start(t, settings{"dir": dir})
+	n := start(t, settings{"dir": dir, "appendonly": "no", "save": ""})
 	testkit.Do(t, n.client, "SET", "k", "v", "PX", "1")
 	testkit.Eventually(t, func() error {
 		if info := testkit.Do(t, n.client, "INFO", "stats"); !strings.Contains(info, "expired_keys:1\r\n") {
@@ -124,7 +131,7 @@ func TestGeneratedNameIsKeptAndNotShared(t *testing.T) {
 func TestStartErrors(t *testing.T) {
 	taken := member(t, "a", nil)
 	damaged := t.TempDir()
-	if err := os.WriteFile(filepath.Join(damaged, "node-name"), []byte("two\nlines"), 0o600); err != nil {
+	if err := os.WriteFile(filepath.Join(damaged, "node.json"), []byte(`{"version": 1, "name": "two\nlines"}`), 0o600); err != nil {
 		t.Fatal(err)
 	}
 	for want, s := range map[string]settings{
@@ -134,10 +141,10 @@ func TestStartErrors(t *testing.T) {
 		"unknown setting":  {"prot": "1"},
 		"keep one":         {"port": "7000"},
 		"correct the file": {"cluster-secret": secret, "dir": damaged},
-		"writable dir":     {"cluster-secret": secret, "dir": filepath.Join(damaged, "node-name", "below")},
+		"can write":        {"cluster-secret": secret, "dir": filepath.Join(damaged, "node.json", "below")},
 		"set logfile":      {"logfile": damaged},
 	} {
-		_, err := node.Start(node.Config{Settings: s, FreePorts: true})
+		_, err := node.Start(node.Config{Settings: withDir(t, s), FreePorts: true})
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "\n") {
 			t.Errorf("got %v, want one line with %q", err, want)
 		}
@@ -146,7 +153,7 @@ func TestStartErrors(t *testing.T) {
 
 func TestLogFollowsItsSettings(t *testing.T) {
 	path := filepath.Join(t.TempDir(), "log")
-	n, err := node.Start(node.Config{Settings: settings{"logfile": path, "log-format": "json"}, FreePorts: true})
+	n, err := node.Start(node.Config{Settings: settings{"dir": t.TempDir(), "logfile": path, "log-format": "json"}, FreePorts: true})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -12,30 +12,18 @@ const maintenanceInterval = 100 * time.Millisecond
 
 // standalone drives a node that has no cluster secret, and so no peers.
 type standalone struct {
+	store  *store.Store
 	cancel context.CancelFunc
 	wg     sync.WaitGroup
 }
 
-func startStandalone(data *store.Store) *standalone {
-	ctx, cancel := context.WithCancel(context.Background())
-	d := &standalone{cancel: cancel}
+func (d *standalone) start() error {
+	var ctx context.Context
+	ctx, d.cancel = context.WithCancel(context.Background())
 	d.wg.Go(func() {
-		timer := time.NewTimer(maintenanceInterval)
-		defer timer.Stop()
-		for {
-			select {
-			case <-timer.C:
-			case <-ctx.Done():
-				return
-			}
-			if data.Maintain(time.Now().UnixNano()) {
-				timer.Reset(busyPause)
-			} else {
-				timer.Reset(maintenanceInterval)
-			}
-		}
+		repeat(ctx, maintenanceInterval, nil, func() bool { return d.store.Maintain(time.Now().UnixNano()) })
 	})
-	return d
+	return nil
 }
 
 func (d *standalone) waitReady(context.Context) error { return nil }

@@ -51,7 +51,9 @@ func (c *cluster) publish() {
 			c.membership.Greet(m.Name)
 		}
 	}
-	c.status.Store(next)
+	if len(next.origins) != len(c.status.Swap(next).origins) {
+		c.memory.note(nil, next.origins)
+	}
 	if c.complete && engine.CaughtUp {
 		c.ready.release()
 	}

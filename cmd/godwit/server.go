@@ -1,8 +1,10 @@
 package main
 
 import (
+	"context"
 	"os"
 	"slices"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -18,6 +20,8 @@ func serverCommand() *cobra.Command {
 Common settings (docs/configuration.md lists them all):
   --port                  the port for Redis clients (6379)
   --bind                  the addresses to listen on (loopback)
+  --dir                   where the node keeps its data (./godwit-data)
+  --appendfsync           always, everysec (the default) or no; --appendonly no --save "" writes nothing
   --requirepass           the password for clients
   --cluster-secret-file   holds the output of "godwit keygen"; without a secret the node runs alone
   --join                  host:cluster-port of other nodes, separated by commas
@@ -37,12 +41,36 @@ SIGINT or SIGTERM stops the node once its peers have its writes. A second signal
 				return cmd.Help()
 			}
 			stop, hurry := interrupts()
-			n, err := node.Start(node.Config{Args: args, Environ: os.Environ()})
-			if err != nil {
+			n, err := start(stop, node.Config{Args: args, Environ: os.Environ()})
+			if n == nil {
 				return err
 			}
-			<-stop.Done()
+			select {
+			case <-stop.Done():
+			case <-n.Done():
+			}
 			return n.Stop(hurry)
 		},
+	}
+}
+
+// start returns no node and no error if ctx ends during a long load, which is safe to drop.
+func start(ctx context.Context, cfg node.Config) (*node.Node, error) {
+	type result struct {
+		node *node.Node
+		err  error
+	}
+	started := make(chan result, 1)
+	go func() {
+		n, err := node.Start(cfg)
+		started <- result{n, err}
+	}()
+	giveUp := make(chan struct{})
+	context.AfterFunc(ctx, func() { time.AfterFunc(time.Second, func() { close(giveUp) }) })
+	select {
+	case r := <-started:
+		return r.node, r.err
+	case <-giveUp:
+		return nil, nil
 	}
 }

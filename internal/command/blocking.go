@@ -83,8 +83,16 @@ func (s *Session) Collect(out *resp.Writer) Outcome {
 	s.out = out
 	s.collectMail()
 	if w := s.waiter.Load(); w != nil && w.done.Load() {
+		start := out.Len()
 		if !w.silent {
 			out.Raw(w.reply.Bytes())
+		}
+		if w.served && w.command.flags&write != 0 {
+			// Whoever ran the command has logged it once its locks are free.
+			s.declare(w.command, w.args)
+			s.begin()
+			s.commit()
+			s.holdBack(out, start)
 		}
 		s.count.add(&w.count)
 		s.waiter.Store(nil)

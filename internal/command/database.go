@@ -36,6 +36,7 @@ func flushall(s *Session, args [][]byte) error {
 		return errSyntax
 	}
 	s.tx.FlushAll()
+	s.saveAfterFlush()
 	return s.ok()
 }
 

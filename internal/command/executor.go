@@ -18,6 +18,7 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 )
@@ -59,6 +60,10 @@ type Config struct {
 	Hub *pubsub.Hub
 	// Cluster is nil on a node that has no peers.
 	Cluster Cluster
+	// Keeper is nil on a node that has no directory.
+	Keeper *persist.Keeper
+	// Shutdown, if set, begins to stop the node. It must not wait for that.
+	Shutdown func(Shutdown)
 	// Now is the wall clock; nil means time.Now.
 	Now func() time.Time
 	// Seed fixes all random choices; 0 draws one.

@@ -22,7 +22,7 @@ func expiryCommands() family {
 			syntax: "key unix-time-seconds:unix-time" + condition, summary: "Give a key a deadline in Unix seconds."},
 		{name: "pexpireat", arity: -3, flags: write | fast, keys: changed, run: expire(unixMillis), rule: laterTTLWins,
 			syntax: "key unix-time-milliseconds:unix-time" + condition, summary: "Give a key a deadline in Unix milliseconds."},
-		{name: "persist", arity: 2, flags: write | fast, keys: changed, run: persist, rule: laterTTLWins,
+		{name: "persist", arity: 2, flags: write | fast, keys: changed, run: persistKey, rule: laterTTLWins,
 			syntax: "key", summary: "Take away a key's TTL."},
 		{name: "ttl", arity: 2, flags: readOnly | fast, keys: read, run: ttl(seconds), tips: "nondeterministic_output",
 			syntax: "key", summary: "Tell how many seconds a key has left."},
@@ -153,7 +153,7 @@ func expire(scale timeScale) handler {
 	}
 }
 
-func persist(s *Session, args [][]byte) error { return s.oneIf(s.clearDeadline(args[1])) }
+func persistKey(s *Session, args [][]byte) error { return s.oneIf(s.clearDeadline(args[1])) }
 
 func ttl(scale timeScale) handler {
 	return func(s *Session, args [][]byte) error {

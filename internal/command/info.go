@@ -126,12 +126,6 @@ func residentBytes() (_ int64, ok bool) {
 	return resident * int64(os.Getpagesize()), err == nil
 }
 
-func infoPersistence(_ *Session, r *report) {
-	for _, name := range []string{"loading", "async_loading", "rdb_bgsave_in_progress", "aof_enabled", "aof_rewrite_in_progress"} {
-		r.addInt(name, 0)
-	}
-}
-
 func infoStats(s *Session, r *report) {
 	s.publish()
 	totals := s.x.totals()

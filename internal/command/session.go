@@ -68,6 +68,11 @@ type Session struct {
 	clockUses     int  // commands that may still use now
 	rng           *rand.Rand
 
+	// wrote says that the running command has written, and unsettled lists the
+	// replies of earlier ones that wait for the log.
+	wrote     bool
+	unsettled []span
+
 	transaction *transaction // nil before MULTI
 	executing   bool         // EXEC is running the queued commands
 	watch       store.Watch
@@ -101,12 +106,14 @@ type profile struct {
 // own, and appends the reply to w. It keeps no reference to args.
 func (s *Session) Execute(args [][]byte, w *resp.Writer) Outcome {
 	outcome := s.Pipeline(args, w)
+	s.Settle(w)
 	s.EndBatch()
 	return outcome
 }
 
 // Pipeline is Execute for commands that arrived together: they share readings of
-// the clock and one update of the statistics. Call EndBatch before any wait.
+// the clock and one update of the statistics. Call Settle before sending the
+// replies, and EndBatch before any wait.
 func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 	if s.clockUses == 0 {
 		s.now, s.clockUses = s.x.cfg.Now().UnixNano(), commandsPerClockRead
@@ -133,9 +140,12 @@ func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 	case s.transaction != nil && c.flags&unqueued == 0:
 		s.enqueue(c, args)
 	default:
+		start := w.Len()
 		s.lock(c, args)
 		s.call(c, args)
-		s.commit()
+		if s.commit(); s.wrote {
+			s.holdBack(w, start)
+		}
 	}
 	if listening || c != nil && c.flags&runsQueue != 0 {
 		s.collectMail()
@@ -186,13 +196,15 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 		return c, c.wrongArity()
 	case c.flags&noAuth == 0 && s.NeedsAuth():
 		return c, errNoAuth
+	case c.flags&noMulti != 0 && s.transaction != nil:
+		return c, replyError("ERR Command not allowed inside a transaction")
 	case s.outOfMemory(c):
 		return c, replyError("OOM command not allowed when used memory > 'maxmemory'.")
 	case c.flags&whileSubscribed == 0 && s.onlyListens():
 		return c, errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
 			"are allowed in this context", c.fullName)
 	}
-	return c, nil
+	return c, s.checkDisk(c)
 }
 
 // outOfMemory reports whether maxmemory forbids a command. A queued one takes memory
@@ -268,6 +280,8 @@ func (s *Session) call(c *command, args [][]byte) {
 		} else {
 			s.fail(err)
 		}
+	} else if c.flags&write != 0 {
+		s.wrote = true
 	}
 	s.count[commandsProcessed]++
 	if c.flags&(wholeStore|lengthy) != 0 {

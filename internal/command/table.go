@@ -31,6 +31,7 @@ func families() []family {
 		connectionCommands(),
 		clientCommands(),
 		serverCommands(),
+		persistenceCommands(),
 		introspectionCommands(),
 		godwitCommands(),
 	}
@@ -89,8 +90,10 @@ const (
 	skipSlowLog
 	fast
 	noAuth
-	allowBusy
+	noAsyncLoading
+	noMulti
 	movableKeys // set by complete
+	allowBusy
 
 	// wholeStore locks every partition.
 	wholeStore
@@ -111,7 +114,7 @@ const (
 	anytime = loading | stale
 )
 
-const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale skip_slowlog fast no_auth allow_busy movablekeys"
+const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale skip_slowlog fast no_auth no_async_loading no_multi movablekeys allow_busy"
 
 // category is a set of Redis's ACL categories.
 type category uint32

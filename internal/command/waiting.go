@@ -31,6 +31,8 @@ type waiter struct {
 	done  atomic.Bool
 	reply resp.Writer
 	count counters
+	// served says that the command ran to its end, with no timeout or error.
+	served bool
 }
 
 type place struct {
@@ -273,7 +275,7 @@ func (r *waitingRoom) retry(w *waiter, key []byte) (exists bool) {
 		if err != nil {
 			s.fail(err)
 		}
-		s.w, w.count = nil, s.count
+		s.w, w.count, w.served = nil, s.count, err == nil
 		r.finish(s.tx, w)
 	}
 	return s.has(key)

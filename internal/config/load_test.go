@@ -158,7 +158,7 @@ func TestErrors(t *testing.T) {
 		{input{file: "requirepass s3cr3t\xe9"}, "not UTF-8"},
 		{input{file: "# cluster-secret\n" + secret}, "redis.conf:2: unknown setting;"},
 		{input{file: "port"}, "port has no value"},
-		{input{file: "save \"\"\nsave 900 1"}, `redis.conf:2: …no snapshots…allowed is ""`},
+		{input{file: "save \"\"\nsave 900"}, `redis.conf:2: …Invalid save parameters…pairs of seconds and changes…`},
 		{input{file: "include ./redis.conf"}, "redis.conf:1: …includes itself"},
 		{input{file: "include gone"}, "redis.conf:1: cannot read…gone"},
 		{input{file: "include a", files: map[string]string{"a": "\nport x"}}, `a:2: bad value "x" for port…1 to 65535`},

@@ -38,7 +38,9 @@ type value struct {
 func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
-func table() []setting { return slices.Concat(generalSettings(), thresholdSettings(), fixedSettings()) }
+func table() []setting {
+	return slices.Concat(generalSettings(), persistenceSettings(), thresholdSettings(), fixedSettings())
+}
 
 func generalSettings() []setting {
 	return []setting{
@@ -80,8 +82,6 @@ func generalSettings() []setting {
 func fixedSettings() []setting {
 	return []setting{
 		{"databases", pinned, only("16", "Godwit always has 16 databases")},
-		{"save", pinned | changeable | multiWord, only("", "Godwit writes no snapshots")},
-		{"appendonly", pinned | changeable, only("no", "Godwit writes no append-only file")},
 		{"maxmemory-policy", pinned | changeable, only("noeviction", "Godwit evicts no keys")},
 		{"timeout", pinned | changeable, only("0", "Godwit does not close idle connections")},
 		{"daemonize", pinned, only("no", "Godwit stays in the foreground")},

@@ -7,6 +7,8 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
+	"os"
+	"path/filepath"
 	"strconv"
 	"strings"
 	"sync"
@@ -59,13 +61,15 @@ func Run(ctx context.Context, port int, out io.Writer) error {
 		stops.Wait()
 	}()
 
-	secret := rand.Text() + rand.Text()
+	// The nodes' directories are new, so that they load nothing, and are made only by a SAVE.
+	secret, run := rand.Text()+rand.Text(), rand.Text()
 	var seeds []string
 	var table strings.Builder
 	for i, site := range []struct{ name, region string }{{"alaska", "us-west"}, {"wadden", "eu-central"}, {"miranda", "ap-southeast"}} {
 		n, err := node.Start(node.Config{Log: log, Settings: map[string]string{
 			"node-name": site.name, "region": site.region, "bind": "127.0.0.1", "port": strconv.Itoa(port + i),
 			"cluster-secret": secret, "join": strings.Join(seeds, ","), "shutdown-timeout": "0",
+			"appendonly": "no", "save": "", "dir": filepath.Join(os.TempDir(), "godwit-demo-"+run, site.name),
 		}})
 		if err != nil {
 			// Of the fixes that a node suggests, the demo offers only one.

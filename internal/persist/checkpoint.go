@@ -62,7 +62,7 @@ func (k *Keeper) begin(why Reason) (err error) {
 
 func (k *Keeper) startDetached() (uint64, error) {
 	dir := k.cfg.Dir
-	if !k.claimed {
+	if !k.HasDir() {
 		if err := dir.Claim(); err != nil {
 			return 0, err
 		}
@@ -71,7 +71,7 @@ func (k *Keeper) startDetached() (uint64, error) {
 		} else if len(files) > 0 {
 			return 0, fmt.Errorf("the directory %q has gained another node's files since this one started", dir.Path(""))
 		}
-		k.claimed = true
+		k.claimed.Store(true)
 	}
 	number := k.tip + 1
 	if err := wal.DropFrom(dir, number); err != nil {
@@ -176,7 +176,7 @@ func (k *Keeper) abandon() {
 	if j.file != nil {
 		j.file.Abandon()
 	}
-	if j.detached && k.claimed {
+	if j.detached && k.HasDir() {
 		k.cfg.Store.SetJournal(nil)
 		// Nothing there has counted, and the next attempt clears what is left.
 		_ = k.log.Stop()

@@ -55,7 +55,7 @@ type Keeper struct {
 	// lost is why acknowledged writes may be missing from the files, until a
 	// checkpoint has them. saveFailure is the error of the last checkpoint.
 	lost, saveFailure atomic.Pointer[error]
-	loading           atomic.Bool
+	loading, claimed  atomic.Bool
 	// lastSync and complained belong to Flush.
 	lastSync   time.Time
 	complained bool
@@ -165,7 +165,7 @@ func (k *Keeper) Flush() {
 }
 
 // Close stops the log, with all of it on disk. Nothing may write to the store
-// during or after it. With save it first takes a checkpoint.
+// during or after it. With save it first takes a checkpoint, if the last is out of date.
 func (k *Keeper) Close(save bool) error {
 	k.stepping.Lock()
 	defer k.stepping.Unlock()
@@ -175,7 +175,7 @@ func (k *Keeper) Close(save bool) error {
 	k.abandon()
 	k.cfg.Store.SettleJournal(k.cfg.Now().UnixNano())
 	var err error
-	if save {
+	if save && (k.Status().Changes > 0 || k.lost.Load() != nil) {
 		err = k.checkpointNow()
 	}
 	if lost := k.lost.Load(); lost != nil && err == nil {
@@ -188,7 +188,7 @@ func (k *Keeper) Close(save bool) error {
 // the data to be kept, and the log does not have it.
 func (k *Keeper) NeedsSave() bool {
 	s := k.cfg.Settings.Current()
-	if !s.AppendOnly {
+	if !s.AppendOnly || k.Loading() {
 		return len(s.Save) > 0
 	}
 	synced, _ := k.Sync()

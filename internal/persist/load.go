@@ -13,19 +13,34 @@ const progressInterval = time.Second
 // Load fills the store from the directory, and turns the log on if the settings ask
 // for it. With nothing to load and nothing to write it leaves the directory alone.
 // Data that can be read is served even if nothing can be written; Refusal tells of that.
-func (k *Keeper) Load() error {
+//
+// begin, if not nil, is called last, before clients are let in; Load returns its error.
+func (k *Keeper) Load(begin func() error) error {
+	err := k.load()
+	if err == nil && begin != nil {
+		if err = begin(); err != nil {
+			_ = k.log.Stop() // No client has written.
+		}
+	}
+	k.loading.Store(err != nil)
+	return err
+}
+
+// HasDir reports whether the Keeper has claimed its directory.
+func (k *Keeper) HasDir() bool { return k.claimed.Load() }
+
+func (k *Keeper) load() error {
 	k.stepping.Lock()
 	defer k.stepping.Unlock()
 	dir, settings := k.cfg.Dir, k.cfg.Settings.Current()
 	files, err := wal.List(dir)
 	if len(files) == 0 && !settings.WritesFiles() {
-		k.loading.Store(false)
 		return nil
 	}
 	if err = errors.Join(dir.Claim(), err); err != nil {
 		return err
 	}
-	k.claimed = true
+	k.claimed.Store(true)
 	report, err := k.read()
 	if err != nil {
 		return err
@@ -52,7 +67,6 @@ func (k *Keeper) Load() error {
 	// Keys whose deadlines passed while the node was down.
 	for k.cfg.Store.Maintain(k.cfg.Now().UnixNano()) {
 	}
-	k.loading.Store(false)
 	return nil
 }
 

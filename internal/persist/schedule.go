@@ -18,7 +18,7 @@ var ErrSaving = errors.New("a save is in progress")
 
 // schedule is what Step remembers.
 type schedule struct {
-	claimed, logging bool
+	logging bool
 	// tip is the last segment that a restart would read, while not logging.
 	tip uint64
 	// pruned is the number below which files have been removed.
@@ -49,6 +49,14 @@ func (k *Keeper) Save() error {
 	for k.job != nil {
 		_ = k.advance() // Its failure is logged, and this one's may differ.
 	}
+	return k.checkpointNow()
+}
+
+// SaveAfresh is Save that gives up a checkpoint under way.
+func (k *Keeper) SaveAfresh() error {
+	k.stepping.Lock()
+	defer k.stepping.Unlock()
+	k.abandon()
 	return k.checkpointNow()
 }
 

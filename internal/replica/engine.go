@@ -56,6 +56,8 @@ type Config struct {
 	Network Network
 	// Hub, if set, has its messages relayed to and from the peers.
 	Hub *pubsub.Hub
+	// Origins gives the node of the origins that earlier runs knew.
+	Origins map[crdt.Origin]string
 	// BacklogBytes bounds the deltas kept for slow peers; 0 means 64 MiB.
 	BacklogBytes int
 	// RepairReplyBytes is about the size of one repair reply; 0 means 1 MiB.
@@ -106,6 +108,9 @@ func New(cfg Config) *Engine {
 	e.relay = pubsub.NewRelay(cfg.Hub)
 	e.repairer = antientropy.NewRepairer(cfg.Store, &e.directory, cfg.RepairReplyBytes, e.pulled)
 	e.directory.Learn(e.self.Origin, cfg.Name)
+	for o, name := range cfg.Origins {
+		e.directory.Learn(o, name)
+	}
 	e.membersChanged()
 	return e
 }

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"bytes"
 	"errors"
 	"net"
 	"os"
@@ -136,6 +137,7 @@ func (c *conn) receive(p []byte) (int, error) {
 }
 
 func (c *conn) flush() error {
+	c.session.Settle(&c.replies)
 	out := c.replies.Bytes()
 	c.session.CountTraffic(0, len(out))
 	c.session.EndBatch()
@@ -186,16 +188,21 @@ func (c *conn) survives(err error) bool {
 // stops a panic at this connection.
 func (c *conn) finish() {
 	cause := recover()
-	last := c.replies.Bytes()
-	c.session.CountTraffic(0, len(last))
+	c.session.CountTraffic(0, c.replies.Len())
 	// First of all, since a command that panicked still holds its locks.
 	c.session.Close()
 	if cause != nil {
+		whole := bytes.Clone(c.replies.Bytes()[:min(c.wholeReplies, c.replies.Len())])
+		c.replies.Reset()
+		c.replies.Raw(whole)
+	}
+	c.session.Settle(&c.replies)
+	if cause != nil {
 		c.server.log.Error("a command panicked; closing its connection. This is a bug in Godwit",
 			"client", c.socket.RemoteAddr().String(), "panic", cause, "stack", string(debug.Stack()))
-		last = append(last[:min(c.wholeReplies, len(last))], "-ERR internal error, see the server's log\r\n"...)
+		c.replies.Error("ERR internal error, see the server's log")
 	}
-	if _, err := c.outbox.send(last); err == nil {
+	if _, err := c.outbox.send(c.replies.Bytes()); err == nil {
 		_ = c.outbox.waitFor(0) // A failure leaves nothing to do but close.
 	}
 }

@@ -27,6 +27,8 @@ type Copy struct {
 	Met  crdt.Vector
 
 	tx *Tx
+	// flushed holds the tombstones of flushes, by database, until they are written.
+	flushed []crdt.Vector
 	// The walk is at the hash from, in one database of one partition.
 	partition, db int
 	from          uint32
@@ -40,7 +42,11 @@ func (s *Store) BeginCopy() *Copy {
 	s.copies.Add(1)
 	s.seen.mu.RLock()
 	defer s.seen.mu.RUnlock()
-	return &Copy{Seen: s.SeenGroups(), Met: s.seen.met.Clone(), tx: s.NewTx()}
+	c := &Copy{Seen: s.SeenGroups(), Met: s.seen.met.Clone(), tx: s.NewTx()}
+	for _, v := range s.merger.flushed[:Databases] {
+		c.flushed = append(c.flushed, v.Clone())
+	}
+	return c
 }
 
 // Close ends the copy.
@@ -49,7 +55,12 @@ func (c *Copy) Close() { c.tx.store.copies.Add(-1) }
 // Next adds some cells to b, and reports whether there are more.
 func (c *Copy) Next(b *delta.Builder) (more bool) {
 	t := c.tx
-	if c.partition == len(t.store.partitions) {
+	for db, v := range c.flushed {
+		if v.Len() > 0 {
+			b.Flush(1<<db, v)
+		}
+	}
+	if c.flushed = nil; c.partition == len(t.store.partitions) {
 		return false
 	}
 	p := &t.store.partitions[c.partition]

@@ -79,7 +79,7 @@ func (l *Loader) Done() {
 	if s.cfg.Replicated {
 		return
 	}
-	s.merger.flushed = [Databases + 1]crdt.Vector{}
+	s.forgetFlushes()
 	s.graves.stable = math.MaxUint64
 	t := s.merger.tx
 	for i := range s.partitions {

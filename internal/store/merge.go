@@ -20,7 +20,8 @@ type merger struct {
 	ops []delta.Op
 	// batch is the one being merged; the zero Batch during a repair.
 	batch Batch
-	// flushed holds the tombstones of flushes, until `seen` covers them.
+	// flushed holds the tombstones of flushes, until `seen` covers them. It changes
+	// under the lock of `seen`.
 	flushed [Databases + 1]crdt.Vector
 	// changed says that the open key needs saving.
 	changed bool
@@ -337,11 +338,13 @@ func (d *edit) mergeTally(held *cell, in delta.Count, covered bool) {
 
 func (m *merger) flush(databases uint64, v crdt.Vector) {
 	m.tx.store.Meet(v)
+	m.tx.store.seen.mu.Lock()
 	for db := range Databases {
 		if databases&(1<<db) != 0 {
 			m.flushed[db].Merge(v)
 		}
 	}
+	m.tx.store.seen.mu.Unlock()
 	m.tx.eachRecordIn(databases, func(e *entry) {
 		e.flush(v, false)
 		e.save()

@@ -2,6 +2,7 @@ package store
 
 import (
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -36,10 +37,17 @@ func (e *entry) removeSeen() {
 
 func (e *entry) removeTTL() {
 	if e.ttl.Live() {
-		b := e.log()
-		e.setTTL(crdt.Mark{Stamp: e.ttl.Stamp, Removed: true}, NoDeadline)
-		e.tellTTL(b)
+		e.setTTL(e.tellRemoval(kindTTL, e.ttl), NoDeadline)
 	}
+}
+
+// tellRemoval adds the removal of a register to the delta, and returns its mark.
+func (e *entry) tellRemoval(kind delta.Kind, r register) crdt.Mark {
+	m := crdt.Mark{Stamp: r.Stamp, Removed: true}
+	if b := e.log(); b != nil {
+		b.Cell(delta.Cell{Kind: kind, Mark: m})
+	}
+	return m
 }
 
 // removeSlots is removeSeen for all but the registers.
@@ -68,9 +76,7 @@ func (e *entry) removeSlots() {
 func (e *entry) removeType(typ Type) {
 	if typ == String {
 		if e.value.Live() {
-			b := e.log()
-			e.setValue(crdt.Mark{Stamp: e.value.Stamp, Removed: true}, nil)
-			e.tellValue(b)
+			e.setValue(e.tellRemoval(kindString, e.value), nil)
 		}
 		if !e.slots.Empty() {
 			e.edit(kindString, nil).remove().store()

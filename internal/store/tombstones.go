@@ -40,6 +40,12 @@ func (s *Store) keepsTombstones() bool {
 
 func (e *entry) mayBeAhead() bool { return e.flags&ahead != 0 || e.tx.store.seen.holed.Load() }
 
+func (s *Store) forgetFlushes() {
+	s.seen.mu.Lock()
+	defer s.seen.mu.Unlock()
+	s.merger.flushed = [Databases + 1]crdt.Vector{}
+}
+
 // collection is the plan for one round of Maintain.
 type collection struct {
 	// excess is the share of tombstones that are over budget.
@@ -53,7 +59,7 @@ func (s *Store) planCollection() collection {
 	g, floor := &s.graves, s.seen.floor()
 	if floor.Dominates(s.seen.met) {
 		s.seen.holed.Store(false)
-		s.merger.flushed = [Databases + 1]crdt.Vector{}
+		s.forgetFlushes()
 	}
 	count := g.count.Load()
 	// A writer reads the generation after it draws its stamp, and this reads

@@ -38,7 +38,7 @@ type Options struct {
 type Report struct {
 	// Checkpoint is the newest one's number, or 0. With the log up to Needs it shows the
 	// data as of CheckpointTime.
-	Needs Position
+	Needs                           Position
 	Checkpoint                      uint64
 	CheckpointTime, CheckpointBytes int64
 	// End is where the log ends; zero if there is none. Time is that of its last frame.

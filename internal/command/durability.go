@@ -1,0 +1,74 @@
+package command
+
+import (
+	"bytes"
+
+	"github.com/godwitdb/godwit/resp"
+)
+
+const (
+	errLoading replyError = "LOADING Redis is loading the dataset in memory"
+	// keptSpans is the most that a session keeps room for between batches.
+	keptSpans = 256
+)
+
+// span is where a reply lies among those not yet sent.
+type span struct{ start, end int }
+
+// checkDisk refuses a command that the state of the node's files does not allow.
+func (s *Session) checkDisk(c *command) error {
+	keeper, flags := s.x.cfg.Keeper, c.flags
+	if keeper == nil {
+		return nil
+	}
+	if flags&runsQueue != 0 && s.transaction != nil {
+		for _, queued := range s.transaction.calls {
+			flags |= queued.command.flags & write
+		}
+	}
+	if flags&loading == 0 && keeper.Loading() {
+		return errLoading
+	}
+	if flags&write == 0 {
+		return nil
+	}
+	if err := keeper.Refusal(); err != nil {
+		return replyError("MISCONF Errors writing to disk, so writes are refused: " + err.Error())
+	}
+	return nil
+}
+
+// holdBack notes that the reply from start on acknowledges a write.
+func (s *Session) holdBack(w *resp.Writer, start int) {
+	if s.wrote = false; s.x.cfg.Keeper != nil {
+		s.unsettled = append(s.unsettled, span{start, w.Len()})
+	}
+}
+
+// Settle waits until the writes that w acknowledges are as safe as appendfsync
+// promises. If they cannot be, it turns their replies into errors. Call it before
+// sending replies; one wait serves a whole pipeline.
+func (s *Session) Settle(w *resp.Writer) {
+	spans := s.unsettled
+	if len(spans) == 0 {
+		return
+	}
+	if s.unsettled = spans[:0]; cap(spans) > keptSpans {
+		s.unsettled = nil
+	}
+	err := s.x.cfg.Keeper.Commit()
+	if err == nil {
+		return
+	}
+	replies, sent := bytes.Clone(w.Bytes()), 0
+	w.Reset()
+	for _, sp := range spans {
+		if sp.start < sp.end && sp.end <= len(replies) {
+			w.Raw(replies[sent:sp.start])
+			w.Error("MISCONF Errors writing to disk; the write was applied in memory and may not survive a restart: " + err.Error())
+			s.count[errorReplies]++
+			sent = sp.end
+		}
+	}
+	w.Raw(replies[sent:])
+}

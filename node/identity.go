@@ -1,0 +1,127 @@
+package node
+
+import (
+	"fmt"
+	"log/slog"
+	"maps"
+	"math/rand/v2"
+	"os"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/zeebo/xxh3"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/identity"
+)
+
+// memory is what the node knows of itself and its cluster from one run to the next.
+type memory struct {
+	dir disk.Dir
+	// latest is what should be in the file, which the caller must not change.
+	latest atomic.Pointer[identity.File]
+
+	mu    sync.Mutex
+	saved *identity.File
+	// failing keeps a full disk from filling the log.
+	failing bool
+}
+
+// recall reads the identity file, and fills in a missing node-name.
+func recall(dir disk.Dir, s *config.Settings, k *sockets) (*memory, error) {
+	if s.WritesFiles() {
+		if err := dir.Claim(); err != nil {
+			return nil, err
+		}
+	}
+	saved, err := identity.Read(dir)
+	if err != nil {
+		return nil, err
+	}
+	switch {
+	case s.NodeName != "":
+	case saved.Name != "":
+		s.NodeName = saved.Name
+		if err := s.Resolve(); err != nil {
+			return nil, fmt.Errorf("%s: %w; correct the file, or set node-name", dir.Path(identity.FileName), err)
+		}
+	case s.WritesFiles():
+		s.NodeName = fmt.Sprintf("node-%012x", rand.Uint64N(1<<48))
+	default:
+		// With nowhere to keep a name, one that follows from the address lasts as well.
+		host, _ := os.Hostname()
+		s.NodeName = fmt.Sprintf("node-%012x", xxh3.HashString(fmt.Sprint(host, k.advertise, k.local))>>16)
+	}
+	next := saved
+	if next.Name = s.NodeName; s.ClusterSecret != "" && saved.Cluster != s.ClusterName {
+		if next.Cluster, next.Members = s.ClusterName, nil; len(saved.Members) > 0 {
+			s.Warnings = append(s.Warnings, fmt.Sprintf("dir was that of a node of the cluster %q: its data is kept, and its roster dropped", saved.Cluster))
+		}
+	}
+	m := &memory{dir: dir, saved: &saved}
+	m.latest.Store(&next)
+	return m, nil
+}
+
+func (m *memory) roster() (members []gossip.Member) {
+	for _, e := range m.latest.Load().Members {
+		members = append(members, gossip.Member{
+			Name: e.Name, Region: e.Region, Origin: crdt.Origin(e.Origin),
+			ClusterAddr: e.ClusterAddress, SyncPort: e.SyncPort, ClientAddr: e.ClientAddress,
+		})
+	}
+	return members
+}
+
+func (m *memory) origins() map[crdt.Origin]string {
+	origins := map[crdt.Origin]string{}
+	for o, name := range m.latest.Load().Origins {
+		origins[crdt.Origin(o)] = name
+	}
+	return origins
+}
+
+// note takes the roster, and the node of each origin. One goroutine at a time may call it.
+func (m *memory) note(roster []gossip.Member, origins map[crdt.Origin]string) {
+	next := *m.latest.Load()
+	if roster != nil {
+		next.Members = nil
+	}
+	for _, e := range roster {
+		next.Members = append(next.Members, identity.Member{
+			Name: e.Name, Region: e.Region, Origin: identity.Origin(e.Origin),
+			ClusterAddress: e.ClusterAddr, SyncPort: e.SyncPort, ClientAddress: e.ClientAddr,
+		})
+	}
+	next.Origins = map[identity.Origin]string{}
+	maps.Copy(next.Origins, m.latest.Load().Origins)
+	for o, name := range origins {
+		next.Origins[identity.Origin(o)] = name
+	}
+	m.latest.Store(&next)
+}
+
+// save writes the file if it is out of date. The directory must be claimed.
+func (m *memory) save(log *slog.Logger) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	next := m.latest.Load()
+	if next == m.saved {
+		return
+	}
+	var err error
+	if next.Name != m.saved.Name || next.Cluster != m.saved.Cluster ||
+		!slices.Equal(next.Members, m.saved.Members) || !maps.Equal(next.Origins, m.saved.Origins) {
+		err = identity.Write(m.dir, *next)
+	}
+	if err != nil && !m.failing {
+		log.Warn("cannot save the node's name and roster; it will be tried again", "error", err)
+	}
+	if m.failing = err != nil; err == nil {
+		m.saved = next
+	}
+}

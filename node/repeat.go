@@ -1,0 +1,37 @@
+package node
+
+import (
+	"context"
+	"time"
+)
+
+// busyPause lets clients and peers in between slices of background work.
+const busyPause = 200 * time.Microsecond
+
+// repeat calls step until ctx ends: after each interval, at a token on wake, and
+// almost at once if it has more to do.
+func repeat(ctx context.Context, interval time.Duration, wake <-chan struct{}, step func() (more bool)) {
+	timer := time.NewTimer(interval)
+	defer timer.Stop()
+	for {
+		select {
+		case <-timer.C:
+		case <-wake:
+		case <-ctx.Done():
+			return
+		}
+		if step() {
+			timer.Reset(busyPause)
+		} else {
+			timer.Reset(interval)
+		}
+	}
+}
+
+// poke leaves a token in a channel of capacity one.
+func poke(c chan<- struct{}) {
+	select {
+	case c <- struct{}{}:
+	default:
+	}
+}
