@@ -9,6 +9,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/godwitdb/godwit/internal/number"
 )
 
 func TestReadReply(t *testing.T) {
@@ -60,7 +62,7 @@ func writeAny(t *rapid.T, w *Writer, depth int) (v Value) {
 		w.Int(v.Int)
 	case Double:
 		v.Float = rapid.Float64().Draw(t, "float")
-		v.Text = string(appendDouble(nil, v.Float))
+		v.Text = string(number.AppendFloat(nil, v.Float))
 		w.Double(v.Float)
 	case Bulk:
 		v.Text = rapid.String().Draw(t, "text")

@@ -1,11 +1,11 @@
 package resp
 
 import (
-	"bytes"
-	"math"
 	"math/big"
 	"slices"
 	"strconv"
+
+	"github.com/godwitdb/godwit/internal/number"
 )
 
 // Writer appends RESP values to a buffer that it owns; it does no I/O. Where
@@ -75,11 +75,11 @@ func (w *Writer) Bool(b bool) {
 	}
 }
 
-// Double writes the shortest text that reads back as f, laid out as Redis does;
-// in RESP2, as a bulk string.
+// Double writes text that reads back as f, with the digits that Redis gives; in
+// RESP2, as a bulk string.
 func (w *Writer) Double(f float64) {
 	var scratch [32]byte
-	w.number(',', appendDouble(scratch[:0], f))
+	w.number(',', number.AppendFloat(scratch[:0], f))
 }
 
 // BigNumber writes an integer of any size; in RESP2, as a bulk string.
@@ -177,30 +177,4 @@ func appendBulk[T string | []byte](dst []byte, s T) []byte {
 	// Growing once keeps the final CRLF from copying a long value again.
 	dst = slices.Grow(appendHeader(dst, '$', int64(len(s))), len(s)+2)
 	return append(append(dst, s...), '\r', '\n')
-}
-
-func appendDouble(dst []byte, f float64) []byte {
-	switch {
-	case math.IsNaN(f):
-		return append(dst, "nan"...)
-	case math.IsInf(f, 1):
-		return append(dst, "inf"...)
-	case math.IsInf(f, -1):
-		return append(dst, "-inf"...)
-	case f == math.Trunc(f) && math.Abs(f) <= 1<<62:
-		return strconv.AppendFloat(dst, f, 'f', 0, 64)
-	}
-	var scratch [32]byte
-	mantissa, power, _ := bytes.Cut(strconv.AppendFloat(scratch[:0], math.Abs(f), 'e', -1, 64), []byte{'e'})
-	exponent, _ := strconv.Atoi(string(power))
-	// The last digit is worth 10^scale.
-	scale := exponent - max(len(mantissa)-2, 0)
-	if -7 < scale && scale <= 7 || scale < 0 && -4 < exponent && exponent < 4 {
-		return strconv.AppendFloat(dst, f, 'f', -1, 64)
-	}
-	if f < 0 {
-		dst = append(dst, '-')
-	}
-	dst = append(append(dst, mantissa...), 'e', power[0])
-	return append(dst, bytes.TrimLeft(power[1:], "0")...)
 }

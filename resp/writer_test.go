@@ -7,6 +7,8 @@ import (
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/godwitdb/godwit/internal/number"
 )
 
 func TestWriter(t *testing.T) {
@@ -43,7 +45,7 @@ func TestDoubleLayout(t *testing.T) {
 		"1000000000000000000", "1e+19", "12345678901234567000", "1.23451234567e+4", "5e-324", "inf", "-inf", "nan",
 	} {
 		f, err := strconv.ParseFloat(want, 64)
-		if got := string(appendDouble(nil, f)); err != nil || got != want {
+		if got := string(number.AppendFloat(nil, f)); err != nil || got != want {
 			t.Errorf("wrote %s, want %s (%v)", got, want, err)
 		}
 	}
@@ -52,7 +54,7 @@ func TestDoubleLayout(t *testing.T) {
 func TestDoubleReadsBack(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		f := rapid.Float64().Draw(t, "f")
-		text := string(appendDouble(nil, f))
+		text := string(number.AppendFloat(nil, f))
 		if back, err := strconv.ParseFloat(text, 64); err != nil || math.Float64bits(back) != math.Float64bits(f) {
 			t.Fatalf("%v was written as %s", f, text)
 		}
