@@ -1,0 +1,149 @@
+package replica
+
+import (
+	"fmt"
+	"slices"
+	"testing"
+	"time"
+
+	protobuf "google.golang.org/protobuf/proto"
+
+	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/testkit"
+	"github.com/godwitdb/godwit/proto"
+)
+
+// conversation is two engines that meet, repair each other and go on writing. It
+// runs the same way each time, so any one of its messages can be replaced.
+type conversation struct {
+	engines [2]*Engine
+	queue   []letter
+	now     Now
+	writes  int
+}
+
+type letter struct {
+	to   int
+	path Path
+	msg  []byte
+}
+
+func (c *conversation) SendDatagram(to string, msg []byte) {
+	c.queue = append(c.queue, letter{int(to[0] - 'a'), Datagram, msg})
+}
+
+func (c *conversation) SendStream(to string, msg []byte) bool {
+	c.queue = append(c.queue, letter{int(to[0] - 'a'), Stream, msg})
+	return true
+}
+
+func newConversation(partitions int) *conversation {
+	c, names := &conversation{now: Now{Wall: int64(time.Hour)}}, []string{"a", "b"}
+	for i, name := range names {
+		s := store.New(store.Config{Origin: crdt.Origin(1 + i), Replicated: true, Partitions: partitions, Seed: 1})
+		// The backlog is too small for the first writes, which therefore go by repair.
+		c.engines[i] = New(Config{Name: name, Store: s, Network: c, BacklogBytes: 500})
+		c.engines[i].SetRoster(names, true)
+		c.write(i, 60)
+	}
+	return c
+}
+
+func (c *conversation) write(i, members int) {
+	tx := c.engines[i].store.NewTx()
+	tx.AddAll()
+	tx.Begin(c.now.Wall)
+	c.writes++
+	tx.CountTo(fmt.Append(nil, "counter", c.writes%3), int64(c.writes))
+	for n := range members {
+		tx.AddMember([]byte("set"), fmt.Append(nil, c.writes, n))
+	}
+	tx.Commit()
+}
+
+// run passes the n-th message through edit on its way.
+func (c *conversation) run(edit func(n int, msg []byte) []byte) {
+	const rounds, mostMessages = 8, 1000
+	for round, n := 0, 0; round < rounds; round++ {
+		c.write(round%2, 1)
+		for _, e := range c.engines {
+			e.Tick(c.now)
+			e.Status()
+		}
+		for ; len(c.queue) > 0 && n < mostMessages; n++ {
+			l := c.queue[0]
+			c.queue = c.queue[1:]
+			c.engines[l.to].Receive(c.now, l.path, edit(n, l.msg))
+		}
+		c.now.Wall += int64(minHeartbeat)
+		c.now.Mono += minHeartbeat
+	}
+}
+
+// replace runs a conversation in which a forged envelope, with a good checksum,
+// stands in for one message.
+func replace(t *testing.T, partitions, which int, forged *proto.Envelope) {
+	c, msg := newConversation(partitions), peer.Encode(forged)
+	allocated := testkit.Allocated(func() {
+		c.run(func(n int, honest []byte) []byte {
+			if n == which {
+				return msg
+			}
+			return honest
+		})
+	})
+	if allocated > 32<<20+1000*len(msg) {
+		t.Fatalf("a message of %d bytes allocated %d", len(msg), allocated)
+	}
+}
+
+func honestEnvelopes(t testing.TB, partitions int) (all []*proto.Envelope) {
+	newConversation(partitions).run(func(_ int, msg []byte) []byte {
+		env, err := peer.Decode(msg)
+		if err != nil {
+			t.Fatal(err)
+		}
+		all = append(all, env)
+		return msg
+	})
+	return all
+}
+
+func FuzzEnvelope(f *testing.F) {
+	honest := honestEnvelopes(f, 2)
+	if !slices.ContainsFunc(honest, func(env *proto.Envelope) bool {
+		return slices.ContainsFunc(env.GetReply().GetAnswers(), func(a *proto.RepairAnswer) bool { return len(a.Parts) > 0 })
+	}) {
+		f.Fatal("the conversation never descends into a large key")
+	}
+	for n, env := range honest {
+		envelope, _ := protobuf.Marshal(env)
+		f.Add(uint8(n), envelope)
+	}
+	f.Fuzz(func(t *testing.T, which uint8, envelope []byte) {
+		if env := (&proto.Envelope{}); protobuf.Unmarshal(envelope, env) == nil {
+			replace(t, 2, int(which), env)
+		}
+	})
+}
+
+func TestCostlyLiesAreCheapToRefuse(t *testing.T) {
+	const partitions = 1024
+	isBatch := func(env *proto.Envelope) bool { return len(env.GetBatch().GetDeltas()) > 0 }
+	for name, tc := range map[string]struct {
+		pick  func(*proto.Envelope) bool
+		forge func(*proto.Envelope)
+	}{
+		"the last time there is": {isBatch, func(env *proto.Envelope) { env.Batch.To = delta.MaxTime }},
+	} {
+		t.Run(name, func(t *testing.T) {
+			honest := honestEnvelopes(t, partitions)
+			which := slices.IndexFunc(honest, tc.pick)
+			tc.forge(honest[which])
+			replace(t, partitions, which, honest[which])
+		})
+	}
+}
