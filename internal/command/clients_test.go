@@ -22,6 +22,7 @@ type testLink struct {
 }
 
 func (l *testLink) Wake()             { l.woken = true }
+func (l *testLink) Yield()            {}
 func (l *testLink) Gone() bool        { return l.gone }
 func (l *testLink) Unsent() int       { return l.unsent }
 func (l *testLink) Kill(reason error) { l.killedBy = reason }

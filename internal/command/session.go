@@ -44,6 +44,9 @@ type Link interface {
 	Unsent() int
 	// Kill closes the connection.
 	Kill(reason error)
+	// Yield lets clients whose input has come already run first. Unlike the others,
+	// it is called by the session's own goroutine, with no lock held.
+	Yield()
 }
 
 // Session is the state of one client. One goroutine at a time may use it.
@@ -225,6 +228,11 @@ func (s *Session) outOfMemory(c *command) bool {
 // lock takes the partitions that a command needs. If a write to one has yet to
 // serve the clients that were blocked on it, they go first.
 func (s *Session) lock(c *command, args [][]byte) {
+	if c.flags&(usesChannels|whileSubscribed) == usesChannels && s.clockUses == commandsPerClockRead-1 && s.link != nil {
+		// Many libraries send SUBSCRIBE without waiting for its reply, and their users
+		// then publish on another connection. Redis would run the two in that order.
+		s.link.Yield()
+	}
 	for yields := 0; ; yields++ {
 		s.declare(c, args)
 		s.begin()

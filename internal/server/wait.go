@@ -1,6 +1,7 @@
 package server
 
 import (
+	"runtime"
 	"slices"
 	"time"
 
@@ -35,6 +36,9 @@ func (c *conn) Kill(reason error) {
 	c.outbox.fail(reason)
 	c.Wake()
 }
+
+// Yield helps because the runtime wakes the readers of one poll latest first.
+func (c *conn) Yield() { runtime.Gosched() }
 
 // A deadline fails only on a closed socket, which the next read reports.
 func (c *conn) interrupt() { _ = c.socket.SetReadDeadline(time.Unix(1, 0)) }
