@@ -15,7 +15,7 @@ func keyspaceCommands() family {
 			syntax: "key...", summary: "Delete keys, as DEL does."},
 		{name: "exists", arity: -2, flags: readOnly | fast, keys: everyKey(1, keyRO), run: exists, tips: summed,
 			syntax: "key...", summary: "Count how many of the keys exist."},
-		{name: "touch", arity: -2, flags: readOnly | fast, keys: everyKey(1, keyRO), run: exists, tips: summed,
+		{name: "touch", arity: -2, flags: readOnly | fast, keys: everyKey(1, keyRO), run: touch, tips: summed,
 			syntax: "key...", summary: "Look keys up, and count those that exist."},
 		{name: "type", arity: 2, flags: readOnly | fast, keys: oneKey(keyRO), run: typeOf,
 			syntax: "key", summary: "Name the type of a key's value."},
@@ -63,6 +63,14 @@ func exists(s *Session, args [][]byte) error {
 	n := 0
 	for _, key := range args[1:] {
 		n += countTrue(s.countLookup(s.has(key)))
+	}
+	return s.integer(int64(n))
+}
+
+func touch(s *Session, args [][]byte) error {
+	n := 0
+	for _, key := range args[1:] {
+		n += countTrue(s.countLookup(s.tx.Touch(key)))
 	}
 	return s.integer(int64(n))
 }

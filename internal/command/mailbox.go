@@ -39,7 +39,7 @@ func (s *Session) deliver(message pubsub.Message) {
 	m := &s.mail
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	unread := m.messages.Len() + len(message.Pattern) + len(message.Channel) + len(message.Payload)
+	unread := m.messages.Len()
 	if s.link != nil {
 		unread += s.link.Unsent()
 	}
@@ -47,7 +47,7 @@ func (s *Session) deliver(message pubsub.Message) {
 	if limit.Hard == 0 {
 		limit.Hard = maxMail
 	}
-	if s.killed.Load() || s.dropIfOver(limit, unread) {
+	if s.killed.Load() || s.dropIfOver(limit, unread, len(message.Pattern)+len(message.Channel)+len(message.Payload)) {
 		return
 	}
 	w := &m.messages
@@ -85,17 +85,17 @@ func (s *Session) LimitOutput(fresh int) {
 	}
 	s.mail.mu.Lock()
 	defer s.mail.mu.Unlock()
-	s.dropIfOver(limit, fresh+s.link.Unsent()+s.mail.messages.Len())
+	s.dropIfOver(limit, s.link.Unsent()+s.mail.messages.Len(), fresh)
 }
 
 // dropIfOver needs mail.mu.
-func (s *Session) dropIfOver(limit config.OutputLimit, unread int) (dropped bool) {
+func (s *Session) dropIfOver(limit config.OutputLimit, unread, fresh int) (dropped bool) {
 	m := &s.mail
-	over := limit.Hard > 0 && int64(unread) >= limit.Hard
+	over := limit.Hard > 0 && int64(unread+fresh) >= limit.Hard
 	switch {
-	case limit.Soft == 0 || int64(unread) < limit.Soft:
+	case limit.Soft == 0 || int64(unread+fresh) < limit.Soft:
 		m.overSoftSince = time.Time{}
-	case m.overSoftSince.IsZero():
+	case m.overSoftSince.IsZero() || int64(unread) < limit.Soft:
 		m.overSoftSince = s.x.cfg.Now()
 	default:
 		over = over || s.x.cfg.Now().Sub(m.overSoftSince) > limit.SoftFor

@@ -87,7 +87,7 @@ func TestAnyArgumentsGetOneReply(t *testing.T) {
 func TestGetAndSetDoNotAllocate(t *testing.T) {
 	f := newFixture(t, nil)
 	var w resp.Writer
-	for _, line := range []string{"SET key value", "SET key value XX KEEPTTL", "GET key", "GET absent"} {
+	for _, line := range []string{"SET key value", "SET key value XX KEEPTTL", "GET key", "GET absent", "INCR n"} {
 		args := f.split(line)
 		if n := testing.AllocsPerRun(1000, func() { w.Reset(); f.s.Execute(args, &w) }); n != 0 {
 			t.Errorf("%s makes %v allocations", line, n)

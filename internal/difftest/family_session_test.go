@@ -3,6 +3,7 @@ package difftest
 import (
 	"cmp"
 	"math/rand/v2"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -45,6 +46,11 @@ func sessionFamilies() []family {
 func sessionDifferences() []difference {
 	return []difference{
 		{name: "`COMMAND INFO`", only: "7.0", avoid: func(args []string) bool { return isCall(args, "COMMAND INFO watch") }},
+		{name: "A message to its own publisher", only: "7.0", excuse: func(args []string, godwit, redis string) bool {
+			count := regexp.MustCompile(`(?m)^:\d+\r\n`)
+			return (isCall(args, "PUBLISH") || isCall(args, "SPUBLISH")) && count.FindString(godwit) == count.FindString(redis) &&
+				count.ReplaceAllString(godwit, "") == count.ReplaceAllString(redis, "")
+		}},
 	}
 }
 
