@@ -2,7 +2,6 @@ package command
 
 import (
 	"fmt"
-	"math"
 	"slices"
 	"strings"
 	"testing"
@@ -205,7 +204,8 @@ func TestRandomPicksAreFair(t *testing.T) {
 		}
 		chiSquare := 0.0
 		for _, n := range picks {
-			chiSquare += math.Pow(n-total/size, 2) / (total / size)
+			off := n - total/size
+			chiSquare += off * off / (total / size)
 		}
 		// A fair source passes 27.9 once in a thousand runs.
 		if len(picks) != size || chiSquare > 27.9 {

@@ -4,6 +4,7 @@ import (
 	"math"
 	"math/rand/v2"
 
+	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -121,7 +122,13 @@ func (p *picker) writeMoreThanAll(count int64) error {
 		ends = append(ends, encoded.Len())
 		return true
 	})
-	if count > s.x.cfg.Settings.Current().ProtoMaxBulkLen/int64(encoded.Len()/p.size) {
+	settings, mean := s.x.cfg.Settings.Current(), int64(encoded.Len()/p.size)
+	if limit := settings.OutputLimits[config.Normal].Hard; limit > 0 && count > limit/mean {
+		// The reply would cost the client its connection, so there is no need to build it.
+		s.kill(ErrOutputLimit)
+		return errTooManyPicks
+	}
+	if count > settings.ProtoMaxBulkLen/mean {
 		return errTooManyPicks
 	}
 	startElements(s.w, int(count), p.detail)

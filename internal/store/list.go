@@ -3,6 +3,7 @@ package store
 import (
 	"bytes"
 	"encoding/binary"
+	"math/big"
 
 	"github.com/godwitdb/godwit/crdt"
 )
@@ -14,7 +15,9 @@ import (
 //
 // big-endian, so that positions sort as bytes. A stamp is unique and later than any
 // that its node has seen, so a push is one step however long the list has been in
-// use, and so is each of a series of inserts at one place.
+// use, and so is each of a series of inserts at one place. A step before the last
+// may also be the number halfway between two others, which lets inserts close in on
+// a point from both sides dozens of times for each step that they add.
 const stepSize = 17
 
 func validPosition(name, _ []byte) bool { return len(name) > 0 && len(name)%stepSize == 0 }
@@ -39,8 +42,21 @@ func positionBetween(dst, before, after []byte, s crdt.Stamp) []byte {
 				return dst
 			}
 		}
+		if depth < len(after) && bytes.Equal(before[:depth], after[:depth]) {
+			low, high := before[depth:depth+stepSize], after[depth:depth+stepSize]
+			if dst = appendMidpoint(append(dst[:0], before[:depth]...), low, high); !bytes.Equal(dst[depth:], low) {
+				return appendStep(dst, s, true)
+			}
+		}
 	}
 	return appendStep(append(dst[:0], before...), s, true)
+}
+
+// appendMidpoint appends the mean of two steps, read as numbers, rounded down.
+func appendMidpoint(dst, low, high []byte) []byte {
+	var a, b big.Int
+	a.Add(a.SetBytes(low), b.SetBytes(high))
+	return append(dst, a.Rsh(&a, 1).FillBytes(make([]byte, stepSize))...)
 }
 
 // Push adds an item at one end of a list.

@@ -65,6 +65,7 @@ func TestPositionsStaySmall(t *testing.T) {
 		"a capped log":                {1, func(tx *Tx, key []byte) { tx.Push(key, item, true); tx.Trim(key, 0, min(tx.Len(key), 9)) }},
 		"inserts after the first":     {2, func(tx *Tx, key []byte) { tx.Insert(key, 1, item) }},
 		"inserts before the last":     {2, func(tx *Tx, key []byte) { tx.Insert(key, tx.Len(key)-1, item) }},
+		"inserts that close in":       {40, func(tx *Tx, key []byte) { tx.Insert(key, tx.Len(key)/2, item) }},
 		"a queue that ends in a mark": {2, func(tx *Tx, key []byte) { tx.Insert(key, tx.Len(key)-1, item); tx.RemoveRange(key, 0, 1) }},
 	} {
 		onList(func(tx *Tx, key []byte) {
