@@ -125,7 +125,9 @@ func (p *picker) writeMoreThanAll(count int64) error {
 	settings, mean := s.x.cfg.Settings.Current(), int64(encoded.Len()/p.size)
 	if limit := settings.OutputLimits[config.Normal].Hard; limit > 0 && count > limit/mean {
 		// The reply would cost the client its connection, so there is no need to build it.
-		s.kill(ErrOutputLimit)
+		if s.kill(ErrOutputLimit) {
+			s.x.outputLimitDrops.Add(1)
+		}
 		return errTooManyPicks
 	}
 	if count > settings.ProtoMaxBulkLen/mean {
