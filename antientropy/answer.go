@@ -2,6 +2,7 @@ package antientropy
 
 import (
 	"errors"
+	"slices"
 
 	protobuf "google.golang.org/protobuf/proto"
 
@@ -46,6 +47,13 @@ func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 	if len(reply.Answers) > 0 {
 		p.Exposed = r.store.Clock()
 	}
+	if slices.ContainsFunc(reply.Answers, func(a *proto.RepairAnswer) bool { return len(a.Cells) > 0 }) {
+		// A tombstone has the stamp of what it removed, and must stay until every
+		// member has seen the removal itself. Those of long-dead origins are in `seen`.
+		met := r.store.Gaps()
+		met.Merge(r.directory.Summarize(r.store.Met()).Listed)
+		reply.Met = peer.Whole(met).Proto()
+	}
 	send(p, &proto.Envelope{Reply: reply})
 	return nil
 }
@@ -76,6 +84,8 @@ func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, erro
 		}
 		opened.Seen = append(opened.Seen, seen)
 	}
+	generation, buried := r.store.Buried(open.Generation)
+	opened.Generation, opened.Buried = generation, toWire(buried)
 	names := r.directory.Names()
 	for s := range listed.All() {
 		if name, ok := names[s.Origin]; ok {
@@ -102,6 +112,10 @@ func (r *Repairer) answerQuery(q *proto.RepairQuery, b *budget) (*proto.RepairAn
 		if len(question.List.GetLeaves()) == len(merkle.LeafSet{}) {
 			return r.answerList(partition, question.List, b), nil
 		}
+	case *proto.RepairQuery_Tombstones:
+		if spanOf(question.Tombstones.GetLarge()).Valid() {
+			return r.answerTombstones(partition, question.Tombstones, b), nil
+		}
 	case *proto.RepairQuery_Fetch:
 		if span := spanOf(question.Fetch); span.Valid() {
 			return r.answerFetch(span, question.Fetch.GetWhole(), b), nil
@@ -116,9 +130,18 @@ func (r *Repairer) answerList(partition int, list *proto.RepairList, b *budget) 
 	if list.Cells {
 		cells = &delta.Builder{}
 	}
+	return fillList(answer, cells, b, func(visit func(db int, key []byte, hash uint64)) (uint64, int) {
+		return r.store.List(partition, &leaves, answer.Cursor, cells, visit)
+	})
+}
+
+// fillList goes on from the answer's cursor, a step at a time, while the budget lasts.
+func fillList(answer *proto.RepairAnswer, cells *delta.Builder, b *budget,
+	step func(visit func(db int, key []byte, hash uint64)) (next uint64, read int),
+) *proto.RepairAnswer {
 	for keyBytes := 0; ; {
 		var read int
-		answer.Cursor, read = r.store.List(partition, &leaves, answer.Cursor, cells, func(db int, key []byte, hash uint64) {
+		answer.Cursor, read = step(func(db int, key []byte, hash uint64) {
 			answer.Keys = append(answer.Keys, &proto.RepairKey{Db: uint32(db), Key: key, Hash: hash})
 			keyBytes += len(key) + 16
 		})

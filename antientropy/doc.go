@@ -4,7 +4,8 @@
 // its Merkle trees, descends to the leaves that differ, lists their keys, and
 // fetches the keys that differ, splitting a large one into ranges until few
 // cells are left. It merges those, and removes its own cells that the peer's
-// vector covers and the peer lacks. When a partition is done it adopts that
+// vector covers and the peer lacks. It also takes the tombstones that the peer has
+// made since its last pull. When a partition is done it adopts that
 // vector. The side that answers keeps no state.
 //
 // [Repairer] is a state machine that package node drives; to run Godwit inside a

@@ -29,7 +29,9 @@ type pull struct {
 	// seen holds the peer's vectors, read before any of its cells.
 	seen    []crdt.Vector
 	members uint64
-	work    map[int]*work
+	// generation is that of the peer's tombstones at the start.
+	generation uint64
+	work       map[int]*work
 	// finished lists the partitions that are done and not yet adopted.
 	finished []int
 
@@ -65,7 +67,7 @@ func (pl *pull) push(q *proto.RepairQuery) {
 func (pl *pull) nextQueries() []*proto.RepairQuery {
 	i := len(pl.queries)
 	for weight := 0; i > 0 && weight < requestWeight; i-- {
-		if q := pl.queries[i-1]; q.GetList() != nil {
+		if q := pl.queries[i-1]; q.GetList() != nil || q.GetTombstones() != nil {
 			weight += listWeight
 		} else {
 			weight += 1 + len(q.GetFetch().GetKey())/keyWeight
@@ -79,24 +81,27 @@ func (pl *pull) nextQueries() []*proto.RepairQuery {
 
 func (pl *pull) take(wall int64, asked *proto.RepairRequest, reply *proto.RepairReply) error {
 	if asked.Open != nil {
-		return pl.takeOpened(reply.Opened)
+		return pl.takeOpened(asked.Open, reply.Opened)
 	}
 	answered := len(reply.Answers)
-	if answered == 0 || answered > len(asked.Queries) {
+	met, err := peer.ParseSummary(reply.Met)
+	if err != nil || answered == 0 || answered > len(asked.Queries) {
 		return errReply
 	}
+	pl.store.Meet(met.Listed)
 	for _, q := range slices.Backward(asked.Queries[answered:]) {
 		pl.queries = append(pl.queries, q)
 	}
 	for i, answer := range reply.Answers {
 		q := asked.Queries[i]
 		partition := int(q.Partition)
-		var err error
 		switch question := q.Question.(type) {
 		case *proto.RepairQuery_Node:
 			err = pl.takeHashes(partition, question.Node, answer.Hashes)
 		case *proto.RepairQuery_List:
 			err = pl.takeList(wall, partition, question.List, answer)
+		case *proto.RepairQuery_Tombstones:
+			err = pl.takeTombstones(wall, partition, question.Tombstones, answer)
 		case *proto.RepairQuery_Fetch:
 			err = pl.takeFetch(wall, partition, spanOf(question.Fetch), answer)
 		}
@@ -112,11 +117,11 @@ func (pl *pull) take(wall int64, asked *proto.RepairRequest, reply *proto.Repair
 	return nil
 }
 
-func (pl *pull) takeOpened(opened *proto.RepairOpened) error {
+func (pl *pull) takeOpened(open *proto.RepairOpen, opened *proto.RepairOpened) error {
 	if opened == nil || len(opened.Roots) != 0 && len(opened.Roots) != len(pl.asked) {
 		return errReply
 	}
-	pl.members = opened.Members
+	pl.members, pl.generation = opened.Members, opened.Generation
 	for _, n := range opened.Names {
 		pl.directory.Learn(crdt.Origin(n.Origin), n.Name)
 	}
@@ -139,14 +144,15 @@ func (pl *pull) takeOpened(opened *proto.RepairOpened) error {
 	for i, p := range slices.Backward(pl.asked) {
 		switch {
 		case len(opened.Roots) == 0 || opened.Roots[i] == mine[i]:
-			pl.finished = append(pl.finished, p)
-			continue
 		case mine[i] == 0 && pl.audit == nil:
 			pl.list(p, merkle.LeafSet(bytes.Repeat([]byte{0xff}, len(merkle.LeafSet{}))), true)
 		default:
 			pl.descend(p, 0)
 		}
-		if fault.Broken(fault.SeenBeforeCells) {
+		if _, buried := slices.BinarySearch(opened.Buried, uint32(p)); buried && pl.audit == nil {
+			pl.askTombstones(p, &proto.RepairTombstones{First: open.Generation, Last: opened.Generation})
+		}
+		if pl.work[p].open == 0 || fault.Broken(fault.SeenBeforeCells) {
 			pl.finished = append(pl.finished, p)
 		}
 	}
@@ -282,10 +288,14 @@ func (pl *pull) takeFetch(wall int64, partition int, span store.Span, answer *pr
 }
 
 func (pl *pull) reconcile(wall int64, partition int, span store.Span, cells []byte) error {
+	return pl.merge(wall, partition, span, cells, pl.seen[pl.work[partition].vector])
+}
+
+func (pl *pull) merge(wall int64, partition int, span store.Span, cells []byte, seen crdt.Vector) error {
 	if len(cells) == 0 {
 		return nil
 	}
-	repaired, err := pl.store.Reconcile(wall, partition, span, cells, pl.seen[pl.work[partition].vector])
+	repaired, err := pl.store.Reconcile(wall, partition, span, cells, seen)
 	pl.peer.RepairedKeys += uint64(repaired)
 	return err
 }

@@ -37,6 +37,8 @@ type Repairer struct {
 	pull   *pull
 	lastID uint64
 	audits map[*peer.Peer]*audit
+	// generations says up to where each peer's tombstones have been fetched.
+	generations map[*peer.Peer]uint64
 }
 
 // request is one that has not been answered yet.
@@ -52,7 +54,7 @@ type request struct {
 func NewRepairer(s *store.Store, d *peer.Directory, replyBytes int, finished func(p *peer.Peer, members uint64)) *Repairer {
 	return &Repairer{
 		store: s, directory: d, replyBytes: cmp.Or(replyBytes, defaultReplyBytes), finished: finished,
-		audits: map[*peer.Peer]*audit{},
+		audits: map[*peer.Peer]*audit{}, generations: map[*peer.Peer]uint64{},
 	}
 }
 
@@ -65,6 +67,7 @@ func (r *Repairer) Pull(now peer.Now, p *peer.Peer) { r.open(now, p, nil, nil) }
 // Forget drops all that is under way with a peer, which has restarted or left.
 func (r *Repairer) Forget(p *peer.Peer) {
 	delete(r.audits, p)
+	delete(r.generations, p)
 	if r.pull != nil && r.pull.peer == p {
 		r.pull = nil
 	}
@@ -122,6 +125,7 @@ func (r *Repairer) open(now peer.Now, p *peer.Peer, some []int, a *audit) {
 	r.pull = &pull{Repairer: r, peer: p, asked: partitions, audit: a, mine: r.store.Seen(), work: map[int]*work{}}
 	r.ask(now, &proto.RepairRequest{Open: &proto.RepairOpen{
 		Partitions: toWire(some), Digest: digest, Seen: r.directory.Summarize(r.pull.mine).Proto(),
+		Generation: r.generations[p],
 	}})
 }
 
@@ -152,6 +156,7 @@ func (r *Repairer) finish(now peer.Now) {
 	}
 	pl.peer.Repairs++
 	if len(pl.asked) == r.store.Partitions() {
+		r.generations[pl.peer] = pl.generation
 		r.finished(pl.peer, pl.members)
 	}
 }

@@ -656,10 +656,12 @@ func (x *RepairRequest) GetQueries() []*RepairQuery {
 
 // RepairReply answers the first of a request's queries, as many as fit.
 type RepairReply struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Opened        *RepairOpened          `protobuf:"bytes,2,opt,name=opened,proto3" json:"opened,omitempty"`
-	Answers       []*RepairAnswer        `protobuf:"bytes,3,rep,name=answers,proto3" json:"answers,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Id      uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Opened  *RepairOpened          `protobuf:"bytes,2,opt,name=opened,proto3" json:"opened,omitempty"`
+	Answers []*RepairAnswer        `protobuf:"bytes,3,rep,name=answers,proto3" json:"answers,omitempty"`
+	// With answers: a bound on the deltas that made the tombstones among them.
+	Met           *Vector `protobuf:"bytes,4,opt,name=met,proto3" json:"met,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -715,6 +717,13 @@ func (x *RepairReply) GetAnswers() []*RepairAnswer {
 	return nil
 }
 
+func (x *RepairReply) GetMet() *Vector {
+	if x != nil {
+		return x.Met
+	}
+	return nil
+}
+
 // RepairOpen asks for vectors and roots.
 type RepairOpen struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -723,7 +732,9 @@ type RepairOpen struct {
 	// The XOR of the puller's roots for them.
 	Digest uint64 `protobuf:"fixed64,2,opt,name=digest,proto3" json:"digest,omitempty"`
 	// The puller's own seen, so that a rest that both share need not be sent.
-	Seen          *Vector `protobuf:"bytes,3,opt,name=seen,proto3" json:"seen,omitempty"`
+	Seen *Vector `protobuf:"bytes,3,opt,name=seen,proto3" json:"seen,omitempty"`
+	// The generation in the answer to its last finished pull, or 0.
+	Generation    uint64 `protobuf:"varint,4,opt,name=generation,proto3" json:"generation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -779,6 +790,13 @@ func (x *RepairOpen) GetSeen() *Vector {
 	return nil
 }
 
+func (x *RepairOpen) GetGeneration() uint64 {
+	if x != nil {
+		return x.Generation
+	}
+	return 0
+}
+
 // RepairOpened holds vectors that were read before the roots.
 type RepairOpened struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -788,7 +806,11 @@ type RepairOpened struct {
 	// As in Heartbeat.
 	Members uint64 `protobuf:"fixed64,3,opt,name=members,proto3" json:"members,omitempty"`
 	// The node that each origin in seen belongs to, where known.
-	Names         []*OriginName `protobuf:"bytes,4,rep,name=names,proto3" json:"names,omitempty"`
+	Names []*OriginName `protobuf:"bytes,4,rep,name=names,proto3" json:"names,omitempty"`
+	// The present generation of tombstones, and the partitions that may have some
+	// from the generation asked for on.
+	Generation    uint64   `protobuf:"varint,5,opt,name=generation,proto3" json:"generation,omitempty"`
+	Buried        []uint32 `protobuf:"varint,6,rep,packed,name=buried,proto3" json:"buried,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -847,6 +869,20 @@ func (x *RepairOpened) GetMembers() uint64 {
 func (x *RepairOpened) GetNames() []*OriginName {
 	if x != nil {
 		return x.Names
+	}
+	return nil
+}
+
+func (x *RepairOpened) GetGeneration() uint64 {
+	if x != nil {
+		return x.Generation
+	}
+	return 0
+}
+
+func (x *RepairOpened) GetBuried() []uint32 {
+	if x != nil {
+		return x.Buried
 	}
 	return nil
 }
@@ -967,6 +1003,7 @@ type RepairQuery struct {
 	//	*RepairQuery_Node
 	//	*RepairQuery_List
 	//	*RepairQuery_Fetch
+	//	*RepairQuery_Tombstones
 	Question      isRepairQuery_Question `protobuf_oneof:"question"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1043,6 +1080,15 @@ func (x *RepairQuery) GetFetch() *RepairFetch {
 	return nil
 }
 
+func (x *RepairQuery) GetTombstones() *RepairTombstones {
+	if x != nil {
+		if x, ok := x.Question.(*RepairQuery_Tombstones); ok {
+			return x.Tombstones
+		}
+	}
+	return nil
+}
+
 type isRepairQuery_Question interface {
 	isRepairQuery_Question()
 }
@@ -1060,11 +1106,17 @@ type RepairQuery_Fetch struct {
 	Fetch *RepairFetch `protobuf:"bytes,4,opt,name=fetch,proto3,oneof"`
 }
 
+type RepairQuery_Tombstones struct {
+	Tombstones *RepairTombstones `protobuf:"bytes,5,opt,name=tombstones,proto3,oneof"`
+}
+
 func (*RepairQuery_Node) isRepairQuery_Question() {}
 
 func (*RepairQuery_List) isRepairQuery_Question() {}
 
 func (*RepairQuery_Fetch) isRepairQuery_Question() {}
+
+func (*RepairQuery_Tombstones) isRepairQuery_Question() {}
 
 // RepairList asks for the keys in some leaves.
 type RepairList struct {
@@ -1207,12 +1259,83 @@ func (x *RepairFetch) GetWhole() bool {
 	return false
 }
 
+// RepairTombstones asks for the tombstones of the generations first to last.
+type RepairTombstones struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	First uint64                 `protobuf:"varint,1,opt,name=first,proto3" json:"first,omitempty"`
+	Last  uint64                 `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	// It is answered like a list from this cursor on, with the cells of small keys.
+	Cursor uint64 `protobuf:"varint,3,opt,name=cursor,proto3" json:"cursor,omitempty"`
+	// If set, it is answered like this fetch of a large key instead, with no parts.
+	Large         *RepairFetch `protobuf:"bytes,4,opt,name=large,proto3" json:"large,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RepairTombstones) Reset() {
+	*x = RepairTombstones{}
+	mi := &file_proto_peer_proto_msgTypes[16]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RepairTombstones) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RepairTombstones) ProtoMessage() {}
+
+func (x *RepairTombstones) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[16]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RepairTombstones.ProtoReflect.Descriptor instead.
+func (*RepairTombstones) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{16}
+}
+
+func (x *RepairTombstones) GetFirst() uint64 {
+	if x != nil {
+		return x.First
+	}
+	return 0
+}
+
+func (x *RepairTombstones) GetLast() uint64 {
+	if x != nil {
+		return x.Last
+	}
+	return 0
+}
+
+func (x *RepairTombstones) GetCursor() uint64 {
+	if x != nil {
+		return x.Cursor
+	}
+	return 0
+}
+
+func (x *RepairTombstones) GetLarge() *RepairFetch {
+	if x != nil {
+		return x.Large
+	}
+	return nil
+}
+
 // RepairAnswer answers one query.
 type RepairAnswer struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// For node.
 	Hashes []uint64 `protobuf:"fixed64,1,rep,packed,name=hashes,proto3" json:"hashes,omitempty"`
-	// For list and fetch: bare delta ops.
+	// For all others: bare delta ops.
 	Cells []byte `protobuf:"bytes,2,opt,name=cells,proto3" json:"cells,omitempty"`
 	// For list: the keys that are not in cells, and the next cursor or 0.
 	Keys   []*RepairKey `protobuf:"bytes,3,rep,name=keys,proto3" json:"keys,omitempty"`
@@ -1226,7 +1349,7 @@ type RepairAnswer struct {
 
 func (x *RepairAnswer) Reset() {
 	*x = RepairAnswer{}
-	mi := &file_proto_peer_proto_msgTypes[16]
+	mi := &file_proto_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1238,7 +1361,7 @@ func (x *RepairAnswer) String() string {
 func (*RepairAnswer) ProtoMessage() {}
 
 func (x *RepairAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[16]
+	mi := &file_proto_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1251,7 +1374,7 @@ func (x *RepairAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairAnswer.ProtoReflect.Descriptor instead.
 func (*RepairAnswer) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{16}
+	return file_proto_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *RepairAnswer) GetHashes() []uint64 {
@@ -1308,7 +1431,7 @@ type RepairKey struct {
 
 func (x *RepairKey) Reset() {
 	*x = RepairKey{}
-	mi := &file_proto_peer_proto_msgTypes[17]
+	mi := &file_proto_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1320,7 +1443,7 @@ func (x *RepairKey) String() string {
 func (*RepairKey) ProtoMessage() {}
 
 func (x *RepairKey) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[17]
+	mi := &file_proto_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1333,7 +1456,7 @@ func (x *RepairKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairKey.ProtoReflect.Descriptor instead.
 func (*RepairKey) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{17}
+	return file_proto_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RepairKey) GetDb() uint32 {
@@ -1368,7 +1491,7 @@ type RepairPart struct {
 
 func (x *RepairPart) Reset() {
 	*x = RepairPart{}
-	mi := &file_proto_peer_proto_msgTypes[18]
+	mi := &file_proto_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1380,7 +1503,7 @@ func (x *RepairPart) String() string {
 func (*RepairPart) ProtoMessage() {}
 
 func (x *RepairPart) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[18]
+	mi := &file_proto_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1393,7 +1516,7 @@ func (x *RepairPart) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairPart.ProtoReflect.Descriptor instead.
 func (*RepairPart) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{18}
+	return file_proto_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RepairPart) GetLimit() []byte {
@@ -1466,23 +1589,31 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\rRepairRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12)\n" +
 	"\x04open\x18\x02 \x01(\v2\x15.godwit.v1.RepairOpenR\x04open\x120\n" +
-	"\aqueries\x18\x03 \x03(\v2\x16.godwit.v1.RepairQueryR\aqueries\"\x81\x01\n" +
+	"\aqueries\x18\x03 \x03(\v2\x16.godwit.v1.RepairQueryR\aqueries\"\xa6\x01\n" +
 	"\vRepairReply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\x06opened\x18\x02 \x01(\v2\x17.godwit.v1.RepairOpenedR\x06opened\x121\n" +
-	"\aanswers\x18\x03 \x03(\v2\x17.godwit.v1.RepairAnswerR\aanswers\"k\n" +
+	"\aanswers\x18\x03 \x03(\v2\x17.godwit.v1.RepairAnswerR\aanswers\x12#\n" +
+	"\x03met\x18\x04 \x01(\v2\x11.godwit.v1.VectorR\x03met\"\x8b\x01\n" +
 	"\n" +
 	"RepairOpen\x12\x1e\n" +
 	"\n" +
 	"partitions\x18\x01 \x03(\rR\n" +
 	"partitions\x12\x16\n" +
 	"\x06digest\x18\x02 \x01(\x06R\x06digest\x12%\n" +
-	"\x04seen\x18\x03 \x01(\v2\x11.godwit.v1.VectorR\x04seen\"\x96\x01\n" +
+	"\x04seen\x18\x03 \x01(\v2\x11.godwit.v1.VectorR\x04seen\x12\x1e\n" +
+	"\n" +
+	"generation\x18\x04 \x01(\x04R\n" +
+	"generation\"\xce\x01\n" +
 	"\fRepairOpened\x12)\n" +
 	"\x04seen\x18\x01 \x03(\v2\x15.godwit.v1.RepairSeenR\x04seen\x12\x14\n" +
 	"\x05roots\x18\x02 \x03(\x06R\x05roots\x12\x18\n" +
 	"\amembers\x18\x03 \x01(\x06R\amembers\x12+\n" +
-	"\x05names\x18\x04 \x03(\v2\x15.godwit.v1.OriginNameR\x05names\"S\n" +
+	"\x05names\x18\x04 \x03(\v2\x15.godwit.v1.OriginNameR\x05names\x12\x1e\n" +
+	"\n" +
+	"generation\x18\x05 \x01(\x04R\n" +
+	"generation\x12\x16\n" +
+	"\x06buried\x18\x06 \x03(\rR\x06buried\"S\n" +
 	"\n" +
 	"RepairSeen\x12%\n" +
 	"\x04seen\x18\x01 \x01(\v2\x11.godwit.v1.VectorR\x04seen\x12\x1e\n" +
@@ -1492,12 +1623,15 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\n" +
 	"OriginName\x12\x16\n" +
 	"\x06origin\x18\x01 \x01(\x06R\x06origin\x12\x12\n" +
-	"\x04name\x18\x02 \x01(\tR\x04name\"\xaa\x01\n" +
+	"\x04name\x18\x02 \x01(\tR\x04name\"\xe9\x01\n" +
 	"\vRepairQuery\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x14\n" +
 	"\x04node\x18\x02 \x01(\rH\x00R\x04node\x12+\n" +
 	"\x04list\x18\x03 \x01(\v2\x15.godwit.v1.RepairListH\x00R\x04list\x12.\n" +
-	"\x05fetch\x18\x04 \x01(\v2\x16.godwit.v1.RepairFetchH\x00R\x05fetchB\n" +
+	"\x05fetch\x18\x04 \x01(\v2\x16.godwit.v1.RepairFetchH\x00R\x05fetch\x12=\n" +
+	"\n" +
+	"tombstones\x18\x05 \x01(\v2\x1b.godwit.v1.RepairTombstonesH\x00R\n" +
+	"tombstonesB\n" +
 	"\n" +
 	"\bquestion\"R\n" +
 	"\n" +
@@ -1510,7 +1644,12 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x12\n" +
 	"\x04from\x18\x03 \x01(\fR\x04from\x12\x14\n" +
 	"\x05limit\x18\x04 \x01(\fR\x05limit\x12\x14\n" +
-	"\x05whole\x18\x05 \x01(\bR\x05whole\"\xc5\x01\n" +
+	"\x05whole\x18\x05 \x01(\bR\x05whole\"\x82\x01\n" +
+	"\x10RepairTombstones\x12\x14\n" +
+	"\x05first\x18\x01 \x01(\x04R\x05first\x12\x12\n" +
+	"\x04last\x18\x02 \x01(\x04R\x04last\x12\x16\n" +
+	"\x06cursor\x18\x03 \x01(\x04R\x06cursor\x12,\n" +
+	"\x05large\x18\x04 \x01(\v2\x16.godwit.v1.RepairFetchR\x05large\"\xc5\x01\n" +
 	"\fRepairAnswer\x12\x16\n" +
 	"\x06hashes\x18\x01 \x03(\x06R\x06hashes\x12\x14\n" +
 	"\x05cells\x18\x02 \x01(\fR\x05cells\x12(\n" +
@@ -1539,27 +1678,28 @@ func file_proto_peer_proto_rawDescGZIP() []byte {
 	return file_proto_peer_proto_rawDescData
 }
 
-var file_proto_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 19)
+var file_proto_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
 var file_proto_peer_proto_goTypes = []any{
-	(*Envelope)(nil),      // 0: godwit.v1.Envelope
-	(*Publications)(nil),  // 1: godwit.v1.Publications
-	(*Publication)(nil),   // 2: godwit.v1.Publication
-	(*Batch)(nil),         // 3: godwit.v1.Batch
-	(*Vector)(nil),        // 4: godwit.v1.Vector
-	(*Heartbeat)(nil),     // 5: godwit.v1.Heartbeat
-	(*Exposure)(nil),      // 6: godwit.v1.Exposure
-	(*RepairRequest)(nil), // 7: godwit.v1.RepairRequest
-	(*RepairReply)(nil),   // 8: godwit.v1.RepairReply
-	(*RepairOpen)(nil),    // 9: godwit.v1.RepairOpen
-	(*RepairOpened)(nil),  // 10: godwit.v1.RepairOpened
-	(*RepairSeen)(nil),    // 11: godwit.v1.RepairSeen
-	(*OriginName)(nil),    // 12: godwit.v1.OriginName
-	(*RepairQuery)(nil),   // 13: godwit.v1.RepairQuery
-	(*RepairList)(nil),    // 14: godwit.v1.RepairList
-	(*RepairFetch)(nil),   // 15: godwit.v1.RepairFetch
-	(*RepairAnswer)(nil),  // 16: godwit.v1.RepairAnswer
-	(*RepairKey)(nil),     // 17: godwit.v1.RepairKey
-	(*RepairPart)(nil),    // 18: godwit.v1.RepairPart
+	(*Envelope)(nil),         // 0: godwit.v1.Envelope
+	(*Publications)(nil),     // 1: godwit.v1.Publications
+	(*Publication)(nil),      // 2: godwit.v1.Publication
+	(*Batch)(nil),            // 3: godwit.v1.Batch
+	(*Vector)(nil),           // 4: godwit.v1.Vector
+	(*Heartbeat)(nil),        // 5: godwit.v1.Heartbeat
+	(*Exposure)(nil),         // 6: godwit.v1.Exposure
+	(*RepairRequest)(nil),    // 7: godwit.v1.RepairRequest
+	(*RepairReply)(nil),      // 8: godwit.v1.RepairReply
+	(*RepairOpen)(nil),       // 9: godwit.v1.RepairOpen
+	(*RepairOpened)(nil),     // 10: godwit.v1.RepairOpened
+	(*RepairSeen)(nil),       // 11: godwit.v1.RepairSeen
+	(*OriginName)(nil),       // 12: godwit.v1.OriginName
+	(*RepairQuery)(nil),      // 13: godwit.v1.RepairQuery
+	(*RepairList)(nil),       // 14: godwit.v1.RepairList
+	(*RepairFetch)(nil),      // 15: godwit.v1.RepairFetch
+	(*RepairTombstones)(nil), // 16: godwit.v1.RepairTombstones
+	(*RepairAnswer)(nil),     // 17: godwit.v1.RepairAnswer
+	(*RepairKey)(nil),        // 18: godwit.v1.RepairKey
+	(*RepairPart)(nil),       // 19: godwit.v1.RepairPart
 }
 var file_proto_peer_proto_depIdxs = []int32{
 	5,  // 0: godwit.v1.Envelope.heartbeat:type_name -> godwit.v1.Heartbeat
@@ -1575,20 +1715,23 @@ var file_proto_peer_proto_depIdxs = []int32{
 	9,  // 10: godwit.v1.RepairRequest.open:type_name -> godwit.v1.RepairOpen
 	13, // 11: godwit.v1.RepairRequest.queries:type_name -> godwit.v1.RepairQuery
 	10, // 12: godwit.v1.RepairReply.opened:type_name -> godwit.v1.RepairOpened
-	16, // 13: godwit.v1.RepairReply.answers:type_name -> godwit.v1.RepairAnswer
-	4,  // 14: godwit.v1.RepairOpen.seen:type_name -> godwit.v1.Vector
-	11, // 15: godwit.v1.RepairOpened.seen:type_name -> godwit.v1.RepairSeen
-	12, // 16: godwit.v1.RepairOpened.names:type_name -> godwit.v1.OriginName
-	4,  // 17: godwit.v1.RepairSeen.seen:type_name -> godwit.v1.Vector
-	14, // 18: godwit.v1.RepairQuery.list:type_name -> godwit.v1.RepairList
-	15, // 19: godwit.v1.RepairQuery.fetch:type_name -> godwit.v1.RepairFetch
-	17, // 20: godwit.v1.RepairAnswer.keys:type_name -> godwit.v1.RepairKey
-	18, // 21: godwit.v1.RepairAnswer.parts:type_name -> godwit.v1.RepairPart
-	22, // [22:22] is the sub-list for method output_type
-	22, // [22:22] is the sub-list for method input_type
-	22, // [22:22] is the sub-list for extension type_name
-	22, // [22:22] is the sub-list for extension extendee
-	0,  // [0:22] is the sub-list for field type_name
+	17, // 13: godwit.v1.RepairReply.answers:type_name -> godwit.v1.RepairAnswer
+	4,  // 14: godwit.v1.RepairReply.met:type_name -> godwit.v1.Vector
+	4,  // 15: godwit.v1.RepairOpen.seen:type_name -> godwit.v1.Vector
+	11, // 16: godwit.v1.RepairOpened.seen:type_name -> godwit.v1.RepairSeen
+	12, // 17: godwit.v1.RepairOpened.names:type_name -> godwit.v1.OriginName
+	4,  // 18: godwit.v1.RepairSeen.seen:type_name -> godwit.v1.Vector
+	14, // 19: godwit.v1.RepairQuery.list:type_name -> godwit.v1.RepairList
+	15, // 20: godwit.v1.RepairQuery.fetch:type_name -> godwit.v1.RepairFetch
+	16, // 21: godwit.v1.RepairQuery.tombstones:type_name -> godwit.v1.RepairTombstones
+	15, // 22: godwit.v1.RepairTombstones.large:type_name -> godwit.v1.RepairFetch
+	18, // 23: godwit.v1.RepairAnswer.keys:type_name -> godwit.v1.RepairKey
+	19, // 24: godwit.v1.RepairAnswer.parts:type_name -> godwit.v1.RepairPart
+	25, // [25:25] is the sub-list for method output_type
+	25, // [25:25] is the sub-list for method input_type
+	25, // [25:25] is the sub-list for extension type_name
+	25, // [25:25] is the sub-list for extension extendee
+	0,  // [0:25] is the sub-list for field type_name
 }
 
 func init() { file_proto_peer_proto_init() }
@@ -1601,6 +1744,7 @@ func file_proto_peer_proto_init() {
 		(*RepairQuery_Node)(nil),
 		(*RepairQuery_List)(nil),
 		(*RepairQuery_Fetch)(nil),
+		(*RepairQuery_Tombstones)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -1608,7 +1752,7 @@ func file_proto_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_proto_peer_proto_rawDesc), len(file_proto_peer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   19,
+			NumMessages:   20,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

@@ -9,7 +9,7 @@ import (
 
 const (
 	// orphanDue is the deadline given to a TTL register that says "never" and has
-	// outlived its key, so that expiry clears it away.
+	// outlived its key, and to the remnant of a stream, so that expiry clears them away.
 	orphanDue = 1
 	// othersWait is how many milliseconds a node leaves the delete of an expired
 	// key to the node that set the TTL, so that one delete usually serves all.
@@ -47,7 +47,7 @@ func (s *Store) SetHorizon(h Horizon) {
 
 // due returns when expiry should remove the key, or 0 for never.
 func (e *entry) due() int64 {
-	if e.deadline == NoDeadline && e.typ == None && e.ttl.Live() {
+	if e.deadline == NoDeadline && e.typ == None && (e.ttl.Live() || e.flags&mixed != 0) {
 		return orphanDue
 	}
 	return e.deadline

@@ -66,6 +66,22 @@ func (s *Store) Roots() []uint64 {
 func (s *Store) List(partition int, leaves *merkle.LeafSet, cursor uint64, cells *delta.Builder,
 	visit func(db int, key []byte, hash uint64),
 ) (next uint64, read int) {
+	return s.walk(partition, cursor, func(record []byte) bool {
+		key, _ := recordKey(record)
+		return leaves.Has(merkle.LeafOf(keyHash(recordDB(record), key)))
+	}, func(e *entry) {
+		if cells != nil && e.object == nil {
+			cells.Key(e.db, e.key)
+			e.tellRegisters(cells)
+			e.tellSlots(cells, sharedSpan(), maxString)
+		} else if hash := e.digest(); hash != 0 {
+			visit(e.db, bytes.Clone(e.key), hash)
+		}
+	})
+}
+
+// walk is List for the records that are wanted.
+func (s *Store) walk(partition int, cursor uint64, wanted func(record []byte) bool, visit func(*entry)) (next uint64, read int) {
 	t, p := s.merger.tx, &s.partitions[partition]
 	t.beginOn(p, 0)
 	defer t.Commit()
@@ -73,21 +89,14 @@ func (s *Store) List(partition int, leaves *merkle.LeafSet, cursor uint64, cells
 		if read >= listSlice {
 			return cursor, read
 		}
-		db, from := int(cursor/hashSpace), uint32(cursor%hashSpace)
+		from := uint32(cursor % hashSpace)
 		var limit uint32
-		t.found, limit = p.tables[db].scan(t.found[:0], from, listSlice)
+		t.found, limit = p.tables[cursor/hashSpace].scan(t.found[:0], from, listSlice)
 		cursor += uint64(limit - from)
 		read += len(t.found)
 		for _, found := range t.found {
-			if key, _ := recordKey(p.arena.record(refOf(found))); !leaves.Has(merkle.LeafOf(keyHash(db, key))) {
-				continue
-			}
-			if e := t.loadFound(p, found); cells != nil && e.object == nil {
-				cells.Key(db, e.key)
-				e.tellRegisters(cells)
-				e.tellSlots(cells, sharedSpan(), maxString)
-			} else if hash := e.digest(); hash != 0 {
-				visit(db, bytes.Clone(e.key), hash)
+			if wanted(p.arena.record(refOf(found))) {
+				visit(t.loadFound(p, found))
 			}
 		}
 	}

@@ -47,7 +47,7 @@ func (s *Store) Reconcile(wall int64, partition int, sp Span, cells []byte, peer
 	s.Meet(peerSeen)
 	m.encoded = cells
 	m.apply(wall, func(e *entry, ops []delta.Op) {
-		if e.ref != 0 {
+		if e.ref != 0 && peerSeen.Len() > 0 {
 			m.removeLacking(e, sp, ops, peerSeen)
 		}
 	})

@@ -25,9 +25,11 @@ func (e *entry) save() {
 		}
 	}
 	now.visible = e.typ != None && e.flags&lapsed == 0
-	if now.tombstones > 0 && e.flags&queued == 0 {
-		e.flags |= queued
-		p.graves.push(t.store.graves.generation.Load(), e.db, e.key)
+	if now.tombstones > 0 {
+		if p.graves.latest = t.store.graves.generation.Load(); e.flags&queued == 0 {
+			e.flags |= queued
+			p.graves.push(p.graves.latest, e.db, e.key)
+		}
 	}
 	if now.visible && !e.stored.visible {
 		t.announce(EventNew, e.db, e.key)
@@ -128,7 +130,8 @@ func (e *entry) settleObject() {
 func (e *entry) resolveType() {
 	candidates := (e.grown | e.typ.bit()) &^ None.bit()
 	e.grown = 0
-	if e.flags&mixed == 0 && bits.OnesCount16(uint16(candidates)) <= 1 {
+	remnant := (e.flags&mixed != 0 || candidates&Stream.bit() != 0) && e.streamIsRemnant()
+	if e.flags&mixed == 0 && !remnant && bits.OnesCount16(uint16(candidates)) <= 1 {
 		e.typ = None
 		if e.value.Live() || e.slots.Total(nil).Count(slot.Live) > 0 {
 			e.typ = Type(bits.TrailingZeros16(uint16(candidates)))
@@ -139,6 +142,11 @@ func (e *entry) resolveType() {
 	e.typ = None
 	e.flags &^= mixed
 	for typ := String; typ < typeCount; typ++ {
+		if typ == Stream && remnant {
+			// It never shows, and the next write clears it like any hidden type.
+			e.flags |= mixed
+			continue
+		}
 		s := e.latestStamp(typ)
 		if typ == String && e.value.Live() && e.value.Stamp.Compare(s) > 0 {
 			s = e.value.Stamp

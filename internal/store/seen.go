@@ -110,6 +110,13 @@ func (s *Store) Gaps() (gaps crdt.Vector) {
 	return gaps
 }
 
+// Met returns a new vector of all stamps that this store has drawn or come across.
+func (s *Store) Met() crdt.Vector {
+	met := s.seen.met.Clone()
+	met.Raise(crdt.Stamp{Time: s.clock.Last(), Origin: s.cfg.Origin})
+	return met
+}
+
 // Meet notes that the stamps that v covers exist.
 func (s *Store) Meet(v crdt.Vector) {
 	for stamp := range v.All() {

@@ -136,6 +136,8 @@ func (e *entry) dropTombstones(early bool) {
 // An item is: generation | db:1 | len(key) | key.
 type graveQueue struct {
 	items []byte
+	// latest is the last generation in which a key with tombstones was saved.
+	latest uint64
 }
 
 func (q *graveQueue) empty() bool { return len(q.items) == 0 }
