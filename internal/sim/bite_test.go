@@ -3,9 +3,11 @@
 package sim
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/godwitdb/godwit/internal/fault"
+	"github.com/godwitdb/godwit/internal/sim/model"
 )
 
 func TestBrokenRulesAreCaught(t *testing.T) {
@@ -15,9 +17,9 @@ func TestBrokenRulesAreCaught(t *testing.T) {
 		for seed := uint64(1); seed <= testSeeds && !caught; seed++ {
 			fault.Break(rule)
 			err := Run(optionsFor(t, seed))
-			// The failure counts only if the broken rule is its cause.
+			// The failure counts only if the broken rule is its cause, and it shows in the data.
 			fault.Break(fault.None)
-			if caught = err != nil && Run(optionsFor(t, seed)) == nil; caught {
+			if caught = err != nil && !errors.Is(err, model.ErrNoTombstone) && Run(optionsFor(t, seed)) == nil; caught {
 				t.Logf("rule %d, seed %d: %v", rule, seed, err)
 			}
 		}

@@ -37,6 +37,8 @@ type Config struct {
 	Lanes, BacklogBytes, RepairReplyBytes, TombstoneBudget int
 	// Delay is every link's at the start, one way; 0 means 10 ms.
 	Delay time.Duration
+	// RosterDelay is the longest that a running node takes to learn of an Add or a Forget.
+	RosterDelay time.Duration
 	// Trace, if set, gets a line for each command, fault and log record, and with
 	// TraceMessages for each message too.
 	Trace         io.Writer
@@ -84,6 +86,7 @@ func (c *Cluster) create(name string) *Node {
 // Add starts a new, empty node and puts it on every roster.
 func (c *Cluster) Add(name string) *Node {
 	n := c.create(name)
+	n.listedAt = c.now + c.cfg.RosterDelay
 	n.Start()
 	c.announceRoster()
 	return n
@@ -99,8 +102,15 @@ func (c *Cluster) Forget(name string) {
 
 func (c *Cluster) announceRoster() {
 	for _, n := range c.nodes {
-		if n.Running() {
-			n.engine.SetRoster(c.roster(), true)
+		learn := func() {
+			if n.Running() {
+				n.engine.SetRoster(c.roster(), true)
+			}
+		}
+		if c.cfg.RosterDelay == 0 {
+			learn()
+		} else {
+			c.after(c.upTo(c.cfg.RosterDelay), learn)
 		}
 	}
 }

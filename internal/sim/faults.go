@@ -103,9 +103,17 @@ func clockFaults() []mishap {
 		}},
 		{"clock jump", severe, func(r *run, n *Node) func() {
 			limit := pick(r.rng, []time.Duration{500 * time.Millisecond, 5 * time.Second, 3 * year})
-			n.SetClock(r.upTo(2*limit)-limit, 0)
-			r.tracef("  by %v", n.offset)
-			return func() { n.SetClock(0, 0) }
+			r.jump(n, r.upTo(2*limit)-limit)
+			return func() { r.jump(n, 0) }
 		}},
+	}
+}
+
+func (r *run) jump(n *Node, offset time.Duration) {
+	was := n.Wall()
+	n.SetClock(offset, 0)
+	r.tracef("  %s's clock is %v ahead", n.Name, offset)
+	if n.Running() && n.Wall() < was {
+		r.watches[n.index].view.Unsteady = true
 	}
 }

@@ -1,6 +1,12 @@
 package sim
 
-import "github.com/godwitdb/godwit/internal/sim/model"
+import (
+	"fmt"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/replica"
+	"github.com/godwitdb/godwit/internal/sim/model"
+)
 
 // maxCreated bounds the nodes of a run, forgotten ones included.
 const maxCreated = 8
@@ -18,6 +24,14 @@ func nodeFaults() []mishap {
 		{"crash", serious, func(r *run, n *Node) func() { return r.crash(n, keepsAll) }},
 		{"crash and wipe", serious, func(r *run, n *Node) func() { return r.crash(n, keepsNothing) }},
 		{"crash and return from an old copy", severe, func(r *run, n *Node) func() { return r.crash(n, keepsOldCopy) }},
+		{"clean restart", serious, func(r *run, n *Node) func() {
+			r.restartCleanly(n)
+			return nil
+		}},
+		{"crash loop", severe, func(r *run, n *Node) func() {
+			r.crashLoop(n, 3+r.rng.IntN(6))
+			return nil
+		}},
 		{"new member", severe, func(r *run, _ *Node) func() {
 			if len(r.nodes) < maxCreated {
 				r.started(r.Add(nodeName(len(r.nodes))))
@@ -37,6 +51,46 @@ func nodeFaults() []mishap {
 			})
 			return nil
 		}},
+	}
+}
+
+// restartCleanly has a node hand its data over, and start again empty.
+func (r *run) restartCleanly(n *Node) {
+	if !awake(n) {
+		return
+	}
+	p, had := n.process, n.store.Seen()
+	p.stopping = true
+	p.engine.BeginHandover(n.Now())
+	var poll func()
+	poll = func() {
+		if n.process != p || r.healed {
+			return
+		}
+		if !p.engine.HandedOver() {
+			r.after(replica.TickInterval, poll)
+			return
+		}
+		for _, st := range n.Status().Peers {
+			if other := r.Node(st.Name); st.Reachable && other.Running() && other.origin == st.Origin && !other.store.Seen().Dominates(had) {
+				r.check(n, fmt.Errorf("the handover has ended, and %s lacks some of it", other.Name))
+			}
+		}
+		r.crash(n, keepsNothing)()
+	}
+	poll()
+}
+
+// crashLoop leaves more dead origins behind than a heartbeat lists.
+func (r *run) crashLoop(n *Node, times int) {
+	if times > 0 && awake(n) && !r.healed {
+		r.command(n)
+		r.after(r.upTo(3*time.Millisecond), func() {
+			if n.Running() && !r.healed {
+				r.crash(n, pick(r.rng, []keeps{keepsAll, keepsNothing}))()
+				r.after(r.upTo(400*time.Millisecond), func() { r.crashLoop(n, times-1) })
+			}
+		})
 	}
 }
 
@@ -83,7 +137,7 @@ func (r *run) keepCopy(n *Node) {
 }
 
 func (r *run) restart(n *Node) {
-	if !n.Running() {
+	if !n.Running() && !n.forgotten {
 		n.StartFrom(r.watches[n.index].disk)
 		r.started(n)
 		r.traceCells(n)

@@ -19,21 +19,19 @@ func (r *run) heal() {
 	r.tracef("all faults end")
 	r.healed = true
 	r.HealAll()
+	r.EachLink(func(_, _ string, l *Link) { l.Delay, l.Jitter = r.cfg.Delay, 0 })
 	for _, n := range r.Nodes() {
-		n.SetClock(0, 0)
+		r.jump(n, 0)
 		r.restart(n)
 		n.Resume()
 	}
-	for end := r.now + restLimit; ; {
-		r.Advance(restPoll)
-		n, err := r.unrest()
-		if err == nil {
-			break
-		}
-		if r.now > end {
-			r.check(n, fmt.Errorf("%v after healing, %w", restLimit, err))
-		}
+	if nodes := r.Nodes(); len(nodes) > 2 && r.profile.severity >= serious && r.chance(0.25) {
+		r.tracef("but %s and %s must do with a relay", nodes[0].Name, nodes[1].Name)
+		r.Cut(nodes[0].Name, nodes[1].Name)
+		r.await(r.difference)
+		r.HealAll()
 	}
+	r.await(r.unrest)
 	first := r.Nodes()[0]
 	for _, n := range r.Nodes() {
 		r.refresh(n)
@@ -42,12 +40,59 @@ func (r *run) heal() {
 			r.compareKeys(n, first, db)
 		}
 	}
+	if r.chance(0.1) {
+		r.await(r.repairing())
+	}
+}
+
+// await lets time pass until a check has no complaint.
+func (r *run) await(complaint func() (*Node, error)) {
+	for end := r.now + restLimit; ; {
+		r.Advance(restPoll)
+		n, err := complaint()
+		if err == nil {
+			return
+		}
+		if r.now > end {
+			r.check(n, fmt.Errorf("after %v, %w", restLimit, err))
+		}
+	}
+}
+
+func (r *run) difference() (*Node, error) {
+	if !r.Converged() {
+		return r.Nodes()[0], errors.New("the replicas differ")
+	}
+	return nil, nil
+}
+
+// repairing returns a check that complains until there has been no repair traffic
+// for longer than lies between two audits.
+func (r *run) repairing() func() (*Node, error) {
+	var bytes uint64
+	since := r.now
+	return func() (*Node, error) {
+		was := bytes
+		bytes = 0
+		for _, n := range r.Nodes() {
+			for _, p := range n.Status().Peers {
+				bytes += p.RepairBytes
+			}
+		}
+		if bytes != was {
+			since = r.now
+		}
+		if r.now-since < 3*time.Second {
+			return r.Nodes()[0], errors.New("equal replicas go on repairing")
+		}
+		return nil, nil
+	}
 }
 
 // unrest returns a node that has yet to come to rest, and why.
 func (r *run) unrest() (*Node, error) {
-	if !r.Converged() {
-		return r.Nodes()[0], errors.New("the replicas differ")
+	if n, err := r.difference(); err != nil {
+		return n, err
 	}
 	for _, n := range r.Nodes() {
 		if gaps := n.store.Gaps(); gaps.Len() > 0 {

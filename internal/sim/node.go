@@ -33,6 +33,8 @@ type Node struct {
 	links     []*Link
 	forgotten bool
 	origin    crdt.Origin
+	// listedAt is when it is sure to be on every roster.
+	listedAt time.Duration
 
 	// The wall clock was offset ahead at driftSince, and gains drift seconds a second.
 	offset, driftSince time.Duration
@@ -53,6 +55,7 @@ type process struct {
 	flushDue  bool
 	nextFlush time.Duration
 	paused    bool
+	stopping  bool
 	held      []func()
 }
 

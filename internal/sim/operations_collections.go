@@ -53,3 +53,24 @@ func listOperations() []operation {
 		{command: "LMOVE $key $other LEFT RIGHT", weight: 1, key: thinned, other: model.Effect{Gives: "item"}},
 	}
 }
+
+func sortedSetOperations() []operation {
+	return []operation{
+		{command: "ZADD $key $n $name", weight: 6, key: put("score")},
+		{command: "ZADD $key GT $n $name", weight: 1, key: removed},
+		{command: "ZADD $key $n $text", weight: 2, key: added("score")},
+		{command: "ZINCRBY $key $half $name", weight: 8, key: added("score")},
+		{command: "ZREM $key $name", weight: 3, key: removed},
+		{command: "ZPOPMIN $key", weight: 1, key: thinned},
+		{command: "ZREMRANGEBYRANK $key $index $index", weight: 1, key: thinned},
+		{command: "ZRANGESTORE $other $key 0 2", weight: 1, key: untouched, other: replaced},
+	}
+}
+
+func hyperLogLogOperations() []operation {
+	return []operation{
+		{command: "PFADD $key $text", weight: 8, key: thinned},
+		{command: "PFADD $key $many", weight: 1, key: thinned},
+		{command: "PFMERGE $other $key", weight: 1, key: untouched, other: thinned},
+	}
+}

@@ -34,6 +34,10 @@ func patchOperations() []operation {
 		{command: "SET $key $long", weight: 4, key: set},
 		{command: "APPEND $key $text", weight: 6, key: changed},
 		{command: "APPEND $key $long", weight: 1, key: changed},
-		{command: "SETRANGE $key $n $text", weight: 4, key: changed},
+		{command: "SETRANGE $key $n $text", weight: 3, key: changed},
+		{command: "SETRANGE $key 1100 $text", weight: 1, key: changed},
+		{command: "SETBIT $key $bit 1", weight: 3, key: changed},
+		{command: "BITFIELD $key INCRBY u8 $bit 1", weight: 1, key: changed},
+		{command: "BITOP XOR $other $key $other", weight: 1, key: untouched, other: replaced},
 	}
 }

@@ -17,6 +17,8 @@ type reader struct {
 	command []string
 	// sortEvery, if set, is the number of values for each name, by which they are sorted.
 	sortEvery int
+	// lastOfEvery, if set, keeps only the last of each so many values.
+	lastOfEvery int
 }
 
 var readers = map[string]reader{
@@ -25,6 +27,7 @@ var readers = map[string]reader{
 	"set":         {command: []string{"SMEMBERS"}, sortEvery: 1},
 	"zset":        {command: []string{"ZRANGE", "0", "-1", "WITHSCORES"}, sortEvery: 2},
 	"list":        {command: []string{"LRANGE", "0", "-1"}},
+	"stream":      {command: []string{"XRANGE", "-", "+"}, lastOfEvery: 3},
 	"hyperloglog": {command: []string{"PFCOUNT"}, shownAs: "string"},
 }
 
@@ -44,6 +47,13 @@ func readKey(cl *Client, db int, key, typ string) model.Reading {
 	}
 	if how.sortEvery > 0 {
 		got.Contents = slices.Concat(slices.SortedFunc(slices.Chunk(got.Contents, how.sortEvery), slices.Compare)...)
+	}
+	if how.lastOfEvery > 0 {
+		var last []string
+		for values := range slices.Chunk(got.Contents, how.lastOfEvery) {
+			last = append(last, values[len(values)-1])
+		}
+		got.Contents = last
 	}
 	return got
 }

@@ -106,10 +106,10 @@ func newRun(opts Options) *run {
 		cfg.Nodes = append(cfg.Nodes, nodeName(i))
 	}
 	if profile.severity >= serious {
-		cfg.BacklogBytes, cfg.RepairReplyBytes = pick(rng, []int{0, 0, 200, 1500}), pick(rng, []int{0, 1, 300})
+		cfg.BacklogBytes, cfg.RepairReplyBytes = pick(rng, []int{0, 0, 200, 1500}), pick(rng, []int{0, 200, 1000})
 	}
 	if profile.severity >= severe {
-		cfg.TombstoneBudget = pick(rng, []int{0, 0, 1, 4})
+		cfg.TombstoneBudget, cfg.RosterDelay = pick(rng, []int{0, 0, 1, 4}), pick(rng, []time.Duration{0, 2 * time.Second})
 	}
 	r := &run{Cluster: New(cfg), profile: profile, model: model.Model{EarlyDrops: cfg.TombstoneBudget != 0}}
 	r.tracef("%s: backlog %d, repair reply %d, tombstone budget %d", profile.Name, cfg.BacklogBytes, cfg.RepairReplyBytes, cfg.TombstoneBudget)
@@ -135,4 +135,4 @@ func (r *run) anyNode(ok func(*Node) bool) *Node {
 	return pick(r.rng, nodes)
 }
 
-func awake(n *Node) bool { return n.Running() && !n.paused }
+func awake(n *Node) bool { return n.Running() && !n.paused && !n.stopping }

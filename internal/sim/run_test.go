@@ -3,6 +3,7 @@ package sim
 import (
 	"flag"
 	"os"
+	"runtime/debug"
 	"slices"
 	"strings"
 	"testing"
@@ -34,6 +35,8 @@ func optionsFor(t *testing.T, seed uint64) Options {
 
 func TestSeeds(t *testing.T) {
 	const maxFailures = 20
+	// Runs make much garbage and keep little.
+	defer debug.SetGCPercent(debug.SetGCPercent(1000))
 	failures := 0
 	for i := uint64(0); i < *seedCount && failures < maxFailures; i++ {
 		opts := optionsFor(t, *firstSeed+i)

@@ -27,7 +27,7 @@ func (r *run) started(n *Node) {
 	if n.index == len(r.watches) {
 		r.watches = append(r.watches, &watch{})
 	}
-	view, err := r.model.Start(n.origin, cellsOf(n))
+	view, err := r.model.Start(n.origin, cellsOf(n), r.now >= n.listedAt)
 	r.check(n, err)
 	r.check(n, view.Claims(seenOf(n)))
 	w := r.watches[n.index]
@@ -42,7 +42,7 @@ func (r *run) observe(n *Node, msg []byte) {
 		w.roots = roots
 		r.traceCells(n)
 		if msg == nil {
-			r.check(n, w.view.Maintained(cellsOf(n), n.Wall()/1e6))
+			r.check(n, w.view.Maintained(cellsOf(n), n.Wall()/1e6, n.store.Clock()))
 		} else if env, _ := peer.Decode(msg); env.GetBatch() != nil {
 			r.check(n, w.view.Delivered(cellsOf(n)))
 		} else {
@@ -61,6 +61,7 @@ func (r *run) refresh(n *Node) {
 
 func cellsOf(n *Node) (cells []model.Cell) {
 	n.store.Dump(func(partition, db int, key []byte, held []store.Cell) {
+		cells = slices.Grow(cells, max(len(held), 32))
 		k := model.Key{DB: db, Name: string(key)}
 		for _, c := range held {
 			kind, counter := strings.CutSuffix(c.Kind, "-counter")

@@ -31,7 +31,8 @@ type operation struct {
 func families() [][]operation {
 	return [][]operation{
 		stringOperations(), counterOperations(), patchOperations(),
-		hashOperations(), setOperations(), listOperations(),
+		hashOperations(), setOperations(), listOperations(), sortedSetOperations(),
+		hyperLogLogOperations(), streamOperations(),
 	}
 }
 
@@ -53,6 +54,7 @@ var blanks = map[string]func(d *draw) string{
 	"$text":  (*draw).text,
 	"$long":  func(d *draw) string { return d.text() + strings.Repeat(".", pick(d.rng, []int{125, 200, 1020, 1500})) },
 	"$n":     func(d *draw) string { return strconv.Itoa(d.rng.IntN(100)) },
+	"$bit":   func(d *draw) string { return strconv.Itoa(200 + d.rng.IntN(3000)) },
 	"$index": func(d *draw) string { return strconv.Itoa(d.rng.IntN(6) - 3) },
 	"$ms":    func(d *draw) string { return strconv.Itoa(pick(d.rng, []int{50, 400, 1500, 1e7}) + d.rng.IntN(500)) },
 	"$by":    func(d *draw) string { return d.amount(1) },
@@ -115,6 +117,7 @@ func (r *run) command(n *Node) {
 		args, effects := r.fill(n, db, pick(r.rng, r.operations))
 		cmd.Effects = r.applied(n, cl.Do(args...), effects)
 	}
+	cmd.UpTo = n.store.Clock()
 	w := r.watches[n.index]
 	r.traceCells(n)
 	r.check(n, w.view.Ran(cmd, cellsOf(n)))
@@ -162,7 +165,7 @@ func (r *run) fill(n *Node, db int, op operation) (args []string, effects []mode
 	}
 	for _, word := range strings.Fields(op.command) {
 		if word == "$many" {
-			for range 10 + r.rng.IntN(60) {
+			for range 5 + r.rng.IntN(35) {
 				args = append(args, d.text())
 			}
 		} else if blank := blanks[word]; blank != nil {

@@ -1,11 +1,15 @@
 package model
 
 import (
+	"errors"
 	"fmt"
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
 )
+
+// ErrNoTombstone says that a delete has left no trace on its own node.
+var ErrNoTombstone = errors.New("the delete left nothing to beat an earlier write")
 
 // Scope is what a command removes, of all that its node holds of a key.
 type Scope uint8
@@ -46,9 +50,9 @@ type Effect struct {
 type Command struct {
 	// Effects names each key once.
 	Effects []Effect
-	// Now is in Unix milliseconds. The command drew its stamps after the time After.
-	Now   int64
-	After uint64
+	// Now is in Unix milliseconds. The command drew its stamps in (After, UpTo].
+	Now         int64
+	After, UpTo uint64
 }
 
 // Ran takes the node's cells after a command.
@@ -61,18 +65,21 @@ func (n *Node) Ran(cmd Command, cells []Cell) error {
 		return err
 	}
 	for _, w := range went {
-		w.taken, w.forgiven = true, false
+		w.take(crdt.Stamp{Time: cmd.UpTo, Origin: n.origin})
 	}
 	for _, w := range made {
 		w.joined = only(onKey(before, w.Key), n.holds)
+		// Expiry waited until this node had the TTL and was past it, unless it has
+		// started or turned its clock back since.
+		for _, old := range w.joined {
+			if old.expiredBy != nil && !n.Unsteady && m.born[n.origin] < old.expiredBy.command && !old.forgiven {
+				return fmt.Errorf("%v was written beside %v, which expiry has taken elsewhere", w, old)
+			}
+		}
 	}
 	for _, w := range slices.Concat(made, went) {
-		i := slices.IndexFunc(cmd.Effects, func(e Effect) bool { return e.Key == w.Key || e.Takes == Flushed && e.DB == w.DB })
-		if i < 0 {
+		if !slices.ContainsFunc(cmd.Effects, func(e Effect) bool { return e.Key == w.Key || e.Takes == Flushed && e.DB == w.DB }) {
 			return fmt.Errorf("the command changed %v, of another key", w)
-		}
-		if cmd.Effects[i].Takes == Flushed && !w.Counter && w.Stamp.Compare(m.flushed[w.Place]) > 0 {
-			m.flushed[w.Place] = w.Stamp
 		}
 	}
 	for _, e := range cmd.Effects {
@@ -103,22 +110,13 @@ func (n *Node) enter(cmd Command, cells []Cell) (made []*write) {
 			made = append(made, w)
 		}
 	}
-	// The rule for DEL holds whether or not the node has kept a tombstone.
-	for _, e := range cmd.Effects {
-		if e.Deletes {
-			m.add(Cell{Place: Place{Key: e.Key, Kind: "string"}, Stamp: crdt.Stamp{Time: cmd.After + 1, Origin: n.origin}, Removed: true})
-		}
-	}
 	return made
 }
 
 // obeyed checks an effect against what the node held before, and the writes that it made.
 func (n *Node) obeyed(e Effect, now int64, before, made []*write) error {
 	if e.Takes == Flushed {
-		if left := only(n.held, func(w *write) bool { return w.DB == e.DB }); len(left) > 0 {
-			return fmt.Errorf("the flush left %v", left[0])
-		}
-		return nil
+		return n.flush(e.DB)
 	}
 	had, has := onKey(before, e.Key), onKey(n.held, e.Key)
 	if !e.Always && slices.Equal(had, has) {
@@ -137,9 +135,28 @@ func (n *Node) obeyed(e Effect, now int64, before, made []*write) error {
 	if e.Gives != "" && !slices.ContainsFunc(made, func(w *write) bool { return w.Kind == e.Gives && w.amount == e.Adds }) {
 		return fmt.Errorf("the command should write a %s, adding %g, and wrote %v", e.Gives, e.Adds, made)
 	}
+	if e.Deletes && !slices.ContainsFunc(n.model.byPlace[Place{Key: e.Key, Kind: "string"}], func(w *write) bool {
+		return w.Removed && w.command == n.model.commands
+	}) {
+		return ErrNoTombstone
+	}
 	if e.Copies != nil {
 		if got, want := read(has, now), read(onKey(before, *e.Copies), now); got.String() != want.String() {
 			return fmt.Errorf("the copy of %v is %v", want, got)
+		}
+	}
+	return nil
+}
+
+// flush checks a flush, and notes what it covers: all that the node has had.
+func (n *Node) flush(db int) error {
+	m := n.model
+	for _, w := range only(m.writes, func(w *write) bool { return w.DB == db && !w.Removed }) {
+		if n.holds(w) {
+			return fmt.Errorf("the flush left %v", w)
+		}
+		if (n.gone[w] || n.covers(w)) && w.Stamp.Compare(m.flushed[w.Place]) > 0 {
+			m.flushed[w.Place] = w.Stamp
 		}
 	}
 	return nil

@@ -9,6 +9,7 @@ package model
 
 import (
 	"fmt"
+	"math"
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -70,6 +71,18 @@ type write struct {
 	// its removal. A message in flight or an old copy may have either still, so from
 	// then on both outcomes are allowed.
 	lost, forgiven bool
+	// removal stamps the first delta that removed it.
+	removal crdt.Stamp
+	// expiredBy is the TTL for which a node's upkeep has deleted it.
+	expiredBy *write
+}
+
+// take notes that a node which held w has removed it, in the delta with the given stamp.
+func (w *write) take(delta crdt.Stamp) {
+	if !w.taken || w.forgiven {
+		w.removal = delta
+	}
+	w.taken, w.forgiven = true, false
 }
 
 // mayBeGone reports whether there is any reason for a node to lack w.
@@ -85,7 +98,8 @@ type Model struct {
 	commands int
 	// born gives the number of commands that came before each origin started.
 	born map[crdt.Origin]int
-	// flushed gives the latest write to each register that a flush took.
+	// flushed gives the latest write to each place that a flush covered. A flush
+	// leaves no tombstones, so the writes that came before it have none either.
 	flushed map[Place]crdt.Stamp
 }
 
@@ -99,14 +113,19 @@ type Node struct {
 	gone map[*write]bool
 	// seen is by partition.
 	seen []crdt.Vector
+	// Unsteady says that its wall clock has gone back.
+	Unsteady bool
 }
 
-// Start notes a new run of a node, and the cells that it starts with.
-func (m *Model) Start(origin crdt.Origin, cells []Cell) (*Node, error) {
+// Start notes a new run of a node, and the cells that it starts with. listed says
+// that the node is on every member's roster already.
+func (m *Model) Start(origin crdt.Origin, cells []Cell, listed bool) (*Node, error) {
 	if m.born == nil {
 		m.born, m.byPlace, m.flushed = map[crdt.Origin]int{}, map[Place][]*write{}, map[Place]crdt.Stamp{}
 	}
-	m.born[origin] = m.commands
+	if m.born[origin] = m.commands; !listed {
+		m.born[origin] = math.MaxInt
+	}
 	n := &Node{model: m, origin: origin, gone: map[*write]bool{}}
 	_, _, err := n.hold(cells)
 	return n, err

@@ -1,6 +1,7 @@
 package model
 
 import (
+	"cmp"
 	"encoding/binary"
 	"fmt"
 	"maps"
@@ -13,9 +14,16 @@ import (
 // types gives the type that each kind of cell is a part of.
 var types = map[string]string{
 	"string": "string", "field": "hash", "member": "set", "score": "zset", "item": "list", "registers": "hyperloglog",
+	"entry": "stream", "entries-added": "stream", "created": "stream",
 }
 
-func typeOf(w *write) string { return types[w.Kind] }
+// attendants are the kinds that are part of a type, and alone do not make a key exist.
+var attendants = map[string]string{
+	"last-id": "stream", "max-deleted-id": "stream", "pending": "stream", "consumer": "stream",
+	"mark": "stream", "passed": "stream", "progress": "stream", "start": "stream", "group": "stream",
+}
+
+func typeOf(w *write) string { return cmp.Or(types[w.Kind], attendants[w.Kind]) }
 
 // Reading is what a client should see of a key.
 type Reading struct {
@@ -23,8 +31,8 @@ type Reading struct {
 	Type string
 	// Deadline is in Unix milliseconds, or 0.
 	Deadline int64
-	// Contents is a string's value, a list's items in order, or else each name
-	// and its value or score, in the order of the names.
+	// Contents is a string's value, a list's items or a stream's values in order, or
+	// else each name and its value or score, in the order of the names.
 	Contents []string
 }
 
@@ -39,7 +47,10 @@ func (n *Node) Read(k Key, now int64) Reading { return read(onKey(n.held, k), no
 func (n *Node) Overdue(now int64) fmt.Stringer {
 	for _, w := range n.held {
 		// A TTL with no key waits for its deadline like any other.
-		if held := onKey(n.held, w.Key); w.Kind == "ttl" && shown(held, now) == "" && deadline(held) < now {
+		if types[w.Kind] != "" {
+			continue
+		}
+		if held := onKey(n.held, w.Key); shown(held, now) == "" && deadline(held) < now {
 			return w
 		}
 	}
@@ -57,7 +68,11 @@ func deadline(held []*write) (ms int64) {
 
 // shown returns the type of the latest of a key's writes, unless the key has expired.
 func shown(held []*write, now int64) string {
-	last := latest(only(held, func(w *write) bool { return w.Kind != "ttl" }))
+	exists := map[string]bool{}
+	for _, w := range held {
+		exists[types[w.Kind]] = types[w.Kind] != ""
+	}
+	last := latest(only(held, func(w *write) bool { return exists[typeOf(w)] }))
 	if due := deadline(held); last == nil || due != 0 && due < now {
 		return ""
 	}
@@ -89,6 +104,11 @@ func read(held []*write, now int64) Reading {
 			r.Contents = append(r.Contents, name, value(elements[name]))
 		case "set":
 			r.Contents = append(r.Contents, name)
+		case "stream":
+			// Of an entry's one field, "f", the value is all that follows it.
+			if w := latest(only(elements[name], func(w *write) bool { return w.Kind == "entry" })); w != nil {
+				r.Contents = append(r.Contents, w.Value[len("\x02\x01f\x00"):])
+			}
 		}
 	}
 	return r

@@ -8,7 +8,8 @@ import (
 )
 
 // Claims takes the node's `seen`, by partition, and checks that it is true: that
-// the node holds every write that it covers and that nothing has removed.
+// the node holds every write that it covers and that nothing has removed, and no
+// write whose removal it covers.
 func (n *Node) Claims(seen []crdt.Vector) error {
 	n.seen = seen
 	for _, w := range n.model.writes {
@@ -16,10 +17,39 @@ func (n *Node) Claims(seen []crdt.Vector) error {
 			return fmt.Errorf("`seen` covers %v, which is neither held nor removed", w)
 		}
 	}
+	for _, w := range n.held {
+		if n.coversRemoval(w) && !w.forgiven {
+			return fmt.Errorf("`seen` covers the removal of %v, which is still there", w)
+		}
+		if later := n.model.winnerOver(w); later != nil && n.knowsSequel(w) {
+			return fmt.Errorf("`seen` covers %v, and the earlier %v is still there", later, w)
+		}
+	}
 	return nil
 }
 
-func (n *Node) covers(w *write) bool { return n.seen != nil && n.seen[w.Partition].Covers(w.Stamp) }
+func (n *Node) covers(w *write) bool { return n.seen[w.Partition].Covers(w.Stamp) }
+
+// coversRemoval reports whether `seen` says that the node has had w's removal, and
+// must have a trace of it. It need not in two cases, which the next repair mends:
+//   - A tombstone has gone early, and w comes late to a node that never had it. A
+//     counter's reset never goes early.
+//   - w is an increment in a collection, whose delete is one vector. That cannot say
+//     how much of a total it saw, so a reset follows.
+func (n *Node) coversRemoval(w *write) bool {
+	traceless := !w.Counter && n.model.EarlyDrops || w.Counter && !w.register()
+	return w.taken && !traceless && n.seen[w.Partition].Covers(w.removal) && n.knowsSequel(w)
+}
+
+// knowsSequel reports whether `seen` covers all that has happened to w's place after
+// w. Repair reads a peer's tombstones and live cells at different times, so it can
+// miss a place that changes in between, and then learns of it with that change.
+func (n *Node) knowsSequel(w *write) bool {
+	return w.Stamp.Compare(n.model.flushed[w.Place]) > 0 && !slices.ContainsFunc(n.model.byPlace[w.Place], func(later *write) bool {
+		return later.Stamp.Compare(w.Stamp) > 0 && (later.lost || !n.covers(later) ||
+			later.taken && (later.forgiven || !n.seen[w.Partition].Covers(later.removal)))
+	})
+}
 
 // Repaired takes the node's cells after a step of repair.
 func (n *Node) Repaired(cells []Cell) error {
@@ -60,8 +90,8 @@ func (n *Node) Delivered(cells []Cell) error {
 }
 
 // Maintained takes the node's cells after its own upkeep at a time in Unix
-// milliseconds. That may delete expired keys, whole, and nothing else.
-func (n *Node) Maintained(cells []Cell, now int64) error {
+// milliseconds, and its clock then. That may delete expired keys, whole, and nothing else.
+func (n *Node) Maintained(cells []Cell, now int64, clock uint64) error {
 	before := n.held
 	came, went, err := n.hold(cells)
 	if len(came) > 0 {
@@ -75,13 +105,16 @@ func (n *Node) Maintained(cells []Cell, now int64) error {
 		// An extension, or an element added under the TTL, must have arrived first.
 		// A TTL that has outlived its key is no such key.
 		for _, other := range n.model.writes {
-			if !other.mayBeGone() && w.Kind != "ttl" && slices.Contains(other.joined, w) && !slices.Contains(had, other) {
+			if !other.mayBeGone() && types[w.Kind] != "" && slices.Contains(other.joined, w) && !slices.Contains(had, other) {
 				return fmt.Errorf("expiry took %v without having seen %v", w, other)
 			}
 		}
 	}
 	for _, w := range went {
-		w.taken, w.forgiven = true, false
+		w.take(crdt.Stamp{Time: clock, Origin: n.origin})
+		if types[w.Kind] != "" {
+			w.expiredBy = latest(only(onKey(before, w.Key), func(w *write) bool { return w.Kind == "ttl" }))
+		}
 	}
 	return err
 }
@@ -97,7 +130,7 @@ func (n *Node) Crash(survivors []*Node) {
 		if w.taken && !kept((*Node).refuses) {
 			w.forgiven = true
 		}
-		if n.outranks(w) && !kept((*Node).outranks) || n.holds(w) && !kept((*Node).holds) {
+		if (n.holds(w) || n.outranks(w)) && !kept((*Node).covers) && !kept((*Node).holds) && !kept((*Node).outranks) {
 			w.lost = true
 		}
 	}
@@ -117,7 +150,7 @@ func (n *Node) refuses(w *write) bool {
 	if n.holds(w) {
 		return false
 	}
-	if (n.covers(w) || n.gone[w]) && (!w.Counter || n.origin == w.Stamp.Origin) {
+	if n.coversRemoval(w) || (n.covers(w) || n.gone[w]) && (!w.Counter || n.origin == w.Stamp.Origin) {
 		return true
 	}
 	return slices.ContainsFunc(n.cells, func(c Cell) bool {
@@ -149,7 +182,7 @@ func (n *Node) Settled() error {
 //   - if a crash lost either, or w's origin started after it. The tombstone waits
 //     only for the members' running origins, and a new one may have a slow clock.
 func (m *Model) winnerOver(w *write) *write {
-	if !w.register() || w.Counter || w.lost || m.EarlyDrops {
+	if !w.beaten || w.lost || m.EarlyDrops {
 		return nil
 	}
 	for _, later := range m.byPlace[w.Place] {
