@@ -21,14 +21,13 @@ CONSTANTS
     MaxPulls,   \* repairs under way at once, over all nodes
     EarlyDrops, \* whether the tombstone budget is spent
     Restarts,   \* how one node may restart, once: a subset of {"wiped", "copy"}
-    AskOrigin,  \* whether a reset waits for more than the store does; see RunGoesOn
     Broken      \* "none", or the rule to break
 
 ASSUME Kind \in {"register", "dot", "tally"}
 ASSUME Restarts \subseteq {"wiped", "copy"}
 ASSUME Broken \in {"none", "reuse origin", "ignore gap", "seen after cells",
                    "adopt at once", "drop at once", "never seal",
-                   "unpin resets", "keep lacked"}
+                   "unpin resets", "keep lacked", "skip tombstones", "hide met"}
 
 VARIABLES
     log,     \* log[w]: the origin and delta of write w, and the slot it adds to
@@ -194,27 +193,34 @@ ReadSeen(n, p) ==
                   THEN [node EXCEPT ![n].seen = @ \cup node[p].seen] ELSE node
        /\ UNCHANGED <<log, run, knows, swept, copy, removed>>
 
-\* Equal leaves are skipped, so their tombstones do not travel.
+\* Even an equal leaf sends its tombstones, or `seen` would come to cover a
+\* removal that was not applied. A tombstone bears the stamp of what it removed,
+\* so the reply tells what the peer has met, which covers the removal itself.
 ReadLeaf(n) ==
     /\ pull[n] # None /\ pull[n].reply = None /\ pull[n].todo # {}
     /\ Answers(n, pull[n].peer)
     /\ \E k \in pull[n].todo :
-         pull' = [pull EXCEPT
-            ![n].todo = @ \ {k},
-            ![n].reply = IF Differ(n, pull[n].peer, k)
-                         THEN [key |-> k, cells |-> OfKey(node[pull[n].peer].cells, k)]
-                         ELSE None]
+         LET p == pull[n].peer
+             whole == Differ(n, p, k)
+             cells == {c \in OfKey(node[p].cells, k) :
+                         whole \/ (~Live(c) /\ Broken # "skip tombstones")}
+             reply == [whole |-> IF whole THEN {k} ELSE {}, cells |-> cells,
+                       met |-> IF Broken = "hide met" THEN {} ELSE node[p].met]
+         IN pull' = [pull EXCEPT ![n].todo = @ \ {k},
+                                 ![n].reply = IF whole \/ cells # {} THEN reply ELSE None]
     /\ UNCHANGED <<log, node, run, knows, swept, copy, removed>>
 
 MergeLeaf(n) ==
     /\ pull[n] # None /\ pull[n].reply # None
     /\ LET theirs == pull[n].reply.cells
            merged == Merged(n, theirs)
-           lacked == {c \in Hashed(OfKey(merged, pull[n].reply.key)) :
-                        c.id \in pull[n].seen /\ \A d \in Hashed(theirs) : d.first # c.first}
+           lacked == {c \in Hashed(merged) :
+                        /\ c.slot[1] \in pull[n].reply.whole /\ c.id \in pull[n].seen
+                        /\ \A d \in Hashed(theirs) : d.first # c.first}
            cells == IF Broken = "keep lacked" THEN merged
                     ELSE Put(merged, {Tombstone(c) : c \in lacked})
-       IN /\ node' = [node EXCEPT ![n] = Holding(n, cells, Stamps(theirs) \cup pull[n].seen, {})]
+           met == Stamps(theirs) \cup pull[n].seen \cup pull[n].reply.met
+       IN /\ node' = [node EXCEPT ![n] = Holding(n, cells, met, {})]
           /\ removed' = removed \cup Beaten(n, theirs)
     /\ pull' = [pull EXCEPT ![n].reply = None]
     /\ UNCHANGED <<log, run, knows, swept, copy>>
@@ -236,19 +242,10 @@ Abandon(n) ==
 -----------------------------------------------------------------------------
 (* Tombstones *)
 
-\* A `seen` that covers a reset does not show that the reset was applied, since
-\* repair passes on vectors without tombstones. ResetOutlivesRun therefore needs
-\* the one node that could go on with the run to show that it has ended it.
-RunGoesOn(n, p, s) ==
-    LET theirs == At(node[p].cells, s)
-    IN /\ Kind = "tally" /\ s[2] = Origin(p)
-       /\ Live(theirs) /\ theirs.first = At(node[n].cells, s).first
-
 Hear(n, p) ==
     /\ Answers(n, p) /\ knows[n] = knows[p]
     /\ \E x \in node[n].waits :
          /\ p \notin x.heard /\ x.need \subseteq node[p].seen
-         /\ AskOrigin => ~RunGoesOn(n, p, x.slot)
          /\ node' = [node EXCEPT ![n].waits = (@ \ {x}) \cup
                        {[x EXCEPT !.heard = @ \cup {p},
                                   !.owed = @ \cup (node[p].met \ node[n].seen)]}]
