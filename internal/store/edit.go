@@ -171,6 +171,8 @@ func (d *edit) store() (wasLive bool) {
 	switch {
 	case d.kind == kindScore:
 		d.storeScore(now, change)
+	case d.kind == kindRegisters:
+		d.storeRegisters(now, change)
 	case typ == Stream && change != 0:
 		d.storeInStream(now, change)
 	default:
