@@ -13,7 +13,8 @@ const (
 
 	entriesSurvive conflictRule = "every entry survives"
 	greatestIDWins conflictRule = "the greater ID wins"
-	laterStartWins conflictRule = "the later start wins; pending entries are kept"
+	firstStartWins conflictRule = "the first to create a group sets its start; pending entries are kept"
+	laterStartWins conflictRule = "the later one wins, and beats reads that did not see it"
 )
 
 func streamCommands() family {

@@ -14,7 +14,7 @@ func xgroupCommand() command {
 	const counted = "[ENTRIESREAD entries-read:integer]"
 	inserts, deletes := secondKey(keyRW|keyInsert), secondKey(keyRW|keyDelete)
 	return command{name: "xgroup", arity: -2, summary: "Manage a stream's consumer groups.", subcommands: []command{
-		{name: "create", arity: -5, flags: write | denyOOM, keys: inserts, run: xgroupCreate, rule: laterStartWins,
+		{name: "create", arity: -5, flags: write | denyOOM, keys: inserts, run: xgroupCreate, rule: firstStartWins,
 			syntax: "key group id [MKSTREAM] " + counted, summary: "Add a group that starts after an ID; $ is the stream's last."},
 		{name: "setid", arity: -5, flags: write, keys: secondKey(keyRW | keyUpdate), run: xgroupSetID, rule: laterStartWins,
 			syntax: "key group id " + counted, summary: "Make a group go on after an ID; $ is the stream's last."},

@@ -3,6 +3,7 @@ package command
 import (
 	"bytes"
 	"math"
+	"strconv"
 
 	"github.com/godwitdb/godwit/internal/number"
 	"github.com/godwitdb/godwit/internal/store"
@@ -121,8 +122,11 @@ func parseIDRange(start, end []byte) (from, to store.StreamID, err error) {
 }
 
 func (s *Session) writeID(id store.StreamID) {
-	var buf [41]byte
-	s.w.Bulk(id.AppendText(buf[:0]))
+	// Bulk would move the text to the heap, so the string is framed here.
+	var text, framed [48]byte
+	digits := id.AppendText(text[:0])
+	header := append(strconv.AppendInt(append(framed[:0], '$'), int64(len(digits)), 10), "\r\n"...)
+	s.w.Raw(append(append(header, digits...), "\r\n"...))
 }
 
 func (s *Session) writeIDs(ids []store.StreamID) {

@@ -194,10 +194,10 @@ func (c *claim) parseOptions(args [][]byte, now int64) (err error) {
 // claimOne hands an entry over and writes it, if it has been idle for long enough. If the
 // entry is gone it drops the delivery instead.
 func (s *Session) claimOne(c *claim, id store.StreamID) (claimed, gone bool) {
-	if !s.hasEntryIn(c.key, id, id) {
-		return false, c.group.Ack(id)
-	}
 	was, pending := c.group.Pending(id)
+	if !s.hasEntryIn(c.key, id, id) {
+		return false, !was.InTransit && c.group.Ack(id)
+	}
 	if pending && s.idleSince(was.Time) < c.minIdle || !pending && !c.force {
 		return false, false
 	}

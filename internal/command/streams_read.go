@@ -210,6 +210,9 @@ func (s *Session) readStream(r *streamRead, key []byte, after store.StreamID) (s
 func (s *Session) redeliver(g store.Group, key []byte, r *streamRead, from store.StreamID) (n int) {
 	var pending []store.Delivery
 	g.EachPendingOf(r.consumer, from, func(d store.Delivery) bool {
+		if d.InTransit {
+			return true
+		}
 		pending = append(pending, store.Delivery{ID: d.ID, Consumer: r.consumer, Time: s.tx.Now(), Count: d.Count + 1})
 		return len(pending) != r.limit
 	})

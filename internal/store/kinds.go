@@ -113,12 +113,12 @@ var kinds = [256]kindInfo{
 	kindCreated:    {name: "created", typ: Stream, valid: shaped("", "")},
 	kindLastID:     {name: "last-id", typ: Stream, greatest: true, valid: shaped("", "i")},
 	kindMaxDeleted: {name: "max-deleted-id", typ: Stream, greatest: true, valid: shaped("", "i")},
-	kindPending:    {name: "pending", typ: Stream, valid: shaped("si", "nn*")},
+	kindPending:    {name: "pending", typ: Stream, valid: shaped("si", "wwnn*")},
 	kindConsumer:   {name: "consumer", typ: Stream, valid: shaped("s*", "nn")},
 	kindMark:       {name: "mark", typ: Stream, greatest: true, valid: shaped("sww", "i")},
 	kindPassed:     {name: "passed", typ: Stream, valid: shaped("swwi", "ww")},
 	kindProgress:   {name: "progress", typ: Stream, greatest: true, valid: shaped("sw", "ini")},
-	kindStart:      {name: "start", typ: Stream, valid: shaped("s", "wi")},
+	kindStart:      {name: "start", typ: Stream, greatest: true, valid: shaped("s", "nwwi")},
 	kindGroup:      {name: "group", typ: Stream, valid: shaped("*", "")},
 }
 

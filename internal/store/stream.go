@@ -67,6 +67,13 @@ func entryID(s slot.Slot) StreamID {
 
 func (e *entry) streamEntry(s slot.Slot) StreamEntry { return StreamEntry{entryID(s), e.read(s).value} }
 
+// entryWith returns the slot of the first entry with an ID, or the zero Slot.
+func (e *entry) entryWith(id StreamID) slot.Slot {
+	var buf [keyRoom]byte
+	prefix := entryKey(buf[:0], id)
+	return e.firstUnder(prefix, len(prefix))
+}
+
 // eachEntry yields the slots of the entries in [from, to], upwards or in reverse.
 func (e *entry) eachEntry(from, to StreamID, reverse bool, yield func(StreamID, slot.Slot) bool) {
 	var buf [keyRoom]byte
@@ -161,9 +168,19 @@ func (t *Tx) EntriesBefore(key []byte, id StreamID) int {
 	return t.open(key).countLive(span{kindKey(kindEntry), entryKey(buf[:0], id)})
 }
 
+// startStream is write for a command that may create the stream. It spares a remnant
+// that came past a gap, with no sign of a delete: a node that is catching up can have
+// a group's latest reads before it has the stream.
+func (t *Tx) startStream(key []byte) *entry {
+	if e := t.open(key); e.typ == None && !e.ttl.present() && !e.hasAllBefore(typeSpan(Stream)) {
+		return e
+	}
+	return t.write(key, Stream)
+}
+
 // AddEntry adds an entry, whose ID must be greater than LastID.
 func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
-	e, origin := t.write(key, Stream), t.store.cfg.Origin
+	e, origin := t.startStream(key), t.store.cfg.Origin
 	added := e.edit(kindAdded, nil).add(crdt.IntAmount(1), false)
 	// The tally starts a new run after any delete that saw all of the last.
 	writer := merkle.Mix(uint64(origin), added.cell(origin, true).count().Run)
@@ -188,9 +205,8 @@ func (e *entry) keepLastID(removed StreamID) {
 
 // DeleteEntry removes the entries with an ID from an existing stream, and returns how many.
 func (t *Tx) DeleteEntry(key []byte, id StreamID) (deleted int) {
-	var buf [keyRoom]byte
-	e, prefix := t.open(key), entryKey(buf[:0], id)
-	if !e.firstUnder(prefix, len(prefix)).Live {
+	e := t.open(key)
+	if !e.entryWith(id).Live {
 		return 0
 	}
 	e.prepare(Stream)
@@ -198,7 +214,7 @@ func (t *Tx) DeleteEntry(key []byte, id StreamID) (deleted int) {
 	if e.idAt(kindKey(kindMaxDeleted)).Less(id) {
 		e.putID(kindKey(kindMaxDeleted), id)
 	}
-	for s := e.firstUnder(prefix, len(prefix)); s.Live; s = e.firstUnder(prefix, len(prefix)) {
+	for s := e.entryWith(id); s.Live; s = e.entryWith(id) {
 		e.editKey(s.Key).remove().store()
 		deleted++
 	}

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"math/bits"
 
+	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/number"
 	"github.com/godwitdb/godwit/internal/slot"
@@ -18,12 +19,12 @@ import (
 //	kindCreated
 //	kindLastID                                    id
 //	kindMaxDeleted                                id
-//	kindPending     group | id                    time | deliveries | consumer's name
+//	kindPending     group | id                    stamp | time | deliveries | consumer's name
 //	kindConsumer    group | consumer's name       seen time | 1 + active time
 //	kindMark        group | epoch | writer        id
-//	kindPassed      group | epoch | writer | id   origin:8 | time:8    the entry's stamp
+//	kindPassed      group | epoch | writer | id   stamp
 //	kindProgress    group | epoch                 last:id | 1 + entries read | floor:id
-//	kindStart       group                         epoch | id
+//	kindStart       group                         rank | epoch | id
 //	kindGroup       group's name
 //
 // and those that each replica derives:
@@ -36,7 +37,9 @@ import (
 // A number is its length in one byte and then its bytes, big-endian, with no
 // leading zero, so that numbers sort as bytes. An id is two numbers, and times are
 // numbers of Unix milliseconds. A group is a string: a varint length and the bytes.
-// A writer and an epoch are words: 8 bytes, big-endian.
+// A writer and an epoch are words: 8 bytes, big-endian. A stamp is that of the entry
+// in question, as two words: origin and time. A rank is the number 1 and a
+// SETID's stamp time as a word, or 0 and the complement of a CREATE's.
 const (
 	wordSize = 8
 	// keyRoom is enough for the slot keys of a group with a name of usual length.
@@ -68,6 +71,16 @@ func readID(b []byte) (id StreamID, rest []byte) {
 func appendWord(dst []byte, w uint64) []byte { return binary.BigEndian.AppendUint64(dst, w) }
 
 func readWord(b []byte) (w uint64, rest []byte) { return binary.BigEndian.Uint64(b), b[wordSize:] }
+
+func appendEntryStamp(dst []byte, s crdt.Stamp) []byte {
+	return appendWord(appendWord(dst, uint64(s.Origin)), s.Time)
+}
+
+func readEntryStamp(b []byte) (s crdt.Stamp, rest []byte) {
+	origin, b := readWord(b)
+	time, b := readWord(b)
+	return crdt.Stamp{Time: time, Origin: crdt.Origin(origin)}, b
+}
 
 func appendString(dst, s []byte) []byte {
 	return append(binary.AppendUvarint(dst, uint64(len(s))), s...)

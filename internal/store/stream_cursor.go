@@ -1,8 +1,6 @@
 package store
 
 import (
-	"bytes"
-
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/slot"
@@ -22,13 +20,15 @@ import (
 type cursor struct {
 	Group
 	e *entry
-	// epoch names the latest CREATE or SETID. peers are the epochs of concurrent ones
+	// epoch names the CREATE or SETID in force. peers are the epochs of concurrent ones
 	// with the same ID, whose deliveries count too.
 	epoch uint64
 	peers []uint64
 	// last is the greatest ID that is done, and no less than floor.
 	last, floor StreamID
 	entriesRead int64
+	// marks holds those of the epoch that were looked up lately, for long scans.
+	marks [8]entryRef
 }
 
 // entryRef is an entry's name and stamp.
@@ -44,15 +44,22 @@ func (e *entry) refer(s slot.Slot) entryRef {
 	return entryRef{id, writer, e.read(s).dot}
 }
 
+func readStart(value []byte) (epoch uint64, id StreamID) {
+	_, rank := readNumber(value)
+	epoch, rest := readWord(rank[wordSize:])
+	id, _ = readID(rest)
+	return epoch, id
+}
+
 func (g Group) cursor(e *entry) cursor {
 	var buf [keyRoom]byte
 	c := cursor{Group: g, e: e, entriesRead: Unknown}
 	if starts := e.slots.Get(g.under(buf[:0], kindStart)); starts.Live {
-		var start []byte
-		c.epoch, start = readWord(e.read(starts).value)
+		var start StreamID
+		c.epoch, start = readStart(e.read(starts).value)
 		e.eachCell(starts, func(other cell) bool {
-			if other.Live() && bytes.Equal(other.value[wordSize:], start) {
-				if epoch, _ := readWord(other.value); epoch != c.epoch {
+			if other.Live() {
+				if epoch, id := readStart(other.value); id == start && epoch != c.epoch {
 					c.peers = append(c.peers, epoch)
 				}
 			}
@@ -93,17 +100,25 @@ func (c *cursor) in(dst []byte, kind delta.Kind, epoch uint64) []byte {
 }
 
 func (c *cursor) done(r entryRef) bool {
-	done := !c.floor.Less(r.id) || c.doneIn(c.epoch, r)
+	mark := &c.marks[r.writer%uint64(len(c.marks))]
+	if mark.writer != r.writer {
+		mark.writer, mark.id = r.writer, c.mark(c.epoch, r.writer)
+	}
+	done := !c.floor.Less(r.id) || !mark.id.Less(r.id) || c.passed(c.epoch, r)
 	for _, epoch := range c.peers {
-		done = done || c.doneIn(epoch, r)
+		done = done || !c.mark(epoch, r.writer).Less(r.id) || c.passed(epoch, r)
 	}
 	return done
 }
 
-func (c *cursor) doneIn(epoch uint64, r entryRef) bool {
+func (c *cursor) mark(epoch, writer uint64) StreamID {
 	var buf [keyRoom]byte
-	return !c.e.idAt(appendWord(c.in(buf[:0], kindMark, epoch), r.writer)).Less(r.id) ||
-		c.e.slots.Get(appendID(appendWord(c.in(buf[:0], kindPassed, epoch), r.writer), r.id)).Live
+	return c.e.idAt(appendWord(c.in(buf[:0], kindMark, epoch), writer))
+}
+
+func (c *cursor) passed(epoch uint64, r entryRef) bool {
+	var buf [keyRoom]byte
+	return c.e.slots.Get(appendID(appendWord(c.in(buf[:0], kindPassed, epoch), r.writer), r.id)).Live
 }
 
 // scan brings the late index up to last, and returns the ID that it has reached.
@@ -216,7 +231,7 @@ func (g Group) Deliver(consumer []byte, limit int, track bool, visit func(Stream
 	c.save()
 	if track {
 		for _, r := range given {
-			g.putPending(e, Delivery{ID: r.id, Consumer: consumer, Time: g.tx.now, Count: 1})
+			g.putPending(e, Delivery{ID: r.id, Consumer: consumer, Time: g.tx.now, Count: 1}, r.stamp)
 		}
 	}
 	g.putConsumer(e, consumer, track)

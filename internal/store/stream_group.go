@@ -57,13 +57,18 @@ func (g Group) under(dst []byte, kind delta.Kind) []byte { return groupKey(dst, 
 // CreateGroup adds a group that does not exist, and the stream if need be. The
 // group starts as after SetID.
 func (t *Tx) CreateGroup(key, name []byte, last StreamID, entriesRead int64) {
-	g := Group{t, key, name}
-	e := g.write()
+	g, e := Group{t, key, name}, t.startStream(key)
 	defer e.writtenQuietly(e.touched || e.shows() == None)
 	e.edit(kindCreated, nil).put(nil).store()
-	// A read that raced with the end of an earlier group of this name may have left some.
-	g.removeAll(e, kindPending, kindConsumer)
-	g.restart(e, last, entriesRead)
+	// Cells of this name are left from an earlier group, if its end raced with a read. But
+	// past a gap they may be a living group's, which has yet to arrive.
+	ended := e.lookup(kindGroup, name).Dead
+	for kind := kindPending; kind < kindStart; kind++ {
+		if prefix := g.under(nil, kind); ended || e.hasAllBefore(prefixSpan(prefix)) {
+			e.removeUnder(prefix)
+		}
+	}
+	g.restart(e, last, entriesRead, true)
 	e.edit(kindGroup, name).put(nil).store()
 }
 
@@ -71,12 +76,12 @@ func (t *Tx) CreateGroup(key, name []byte, last StreamID, entriesRead int64) {
 func (g Group) Destroy() {
 	e := g.write()
 	e.edit(kindGroup, g.name).remove().store()
-	g.removeAll(e, kindPending, kindConsumer, kindMark, kindPassed, kindProgress, kindStart)
+	g.removeAll(e, kindPending, kindStart)
 	e.written()
 }
 
-func (g Group) removeAll(e *entry, kinds ...delta.Kind) {
-	for _, kind := range kinds {
+func (g Group) removeAll(e *entry, first, last delta.Kind) {
+	for kind := first; kind <= last; kind++ {
 		e.removeUnder(g.under(nil, kind))
 	}
 }
@@ -87,15 +92,21 @@ func (g Group) removeAll(e *entry, kinds ...delta.Kind) {
 func (g Group) SetID(last StreamID, entriesRead int64) {
 	e := g.write()
 	defer e.writtenQuietly(e.touched)
-	g.restart(e, last, entriesRead)
+	g.removeAll(e, kindMark, kindProgress)
+	g.restart(e, last, entriesRead, false)
 }
 
 // restart begins a new epoch, so that reads which have not seen it cannot undo it.
-func (g Group) restart(e *entry, last StreamID, entriesRead int64) {
-	g.removeAll(e, kindMark, kindPassed, kindProgress)
+func (g Group) restart(e *entry, last StreamID, entriesRead int64, creating bool) {
 	s := g.tx.stamp()
 	c := cursor{Group: g, e: e, epoch: merkle.Mix(uint64(s.Origin), s.Time), last: last, entriesRead: entriesRead}
-	e.editKey(g.under(nil, kindStart)).putAt(s, appendID(appendWord(nil, c.epoch), last)).store()
+	// Of concurrent starts the latest SETID wins, or else the first CREATE: on one node
+	// the others would have been refused.
+	rank := appendWord(appendNumber(nil, 1), s.Time)
+	if creating {
+		rank = appendWord(appendNumber(nil, 0), ^s.Time)
+	}
+	e.editKey(g.under(nil, kindStart)).putAt(s, appendID(appendWord(rank, c.epoch), last)).store()
 	if !g.tx.store.cfg.Replicated || e.lastID().Less(last) {
 		c.floor = last
 	} else {

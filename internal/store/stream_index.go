@@ -53,7 +53,8 @@ func groupKey(dst []byte, kind delta.Kind, group []byte) []byte {
 // ownedKey appends the key under which a pending slot is listed for its consumer.
 func (e *entry) ownedKey(dst []byte, pending slot.Slot) []byte {
 	group, id := readString(pending.Key[1:])
-	return append(appendString(groupKey(dst, kindOwned, group), e.delivery(pending).Consumer), id...)
+	d, _ := e.readDelivery(pending)
+	return append(appendString(groupKey(dst, kindOwned, group), d.Consumer), id...)
 }
 
 // indexIfLate lists an entry, or strikes it off, for each group whose scan on this

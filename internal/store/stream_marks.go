@@ -11,12 +11,22 @@ import (
 // held here or was removed.
 func (e *entry) hasAllUpTo(s crdt.Stamp) bool {
 	store := e.tx.store
-	if s.Origin == store.cfg.Origin {
+	if s.Origin == store.cfg.Origin || !store.cfg.Replicated {
 		return true
 	}
 	store.seen.mu.RLock()
 	defer store.seen.mu.RUnlock()
 	return store.seen.of[e.p.index].Covers(s)
+}
+
+// hasAllBefore is hasAllUpTo for every live cell of a span.
+func (e *entry) hasAllBefore(sp span) bool {
+	all := true
+	e.eachLiveCell(sp, func(c cell) bool {
+		all = e.hasAllUpTo(c.Stamp)
+		return all
+	})
+	return all
 }
 
 // pass records entries as done, given in order. Every held entry before the last of
@@ -45,6 +55,7 @@ func (c *cursor) passHeld() {
 	for _, r := range tops {
 		c.record(r)
 	}
+	c.setScanned(c.last)
 }
 
 // record notes one entry as done, and reports whether that was by its writer's mark,
@@ -55,7 +66,7 @@ func (c *cursor) record(r entryRef) (marked bool) {
 		return true
 	}
 	var buf [keyRoom]byte
-	c.tx.text = appendWord(appendWord(c.tx.text[:0], uint64(r.stamp.Origin)), r.stamp.Time)
+	c.tx.text = appendEntryStamp(c.tx.text[:0], r.stamp)
 	c.e.editKey(appendID(appendWord(c.in(buf[:0], kindPassed, c.epoch), r.writer), r.id)).put(c.tx.text).store()
 	return false
 }
@@ -114,7 +125,6 @@ func (c *cursor) foldPassed(upTo StreamID) {
 // stream, only the first vouches for the copied entries.
 func (e *entry) passedIsCovered(s slot.Slot) bool {
 	r := e.read(s)
-	origin, rest := readWord(r.value)
-	time, _ := readWord(rest)
-	return e.hasAllUpTo(r.dot) && e.hasAllUpTo(crdt.Stamp{Time: time, Origin: crdt.Origin(origin)})
+	entry, _ := readEntryStamp(r.value)
+	return e.hasAllUpTo(r.dot) && e.hasAllUpTo(entry)
 }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"slices"
 
+	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/slot"
 )
@@ -17,6 +18,9 @@ type Delivery struct {
 	Consumer []byte
 	// Time is that of the latest delivery, in Unix milliseconds.
 	Time, Count int64
+	// InTransit says that the delivery has reached this node and the entry has not.
+	// It must not be taken for one that was deleted.
+	InTransit bool
 }
 
 // Consumer is a copy of what a group knows of one consumer.
@@ -27,12 +31,20 @@ type Consumer struct {
 	Pending      int
 }
 
-func (e *entry) delivery(s slot.Slot) Delivery {
+// readDelivery returns all but InTransit, and the stamp of the entry.
+func (e *entry) readDelivery(s slot.Slot) (Delivery, crdt.Stamp) {
 	_, name := readString(s.Key[1:])
 	id, _ := readID(name)
-	time, b := readNumber(e.read(s).value)
+	stamp, b := readEntryStamp(e.read(s).value)
+	time, b := readNumber(b)
 	count, consumer := readNumber(b)
-	return Delivery{id, consumer, int64(time), int64(count)}
+	return Delivery{ID: id, Consumer: consumer, Time: int64(time), Count: int64(count)}, stamp
+}
+
+func (e *entry) delivery(s slot.Slot) Delivery {
+	d, stamp := e.readDelivery(s)
+	d.InTransit = !e.hasAllUpTo(stamp) && !e.entryWith(d.ID).Live
+	return d
 }
 
 func (g Group) pendingKey(dst []byte, id StreamID) []byte {
@@ -104,18 +116,19 @@ func (g Group) PendingSummary() (sum PendingSummary) {
 	return sum
 }
 
-// Assign makes an entry pending, in place of any earlier delivery. Follow the last
+// Assign makes an entry that is held pending, in place of any earlier delivery. Follow the last
 // one with Served.
 func (g Group) Assign(d Delivery) {
 	e := g.write()
 	defer e.writtenQuietly(e.touched)
-	g.putPending(e, d)
+	g.putPending(e, d, e.read(e.entryWith(d.ID)).dot)
 }
 
-func (g Group) putPending(e *entry, d Delivery) {
+func (g Group) putPending(e *entry, d Delivery, entry crdt.Stamp) {
 	var buf [keyRoom]byte
 	t := g.tx
-	t.text = append(appendNumber(appendNumber(t.text[:0], uint64(d.Time)), uint64(d.Count)), d.Consumer...)
+	t.text = appendEntryStamp(t.text[:0], entry)
+	t.text = append(appendNumber(appendNumber(t.text, uint64(d.Time)), uint64(d.Count)), d.Consumer...)
 	e.editKey(g.pendingKey(buf[:0], d.ID)).put(t.text).store()
 }
 
