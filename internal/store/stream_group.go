@@ -68,8 +68,8 @@ func (t *Tx) CreateGroup(key, name []byte, last StreamID, entriesRead int64) {
 			e.removeUnder(prefix)
 		}
 	}
-	g.restart(e, last, entriesRead, true)
 	e.edit(kindGroup, name).put(nil).store()
+	g.restart(e, last, entriesRead, true)
 }
 
 // Destroy removes the group.
