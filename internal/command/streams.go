@@ -27,7 +27,7 @@ func streamCommands() family {
 	return family{group: "stream", categories: catStream, commands: []command{
 		{name: "xadd", arity: -5, flags: write | denyOOM | fast, keys: updates, run: xadd, rule: entriesSurvive, tips: varies,
 			syntax: "key [NOMKSTREAM] [" + trimming + "] id (field value)...", summary: "Add an entry to a stream."},
-		{name: "xlen", arity: 2, flags: readOnly | fast, keys: oneKey(keyRO), run: countElements(store.Stream),
+		{name: "xlen", arity: 2, flags: readOnly | fast, keys: oneKey(keyRO), run: xlen,
 			syntax: "key", summary: "Count a stream's entries."},
 		{name: "xrange", arity: -4, flags: readOnly, keys: reads, run: xrange,
 			syntax: "key start end [COUNT count:integer]", summary: "Read the entries between two IDs."},
@@ -145,6 +145,14 @@ func (s *Session) chooseID(a *addition, last store.StreamID) (store.StreamID, er
 		return id, errIDTooSmall
 	}
 	return id, nil
+}
+
+func xlen(s *Session, args [][]byte) error {
+	if _, err := s.reads(args[1], store.Stream); err != nil {
+		return err
+	}
+	length, _ := s.tx.StreamLength(args[1])
+	return s.integer(int64(length))
 }
 
 func xrange(s *Session, args [][]byte) error { return s.entryRange(args, args[2], args[3], false) }

@@ -73,7 +73,8 @@ func xinfoStream(s *Session, args [][]byte) error {
 
 // describeStream starts a map that has room for more pairs.
 func (s *Session) describeStream(key []byte, more int) {
-	info, nodes := s.tx.StreamInfo(key), s.nodesOf(key).count()
+	info := s.tx.StreamInfo(key)
+	nodes := s.nodesOf(key, info.Length, info.Added).count()
 	s.w.Map(7 + more)
 	writeInt(s.w, "length", int64(info.Length))
 	writeInt(s.w, "radix-tree-keys", nodes)

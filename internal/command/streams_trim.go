@@ -90,13 +90,17 @@ func xtrim(s *Session, args [][]byte) error {
 
 // trim returns how many entries it removed from an existing stream.
 func (s *Session) trim(key []byte, t *trimming) (n int64) {
+	if !t.byLength && !t.byID {
+		return 0
+	}
+	length, added := s.tx.StreamLength(key)
 	if t.byLength {
-		n = int64(s.tx.Len(key)) - t.maxLength
-	} else if t.byID {
+		n = int64(length) - t.maxLength
+	} else {
 		n = int64(s.tx.EntriesBefore(key, t.minID))
 	}
 	if n > 0 && t.approximate {
-		n = s.nodesOf(key).wholeWithin(min(n, s.trimLimit(t)))
+		n = s.nodesOf(key, length, added).wholeWithin(min(n, s.trimLimit(t)))
 	}
 	if n <= 0 {
 		return 0
@@ -122,14 +126,13 @@ type streamNodes struct {
 	length, size, gone int64
 }
 
-func (s *Session) nodesOf(key []byte) streamNodes {
-	settings, info := s.x.cfg.Settings.Current(), s.tx.StreamInfo(key)
+func (s *Session) nodesOf(key []byte, length int, added int64) streamNodes {
+	settings := s.x.cfg.Settings.Current()
 	size := min(cmp.Or(settings.StreamNodeMaxEntries, maxEntrySize), maxEntrySize)
-	s.tx.Entries(key, info.First, info.First, false, 1, func(first store.StreamEntry) {
+	s.tx.Entries(key, store.StreamID{}, store.LastStreamID(), false, 1, func(first store.StreamEntry) {
 		size = min(size, max(cmp.Or(settings.StreamNodeMaxBytes, maxEntrySize)/(first.Size()+entryOverhead), 1))
 	})
-	length := int64(info.Length)
-	return streamNodes{length, int64(size), (info.Added - length) % int64(size)}
+	return streamNodes{int64(length), int64(size), (added - int64(length)) % int64(size)}
 }
 
 // wholeWithin returns how many of the first n entries are in nodes that hold no others.

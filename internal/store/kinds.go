@@ -37,7 +37,7 @@ var types = [typeCount]struct {
 	ZSet:        {"zset", kindScore, kindScore, EventZAdd},
 	List:        {"list", kindItem, kindItem, EventRPush},
 	hyperLogLog: {"string", kindRegisters, kindRegisters, EventPFAdd},
-	Stream:      {"stream", kindEntry, kindGroup, EventXAdd},
+	Stream:      {"stream", kindAdded, kindEntry, EventXAdd},
 }
 
 // The kinds of cell. Their numbers are part of the delta format, and give the
@@ -57,20 +57,21 @@ const (
 	kindItem      delta.Kind = 6
 	kindRegisters delta.Kind = 7
 
-	// A stream's kinds are drawn in stream_cells.go. kindGroup is last, so that a
-	// group which comes by repair does not show before its progress has arrived.
-	kindEntry      delta.Kind = 16
-	kindAdded      delta.Kind = 17
-	kindCreated    delta.Kind = 18
-	kindLastID     delta.Kind = 19
-	kindMaxDeleted delta.Kind = 20
-	kindPending    delta.Kind = 21
-	kindConsumer   delta.Kind = 22
-	kindMark       delta.Kind = 23
-	kindPassed     delta.Kind = 24
-	kindProgress   delta.Kind = 25
-	kindStart      delta.Kind = 26
-	kindGroup      delta.Kind = 27
+	// A stream's kinds are drawn in stream_cells.go. What every add looks up comes first
+	// and the entries last, so that an add walks one page. A group that comes by repair
+	// does not show before its progress has arrived.
+	kindAdded      delta.Kind = 16
+	kindCreated    delta.Kind = 17
+	kindLastID     delta.Kind = 18
+	kindMaxDeleted delta.Kind = 19
+	kindPending    delta.Kind = 20
+	kindConsumer   delta.Kind = 21
+	kindMark       delta.Kind = 22
+	kindPassed     delta.Kind = 23
+	kindProgress   delta.Kind = 24
+	kindStart      delta.Kind = 25
+	kindGroup      delta.Kind = 26
+	kindEntry      delta.Kind = 27
 
 	// firstLocal and the kinds after it are indexes that each replica derives.
 	// They are neither hashed nor sent.
@@ -115,7 +116,7 @@ var kinds = [256]kindInfo{
 	kindMaxDeleted: {name: "max-deleted-id", typ: Stream, greatest: true, valid: shaped("", "i")},
 	kindPending:    {name: "pending", typ: Stream, valid: shaped("si", "wwnn*")},
 	kindConsumer:   {name: "consumer", typ: Stream, valid: shaped("s*", "nn")},
-	kindMark:       {name: "mark", typ: Stream, greatest: true, valid: shaped("sww", "i")},
+	kindMark:       {name: "mark", typ: Stream, greatest: true, valid: shaped("sww", "iww")},
 	kindPassed:     {name: "passed", typ: Stream, valid: shaped("swwi", "ww")},
 	kindProgress:   {name: "progress", typ: Stream, greatest: true, valid: shaped("sw", "ini")},
 	kindStart:      {name: "start", typ: Stream, greatest: true, valid: shaped("s", "nwwi")},

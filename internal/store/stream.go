@@ -12,7 +12,7 @@ import (
 )
 
 // Operations on streams follow the rules of those on collections, except that a
-// stream stays when it is emptied. Len gives the number of entries.
+// stream stays when it is emptied, and that those on elements, Len included, do not apply.
 //
 // An entry's name ends in its writer: one origin's unbroken run of adds to one key.
 // A writer's IDs rise, which lets a group note its progress in one ID a writer.
@@ -107,11 +107,24 @@ func (e *entry) streamInfo() StreamInfo {
 	info := StreamInfo{
 		Length: e.length(kindEntry), First: e.edgeID(false), Last: e.lastID(), MaxDeleted: e.idAt(kindKey(kindMaxDeleted)),
 	}
+	info.Added = e.added(info.Length)
+	return info
+}
+
+// added is no less than the stream's length, since entries can arrive ahead of their count.
+func (e *entry) added(length int) int64 {
 	sum, _ := e.read(e.lookup(kindAdded, nil)).amount()
 	added, _ := sum.Int64()
-	// Entries can arrive ahead of their count.
-	info.Added = max(added, int64(info.Length))
-	return info
+	return max(added, int64(length))
+}
+
+// StreamLength returns the number of a stream's entries, and how many were ever added.
+func (t *Tx) StreamLength(key []byte) (length int, added int64) {
+	if e := t.open(key); e.shows() == Stream {
+		length = e.length(kindEntry)
+		return length, e.added(length)
+	}
+	return 0, 0
 }
 
 // StreamInfo describes a stream.
@@ -256,5 +269,8 @@ func (t *Tx) SetLastID(key []byte, last StreamID, added int64, maxDeleted Stream
 // nor wakes a reader. touched is what the entry's was before the change.
 func (e *entry) writtenQuietly(touched bool) {
 	e.written()
+	if e.touched && !touched {
+		e.p.changes.Add(1)
+	}
 	e.touched = touched
 }

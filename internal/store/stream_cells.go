@@ -14,18 +14,18 @@ import (
 // The slots of a stream, as part of delta format 1. docs/streams.md gives their rules.
 //
 //	kind            name                          value of a dot
-//	kindEntry       id | writer                   count | string...    fields and values
 //	kindAdded                                     decimal text         beside a tally for each origin
 //	kindCreated
 //	kindLastID                                    id
 //	kindMaxDeleted                                id
 //	kindPending     group | id                    stamp | time | deliveries | consumer's name
 //	kindConsumer    group | consumer's name       seen time | 1 + active time
-//	kindMark        group | epoch | writer        id
+//	kindMark        group | epoch | writer        id | stamp
 //	kindPassed      group | epoch | writer | id   stamp
 //	kindProgress    group | epoch                 last:id | 1 + entries read | floor:id
 //	kindStart       group                         rank | epoch | id
 //	kindGroup       group's name
+//	kindEntry       id | writer                   count | string...    fields and values
 //
 // and those that each replica derives:
 //

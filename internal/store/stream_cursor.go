@@ -79,13 +79,23 @@ func (c *cursor) load(epoch uint64) {
 	if !s.Live {
 		return
 	}
-	last, b := readID(c.e.read(s).value)
-	read, b := readNumber(b)
-	floor, _ := readID(b)
-	if epoch == c.epoch || c.last.Less(last) {
-		c.last, c.entriesRead = last, int64(read)-1
+	if last, read, _ := readProgress(c.e.read(s).value); epoch == c.epoch || c.last.Less(last) {
+		c.last, c.entriesRead = last, read
 	}
-	c.floor = laterID(c.floor, floor)
+	c.e.eachCell(s, func(dot cell) bool {
+		if dot.Live() {
+			_, _, floor := readProgress(dot.value)
+			c.floor = laterID(c.floor, floor)
+		}
+		return true
+	})
+}
+
+func readProgress(value []byte) (last StreamID, entriesRead int64, floor StreamID) {
+	last, value = readID(value)
+	read, value := readNumber(value)
+	floor, _ = readID(value)
+	return last, int64(read) - 1, floor
 }
 
 func (c *cursor) save() {

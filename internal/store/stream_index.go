@@ -53,8 +53,7 @@ func groupKey(dst []byte, kind delta.Kind, group []byte) []byte {
 // ownedKey appends the key under which a pending slot is listed for its consumer.
 func (e *entry) ownedKey(dst []byte, pending slot.Slot) []byte {
 	group, id := readString(pending.Key[1:])
-	d, _ := e.readDelivery(pending)
-	return append(appendString(groupKey(dst, kindOwned, group), d.Consumer), id...)
+	return append(appendString(groupKey(dst, kindOwned, group), e.readDelivery(pending).Consumer), id...)
 }
 
 // indexIfLate lists an entry, or strikes it off, for each group whose scan on this
@@ -92,5 +91,5 @@ func (e *entry) streamIsRemnant() (remnant bool) {
 		remnant = delta.Kind(s.Key[0]) > kindCreated
 		return false
 	})
-	return remnant
+	return remnant && !e.firstUnder(kindKey(kindEntry), 1).Live
 }

@@ -62,7 +62,7 @@ func (c *cursor) passHeld() {
 // which takes in the writer's earlier entries.
 func (c *cursor) record(r entryRef) (marked bool) {
 	if c.e.hasAllUpTo(r.stamp) {
-		c.raiseMark(r.writer, r.id)
+		c.raiseMark(r)
 		return true
 	}
 	var buf [keyRoom]byte
@@ -71,25 +71,25 @@ func (c *cursor) record(r entryRef) (marked bool) {
 	return false
 }
 
-func (c *cursor) raiseMark(writer uint64, to StreamID) {
+func (c *cursor) raiseMark(to entryRef) {
 	var buf [keyRoom]byte
-	key := appendWord(c.in(buf[:0], kindMark, c.epoch), writer)
-	was := c.e.idAt(key)
+	was := c.mark(c.epoch, to.writer)
 	if was == (StreamID{}) {
 		c.dropSpentMarks()
 	}
-	if was.Less(to) {
-		c.e.putID(key, to)
+	if was.Less(to.id) {
+		c.tx.text = appendEntryStamp(appendID(c.tx.text[:0], to.id), to.stamp)
+		c.e.editKey(appendWord(c.in(buf[:0], kindMark, c.epoch), to.writer)).put(c.tx.text).store()
 	}
 }
 
-// dropSpentMarks removes the marks that are below every entry. Each restart of a node
-// brings a new writer, and a capped stream must not collect them.
+// dropSpentMarks removes the marks whose entries have all been removed. Each restart of
+// a node brings a new writer, and a capped stream must not collect them.
 func (c *cursor) dropSpentMarks() {
-	first := c.e.edgeID(false)
-	c.e.rewrite(prefixSpan(c.in(nil, kindMark, c.epoch)), slot.Live, func(d *edit, mark *cell) {
+	e, first := c.e, c.e.edgeID(false)
+	e.rewrite(prefixSpan(c.in(nil, kindMark, c.epoch)), slot.Live, func(d *edit, mark *cell) {
 		if mark.Live() {
-			if id, _ := readID(mark.value); id.Less(first) {
+			if id, entry := readID(mark.value); id.Less(first) && e.hasAllUpToEntry(mark.Stamp, entry) {
 				d.removeCell(mark)
 			}
 		}
@@ -103,28 +103,29 @@ func (c *cursor) foldPassed(upTo StreamID) {
 	e, from := c.e, c.in(buf[:0], kindPassed, c.epoch)
 	fixed := len(from)
 	for s := e.firstUnder(from, fixed); s.Live; s = e.firstUnder(from, fixed) {
-		writer, _ := readWord(s.Key[fixed:])
-		var top StreamID
-		for from = append(from[:fixed], s.Key[fixed:fixed+wordSize]...); s.Live; s = e.firstUnder(from, len(from)) {
+		var top entryRef
+		top.writer, _ = readWord(s.Key[fixed:])
+		for from = appendWord(from[:fixed], top.writer); s.Live; s = e.firstUnder(from, len(from)) {
 			id, _ := readID(s.Key[len(from):])
-			if upTo.Less(id) || !e.passedIsCovered(s) {
+			passed := e.read(s)
+			if upTo.Less(id) || !e.hasAllUpToEntry(passed.dot, passed.value) {
 				break
 			}
-			top = id
+			top.id = id
+			top.stamp, _ = readEntryStamp(passed.value)
 			e.editKey(s.Key).remove().store()
 		}
-		if top != (StreamID{}) {
-			c.raiseMark(writer, top)
+		if top.id != (StreamID{}) {
+			c.raiseMark(top)
 		}
 		// No ID starts with this byte, so the next slot is another writer's.
 		from = append(from, 0xff)
 	}
 }
 
-// passedIsCovered checks the cell's own stamp as well as the entry's: in a copy of the
-// stream, only the first vouches for the copied entries.
-func (e *entry) passedIsCovered(s slot.Slot) bool {
-	r := e.read(s)
-	entry, _ := readEntryStamp(r.value)
-	return e.hasAllUpTo(r.dot) && e.hasAllUpTo(entry)
+// hasAllUpToEntry is hasAllUpTo for the entry's stamp that a cell holds. It checks the
+// cell's own stamp too: in a copy of the stream, that is what vouches for the entries.
+func (e *entry) hasAllUpToEntry(own crdt.Stamp, held []byte) bool {
+	entry, _ := readEntryStamp(held)
+	return e.hasAllUpTo(own) && e.hasAllUpTo(entry)
 }

@@ -31,19 +31,19 @@ type Consumer struct {
 	Pending      int
 }
 
-// readDelivery returns all but InTransit, and the stamp of the entry.
-func (e *entry) readDelivery(s slot.Slot) (Delivery, crdt.Stamp) {
+// readDelivery returns all but InTransit.
+func (e *entry) readDelivery(s slot.Slot) Delivery {
 	_, name := readString(s.Key[1:])
 	id, _ := readID(name)
-	stamp, b := readEntryStamp(e.read(s).value)
+	_, b := readEntryStamp(e.read(s).value)
 	time, b := readNumber(b)
 	count, consumer := readNumber(b)
-	return Delivery{ID: id, Consumer: consumer, Time: int64(time), Count: int64(count)}, stamp
+	return Delivery{ID: id, Consumer: consumer, Time: int64(time), Count: int64(count)}
 }
 
 func (e *entry) delivery(s slot.Slot) Delivery {
-	d, stamp := e.readDelivery(s)
-	d.InTransit = !e.hasAllUpTo(stamp) && !e.entryWith(d.ID).Live
+	d, r := e.readDelivery(s), e.read(s)
+	d.InTransit = !e.hasAllUpToEntry(r.dot, r.value) && !e.entryWith(d.ID).Live
 	return d
 }
 

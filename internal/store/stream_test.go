@@ -78,7 +78,7 @@ func FuzzStreamCell(f *testing.F) {
 		b.Stamped(to)
 		b.Key(0, []byte("s"))
 		b.Cell(delta.Cell{
-			Kind: kindEntry + delta.Kind(kind%16), Tally: tally, Name: name, Value: value,
+			Kind: kindAdded + delta.Kind(kind%16), Tally: tally, Name: name, Value: value,
 			Mark: crdt.Mark{Stamp: crdt.Stamp{Time: to, Origin: 3}},
 		})
 		if _, err := s.Merge(1e9, Batch{Origin: 3, To: to, Deltas: b.AppendDelta(nil)}); err != nil {
@@ -95,7 +95,7 @@ func FuzzStreamCell(f *testing.F) {
 				}
 			}
 			if n := tx.Entries(key, StreamID{}, LastStreamID(), true, 0, read); n != tx.StreamInfo(key).Length {
-				t.Errorf("%d entries, of %d", n, tx.Len(key))
+				t.Errorf("%d entries, of %d", n, tx.StreamInfo(key).Length)
 			}
 			for _, g := range tx.Groups(key) {
 				g.Deliver([]byte("v"), 0, true, read)
