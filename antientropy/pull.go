@@ -134,6 +134,9 @@ func (pl *pull) takeOpened(open *proto.RepairOpen, opened *proto.RepairOpened) e
 		}
 		pl.seen = append(pl.seen, seen)
 		for _, p := range partitions {
+			if pl.work[p] != nil {
+				return errReply
+			}
 			pl.work[p] = &work{vector: i}
 		}
 	}

@@ -236,7 +236,12 @@ func (m *merger) mergeOp(e *entry, op *delta.Op) {
 func (m *merger) note(e *entry, s crdt.Stamp) (covered bool) {
 	store := m.tx.store
 	seen := store.seen.of[e.p.index].Get(s.Origin)
-	if s.Time <= seen || s.Origin == store.cfg.Origin {
+	if s.Origin == store.cfg.Origin {
+		// Even a forged stamp must not be later than this node's next.
+		store.clock.Observe(s.Time)
+		return true
+	}
+	if s.Time <= seen {
 		return true
 	}
 	inBatch := s.Origin == m.batch.Origin && s.Time <= m.batch.To
