@@ -89,7 +89,6 @@ func defaultOutputLimits() [Master]OutputLimit {
 	return [...]OutputLimit{Replica: {256 << 20, 64 << 20, time.Minute}, PubSub: {32 << 20, 8 << 20, time.Minute}}
 }
 
-//nolint:staticcheck // The errors have Redis's text.
 func outputLimits() value {
 	return value{
 		get: func(s *Settings) string {

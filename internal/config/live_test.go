@@ -33,7 +33,7 @@ func TestSetIsAllOrNothing(t *testing.T) {
 		{"REQUIREPASS", "b"}:        failed + "'REQUIREPASS') - duplicate parameter",
 		{"MaxClients", "x"}:         failed + "'maxclients') - argument couldn't be parsed into an integer",
 		{"proto-max-bulk-len", "x"}: failed + "'proto-max-bulk-len') - argument must be a memory value",
-		{"save", "900"}: failed + `'save') - Invalid save parameters`,
+		{"save", "900"}:             failed + `'save') - Invalid save parameters`,
 	} {
 		live := NewLive(Defaults())
 		if err := live.Set([]Pair{{"requirepass", "a"}, pair}); err == nil || err.Error() != want {

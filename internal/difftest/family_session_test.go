@@ -16,7 +16,7 @@ func sessionFamilies() []family {
 	const (
 		transacts = "it changes how later commands reply, so TestTransactions sends it"
 		listens   = "it has any number of replies, so TestPubSub sends it"
-		silences = "it takes replies away, so TestClientReply sends it"
+		silences  = "it takes replies away, so TestClientReply sends it"
 	)
 	absent := pick("999999", "0", "-1", "x")
 	return []family{{
@@ -45,7 +45,6 @@ func sessionFamilies() []family {
 
 func sessionDifferences() []difference {
 	return []difference{
-		{name: "`COMMAND INFO`", only: "7.0", avoid: func(args []string) bool { return isCall(args, "COMMAND INFO watch") }},
 		{name: "A message to its own publisher", only: "7.0", excuse: func(args []string, godwit, redis string) bool {
 			count := regexp.MustCompile(`(?m)^:\d+\r\n`)
 			return (isCall(args, "PUBLISH") || isCall(args, "SPUBLISH")) && count.FindString(godwit) == count.FindString(redis) &&
