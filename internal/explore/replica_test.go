@@ -144,7 +144,9 @@ func (r *run) do(e event) (err error) {
 	case startPull:
 		// A pull that is still under way has waited too long, and is given up.
 		for _, p := range r.peers {
-			r.repairer.Forget(p)
+			if !r.repairer.Idle() {
+				r.repairer.Forget(p)
+			}
 		}
 		r.adopt(r.peers[e.peer], e.origin)
 		r.repairer.Pull(peer.Now{}, r.peers[e.peer])

@@ -41,6 +41,18 @@ func samples() map[string]*proto.Envelope {
 			{Cells: []byte("cells"), Keys: []*proto.RepairKey{{Db: 3, Key: []byte("key"), Hash: 4}}, Cursor: 5},
 			{Stopped: []byte("stopped"), Parts: []*proto.RepairPart{{Limit: []byte("limit"), Hash: 6}}},
 		}}},
+		"open-generation":   {Request: &proto.RepairRequest{Id: 3, Open: &proto.RepairOpen{Generation: 4}}},
+		"opened-generation": {Reply: &proto.RepairReply{Id: 3, Opened: &proto.RepairOpened{Generation: 9, Buried: []uint32{7}}}},
+		"tombstones-query": {Request: &proto.RepairRequest{Id: 4, Queries: []*proto.RepairQuery{{
+			Partition: 7, Question: &proto.RepairQuery_Tombstones{Tombstones: &proto.RepairTombstones{
+				First: 4, Last: 9, Cursor: 1, Large: &proto.RepairFetch{Key: []byte("key")},
+			}},
+		}}}},
+		"tombstones-answer": {Reply: &proto.RepairReply{Id: 4, Answers: []*proto.RepairAnswer{{Cells: []byte("cells")}}, Met: vector}},
+		"publications": {Publications: &proto.Publications{
+			Messages: []*proto.Publication{{Channel: []byte("channel"), Payload: []byte("payload"), Shard: true}},
+			First:    2, Settled: 1, Expected: 3,
+		}},
 	}
 	for _, env := range all {
 		env.From, env.FromOrigin, env.To, env.ToOrigin = "a", 1, "b", 2

@@ -138,6 +138,10 @@ func TestCostlyLiesAreCheapToRefuse(t *testing.T) {
 		forge func(*proto.Envelope)
 	}{
 		"the last time there is": {isBatch, func(env *proto.Envelope) { env.Batch.To = delta.MaxTime }},
+		"many vectors for all partitions": {
+			func(env *proto.Envelope) bool { return env.GetReply().GetOpened() != nil },
+			func(env *proto.Envelope) { env.Reply.Opened.Seen = slices.Repeat([]*proto.RepairSeen{{}}, 1000) },
+		},
 	} {
 		t.Run(name, func(t *testing.T) {
 			honest := honestEnvelopes(t, partitions)

@@ -5,6 +5,7 @@ import (
 	"math"
 	"math/big"
 	"slices"
+	"strings"
 	"testing"
 
 	"pgregory.net/rapid"
@@ -149,4 +150,21 @@ func TestWellFormedLiesDoNoHarm(t *testing.T) {
 		}
 		survive(t, b.Ops(), rapid.Bool().Draw(t, "repair"))
 	})
+}
+
+func TestOwnTallyFromTheFutureDoesNoHarm(t *testing.T) {
+	d, key := newDriver(victim, true), []byte("k")
+	d.do(func(tx *Tx) { tx.CountTo(key, 1) })
+	run := d.Clock()
+	count := delta.Count{Tally: crdt.Tally{Run: run, ResetTime: run + 100, Time: run + 200}}
+	var b delta.Builder
+	b.Key(0, key)
+	b.Cell(delta.Cell{Kind: kindString, Mark: crdt.Mark{Stamp: crdt.Stamp{Time: count.Time, Origin: victim}}, Tally: true, Value: count.Append(nil)})
+	if _, err := d.Reconcile(d.wall, d.partitionOf(key).index, Span{}, b.Ops(), crdt.Vector{}); err != nil {
+		t.Fatal(err)
+	}
+	d.do(func(tx *Tx) { tx.CountTo(key, 5) })
+	if got := d.contents(); !strings.Contains(got, `"5"`) {
+		t.Fatalf("the store holds %s", got)
+	}
 }
