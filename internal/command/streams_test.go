@@ -72,6 +72,23 @@ func TestStreams(t *testing.T) {
 	})
 }
 
+func TestLateEntryWakesAGroupsReader(t *testing.T) {
+	newCrowd(t).play(`
+		a: XGROUP CREATE s g 0 MKSTREAM => OK
+		sync
+		a: XADD s 9 n 9 => "9-0"
+		a: XREADGROUP GROUP g w STREAMS s > => [["s" [["9-0" ["n" "9"]]]]]
+		a: XREADGROUP GROUP g w BLOCK 0 STREAMS s >
+		b: XREAD BLOCK 0 STREAMS s $
+		far: XADD s 5 n 5 => "5-0"
+		sync
+		a: ? => [["s" [["5-0" ["n" "5"]]]]]
+		b: ?
+		far: XADD s 10 n 10 => "10-0"
+		sync
+		b: ? => [["s" [["10-0" ["n" "10"]]]]]`)
+}
+
 func TestGeneratedStreamIDs(t *testing.T) {
 	newFixture(t, nil).play(`
 		XADD s * f v => "1700000000000-0"
