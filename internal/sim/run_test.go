@@ -34,7 +34,7 @@ func optionsFor(t *testing.T, seed uint64) Options {
 }
 
 func TestSeeds(t *testing.T) {
-	const maxFailures = 20
+	const maxFailures, reportEvery = 20, 500
 	// Runs make much garbage and keep little.
 	defer debug.SetGCPercent(debug.SetGCPercent(1000))
 	failures := 0
@@ -46,6 +46,9 @@ func TestSeeds(t *testing.T) {
 		if err := Run(opts); err != nil {
 			failures++
 			t.Errorf("make sim SEED=%d PROFILE=%s\n%v", opts.Seed, opts.Profile.Name, err)
+		}
+		if (i+1)%reportEvery == 0 {
+			t.Logf("%d seeds, %d failed", i+1, failures)
 		}
 	}
 }
