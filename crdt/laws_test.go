@@ -202,8 +202,10 @@ func TestORSet(t *testing.T) {
 				s.Add(o.stamp, o.n)
 			}
 		},
-		read:  func(s ORSet[int64]) string { return fmt.Sprint(slices.Sorted(s.All())) },
-		model: func(h history) string { return members(h.survivors(func(add, removal *op) bool { return add.n == removal.n })) },
+		read: func(s ORSet[int64]) string { return fmt.Sprint(slices.Sorted(s.All())) },
+		model: func(h history) string {
+			return members(h.survivors(func(add, removal *op) bool { return add.n == removal.n }))
+		},
 	}.check)
 }
 
