@@ -65,10 +65,17 @@ func (d *driver) contents() string {
 				deadline, _ := tx.Deadline(key)
 				value, typ := tx.Get(key)
 				fmt.Fprintf(&text, "%d %q %v %d %.80q", db, key, typ, deadline, value)
-				tx.Range(key, 0, false, func(el Element) bool {
-					fmt.Fprintf(&text, " %q=%q/%v", el.Name, el.Value, el.Score)
-					return true
-				})
+				if typ == Stream {
+					tx.Entries(key, StreamID{}, LastStreamID(), false, 0, func(en StreamEntry) { fmt.Fprint(&text, " ", en.ID, en.Len()) })
+					for _, group := range tx.Groups(key) {
+						fmt.Fprintf(&text, " %q=%+v", group.Name(), group.Info())
+					}
+				} else if typ != String {
+					tx.Range(key, 0, false, func(el Element) bool {
+						fmt.Fprintf(&text, " %q=%q/%v", el.Name, el.Value, el.Score)
+						return true
+					})
+				}
 				text.WriteByte('\n')
 			}
 		}

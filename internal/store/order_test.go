@@ -47,6 +47,24 @@ var typedWrites = []struct {
 	{"insert", List, func(tx *Tx, key, name []byte, n int) { tx.Insert(key, n, name) }},
 	{"replace", List, func(tx *Tx, key, name []byte, n int) { tx.Replace(key, n, name) }},
 	{"pop", List, func(tx *Tx, key, _ []byte, _ int) { tx.RemoveRange(key, 0, 1) }},
+	{"add to sketch", String, func(tx *Tx, key, _ []byte, n int) { _, _ = tx.AddToSketch(key, [][]byte{numbered("", n)}, 3000) }},
+	{"add entry", Stream, func(tx *Tx, key, name []byte, _ int) {
+		if last := tx.LastID(key); last != LastStreamID() {
+			tx.AddEntry(key, tx.NewID(last), [][]byte{name, name})
+		}
+	}},
+	{"read as a group", Stream, func(tx *Tx, key, name []byte, n int) {
+		if _, ok := tx.Group(key, name); !ok {
+			tx.CreateGroup(key, name, StreamID{}, 0)
+		}
+		group, _ := tx.Group(key, name)
+		group.Deliver(name, n, true, func(StreamEntry) {})
+	}},
+	{"trim", Stream, func(tx *Tx, key, _ []byte, _ int) {
+		if length, _ := tx.StreamLength(key); length > 0 {
+			tx.TrimStream(key, 1)
+		}
+	}},
 }
 
 // write makes the i-th of typedWrites, if the key's type allows.
