@@ -22,7 +22,7 @@ func main() {
 	})
 	root.AddCommand(serverCommand(), demoCommand(), keygenCommand(), versionCommand())
 	if _, _, err := root.Find(os.Args[1:]); err != nil && os.Args[1] != "help" {
-		fail(fmt.Errorf("unknown command %q: use server, demo, keygen or version", os.Args[1]))
+		fail(fmt.Errorf("unknown command %q: `godwit help` lists them", os.Args[1]))
 	}
 	if err := root.Execute(); err != nil {
 		fail(err)

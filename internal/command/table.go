@@ -32,6 +32,8 @@ func families() []family {
 		clientCommands(),
 		serverCommands(),
 		persistenceCommands(),
+		waitCommands(),
+		clusterCommands(),
 		introspectionCommands(),
 		godwitCommands(),
 	}

@@ -37,6 +37,9 @@ type Settings struct {
 
 	Encodings
 	Persistence
+	Archive
+	Scaling
+	Scripting
 
 	LogLevel  slog.Level
 	LogFile   string // empty: the process's own output
@@ -66,6 +69,9 @@ func Defaults() Settings {
 		Dir:                    "./godwit-data",
 		Encodings:              defaultEncodings(),
 		Persistence:            defaultPersistence(),
+		Archive:                defaultArchive(),
+		Scaling:                defaultScaling(),
+		Scripting:              defaultScripting(),
 		ProtectedMode:          true,
 		MaxClients:             65000,
 		ProtoMaxBulkLen:        512 << 20,

@@ -2,7 +2,6 @@ package store
 
 import (
 	"maps"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -10,40 +9,48 @@ import (
 )
 
 // originTable gives each origin a small number for records to hold. This
-// store's own is 0. Readers take no lock: the table is copied when it grows.
+// store's own is 0. Readers take no lock: origins is only ever appended to.
 type originTable struct {
 	self    crdt.Origin
 	grow    sync.Mutex
-	current atomic.Pointer[originIndex]
-}
-
-type originIndex struct {
-	origins []crdt.Origin
-	numbers map[crdt.Origin]uint64
+	origins atomic.Pointer[[]crdt.Origin]
+	// numbers is copied to change, so new origins wait in recent until they are
+	// many, or have been asked for often, and the copy is paid for.
+	numbers atomic.Pointer[map[crdt.Origin]uint64]
+	recent  map[crdt.Origin]uint64
+	misses  int
 }
 
 func (t *originTable) init(self crdt.Origin) {
-	t.self = self
-	t.current.Store(&originIndex{origins: []crdt.Origin{self}, numbers: map[crdt.Origin]uint64{}})
+	t.self, t.recent = self, map[crdt.Origin]uint64{}
+	t.origins.Store(&[]crdt.Origin{self})
+	t.numbers.Store(&map[crdt.Origin]uint64{})
 }
 
-func (t *originTable) origin(number uint64) crdt.Origin { return t.current.Load().origins[number] }
+func (t *originTable) origin(number uint64) crdt.Origin { return (*t.origins.Load())[number] }
 
 func (t *originTable) number(o crdt.Origin) uint64 {
 	if o == t.self {
 		return 0
 	}
-	if n, ok := t.current.Load().numbers[o]; ok {
+	if n, ok := (*t.numbers.Load())[o]; ok {
 		return n
 	}
 	t.grow.Lock()
 	defer t.grow.Unlock()
-	old := t.current.Load()
-	if n, ok := old.numbers[o]; ok {
-		return n
+	numbers := *t.numbers.Load()
+	n := max(numbers[o], t.recent[o])
+	if n == 0 {
+		origins := append(*t.origins.Load(), o)
+		n = uint64(len(origins) - 1)
+		t.origins.Store(&origins)
+		t.recent[o] = n
 	}
-	next := &originIndex{origins: append(slices.Clip(old.origins), o), numbers: maps.Clone(old.numbers)}
-	next.numbers[o] = uint64(len(old.origins))
-	t.current.Store(next)
-	return next.numbers[o]
+	if t.misses++; t.misses > len(numbers) {
+		all := t.recent
+		maps.Copy(all, numbers)
+		t.numbers.Store(&all)
+		t.recent, t.misses = map[crdt.Origin]uint64{}, 0
+	}
+	return n
 }

@@ -1,0 +1,3 @@
+package command
+
+func clusterCommands() family { return family{} }

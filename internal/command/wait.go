@@ -1,0 +1,3 @@
+package command
+
+func waitCommands() family { return family{} }
