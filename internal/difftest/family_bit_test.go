@@ -32,10 +32,7 @@ func bitmapFamily() family {
 
 func hyperLogLogFamily() family {
 	// String commands leave these keys alone, so GET must give Redis's bytes throughout.
-	sketch := func(d *draft) {
-		pick("hll1", "hll1", "hll2", "hll3")(d)
-		d.keys = append(d.keys, d.args[len(d.args)-1])
-	}
+	sketch := ownKey("hll1", "hll1", "hll2", "hll3")
 	element := oneOf(textOf("abc", 3), textOf("abcdefgh\x00", 20))
 	// asString copies a sketch and makes a plain string of it by some write, to see what is made of that.
 	asString := func(write ...string) generator {
@@ -43,7 +40,7 @@ func hyperLogLogFamily() family {
 			[]string{"GET", "hllcopy"}, []string{"PFCOUNT", "hllcopy", "hll2"}, []string{"PFMERGE", "hllcopy", "hll2"},
 			[]string{"PFCOUNT", "hllcopy"}, []string{"DEL", "hllcopy"})
 	}
-	generators := []generator{
+	return family{generators: []generator{
 		call("PFADD", sketch, repeat(0, 4, element)).weighing(20),
 		call("PFADD", sketch, repeat(50, 600, element)).weighing(5),
 		call("PFCOUNT", repeat(1, 2, sketch)).weighing(20),
@@ -56,8 +53,7 @@ func hyperLogLogFamily() family {
 		asString("APPEND", "hllcopy", "\x00"),
 		asString("SETBIT", "hllcopy", "0", "1"),
 		asString("SETRANGE", "hllcopy", "4", "\x00"),
-	}
-	return family{generators: generators}
+	}}
 }
 
 func bitDifferences() []difference {

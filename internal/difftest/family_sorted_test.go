@@ -9,10 +9,18 @@ import (
 
 func sortedFamilies() []family { return []family{zsetFamily(), geoFamily()} }
 
+// ownKey draws a key that no other family draws.
+func ownKey(names ...string) part {
+	return func(d *draft) {
+		pick(names...)(d)
+		d.keys = append(d.keys, d.args[len(d.args)-1])
+	}
+}
+
 func zsetFamily() family {
 	zset := keyFor("z")
-	// Ranges of names mean something only where all scores are equal, as they are in this key.
-	lexical := func(d *draft) { d.args, d.keys = append(d.args, "zlex"), append(d.keys, "zlex") }
+	// Where scores differ, a range of names is repeatable only in Redis's small encoding, which these keys never outgrow.
+	lexical := ownKey("zlex", "zlex", "zmixed")
 	input := oneOf(zset, zset, zset, keyFor("s"))
 	member := oneOf(pick("a", "b", "c", "d", "e", "f"), textOf("ab\x00", 3), between(0, 12))
 	score := oneOf(between(-3, 6), between(-3, 6), joined(between(-3, 6), pick(".5", ".25", ".1")),
@@ -25,8 +33,8 @@ func zsetFamily() family {
 	ranged := oneOf(
 		seq(zset, index, index, maybe(words("REV"))),
 		seq(zset, bound, bound, words("BYSCORE"), maybe(words("REV")), limit),
-		seq(oneOf(lexical, zset), name, name, words("BYLEX"), maybe(words("REV")), limit),
-		seq(zset, index, index, options(3, words("BYSCORE"), words("BYLEX"), words("REV"), limit)))
+		seq(lexical, name, name, words("BYLEX"), maybe(words("REV")), limit),
+		seq(lexical, index, index, options(3, words("BYSCORE"), words("BYLEX"), words("REV"), limit)))
 	counted := func(then func(n int) part) part {
 		return func(d *draft) {
 			n := 1 + d.IntN(3)
@@ -43,7 +51,8 @@ func zsetFamily() family {
 		reader: func(key string) []string { return []string{"ZRANGE", key, "0", "-1", "WITHSCORES"} },
 		generators: []generator{
 			call("ZADD", zset, repeat(1, 6, score, member)).weighing(60),
-			call("ZADD", lexical, repeat(1, 6, pick("0"), member)),
+			call("ZADD", ownKey("zlex"), repeat(1, 6, pick("0"), member)).unspoilt(),
+			call("ZADD", ownKey("zmixed"), repeat(1, 6, between(0, 2), member)).unspoilt().weighing(5),
 			call("ZADD", zset, options(3, words("NX"), words("XX"), words("GT"), words("LT"), words("CH"), words("INCR")), repeat(1, 2, score, member)).weighing(30),
 			call("ZADD", zset, float, member),
 			call("ZADD", pick("zlarge"), repeat(200, 200, between(0, 50), between(0, 5000))).weighing(1).
@@ -63,13 +72,13 @@ func zsetFamily() family {
 			call("ZREVRANGE", zset, index, index, scores),
 			call("ZRANGEBYSCORE", zset, bound, bound, scores, limit),
 			call("ZREVRANGEBYSCORE", zset, bound, bound, limit, scores),
-			call("ZRANGEBYLEX", oneOf(lexical, zset), name, name, limit),
-			call("ZREVRANGEBYLEX", oneOf(lexical, zset), name, name, limit),
+			call("ZRANGEBYLEX", lexical, name, name, limit),
+			call("ZREVRANGEBYLEX", lexical, name, name, limit),
 			call("ZCOUNT", zset, bound, bound),
-			call("ZLEXCOUNT", oneOf(lexical, zset), name, name),
+			call("ZLEXCOUNT", lexical, name, name),
 			call("ZREMRANGEBYRANK", zset, index, index).weighing(5),
 			call("ZREMRANGEBYSCORE", zset, bound, bound).weighing(5),
-			call("ZREMRANGEBYLEX", oneOf(lexical, zset), name, name).weighing(5),
+			call("ZREMRANGEBYLEX", lexical, name, name).weighing(5),
 			call("ZPOPMIN", zset, maybe(between(-1, 3))).weighing(5),
 			call("ZPOPMAX", zset, maybe(between(-1, 3))).weighing(5),
 			call("ZMPOP", popping).weighing(5),
@@ -100,10 +109,7 @@ func geoFamily() family {
 	search := seq(places, oneOf(seq(words("FROMMEMBER"), member), seq(words("FROMLONLAT"), place)),
 		oneOf(seq(words("BYRADIUS"), length, unit), seq(words("BYBOX"), length, length, unit)), choosing)
 	// Only these two keys take results, and nothing reads them further: a distance may differ in its last digit.
-	result := func(d *draft) {
-		pick("gresult1", "gresult2")(d)
-		d.keys = append(d.keys, d.args[len(d.args)-1])
-	}
+	result := ownKey("gresult1", "gresult2")
 	ending := oneOf(details, details, repeat(1, 2, oneOf(words("STORE"), words("STOREDIST")), result))
 	return family{generators: []generator{
 		call("GEOADD", places, options(2, words("NX"), words("XX"), words("CH")), repeat(1, 5, place, member)).weighing(30),
@@ -149,6 +155,9 @@ func sortedDifferences() []difference {
 		{name: "A score of -0", excuse: func(args []string, godwit, redis string) bool {
 			unsigned := strings.NewReplacer("$2\r\n-0\r\n", "$1\r\n0\r\n", ",-0\r\n", ",0\r\n")
 			return isSortedSetCall(args) && unsigned.Replace(godwit) == unsigned.Replace(redis)
+		}},
+		{name: "Digits of `ZSCAN`", excuse: func(args []string, godwit, redis string) bool {
+			return isCall(args, "ZSCAN") && withDigits(godwit, -1) == withDigits(redis, -1)
 		}},
 		{name: "`STOREDIST`", excuse: func(args []string, godwit, redis string) bool {
 			return slices.ContainsFunc(args, func(arg string) bool { return strings.HasPrefix(arg, "gresult") }) &&

@@ -24,9 +24,6 @@ const kindCardinality delta.Kind = 254
 // one. For more it is cheaper to unpack it, and no chunk is sent twice.
 const chunkwiseElements = 64
 
-// cacheIsKeptInStep says that edit.store calls storeRegisters.
-const cacheIsKeptInStep = false
-
 func validRegisters(name, value []byte) bool {
 	if len(name) == 0 {
 		return len(value) <= 1
@@ -53,7 +50,7 @@ func (e *entry) cache() hll.Cache {
 }
 
 func (e *entry) setCache(cache hll.Cache) {
-	if cache != e.cache() && cacheIsKeptInStep {
+	if cache != e.cache() {
 		body := binary.LittleEndian.AppendUint64(nil, uint64(cache))
 		e.slots.Put(slot.Slot{Key: kindKey(kindCardinality), Body: body, Live: cache != hll.Stale}, 0, e)
 	}

@@ -91,12 +91,15 @@ func (d *edit) storeScore(now slot.Slot, hashChange uint64) {
 
 // PutScore sets a member's score, which must not be NaN, and reports whether the
 // member is new, and whether it is new or had another score. Like AddMember it is
-// a write even if it changes nothing.
+// a write even if it changes nothing, unless there are no peers to tell.
 func (t *Tx) PutScore(key, member []byte, score float64) (added, changed bool) {
 	e := t.write(key, ZSet)
 	d := e.edit(kindScore, member)
 	old := e.read(d.was).score()
 	if changed = !d.was.Live || old != score; !changed {
+		if !t.store.cfg.Replicated {
+			return false, false
+		}
 		score = old // 0 and -0 do not replace one another
 	}
 	touched := e.touched || changed
@@ -108,12 +111,17 @@ func (t *Tx) PutScore(key, member []byte, score float64) (added, changed bool) {
 }
 
 // CountScoreTo takes a member's score to a new value, by an increment that adds up
-// with those of other nodes. What an exact sum cannot be, infinity or -0, is set instead.
+// with those of other nodes. What an exact sum cannot be, infinity or -0, is set instead,
+// and so is every score where there are no other nodes.
 func (t *Tx) CountScoreTo(key, member []byte, score float64) {
+	if !t.store.cfg.Replicated || math.IsInf(score, 0) || score == 0 && math.Signbit(score) {
+		t.PutScore(key, member, score)
+		return
+	}
 	e := t.write(key, ZSet)
 	d := e.edit(kindScore, member)
 	r := e.read(d.was)
-	if math.IsInf(score, 0) || math.IsInf(r.baseScore(), 0) || score == 0 && math.Signbit(score) {
+	if math.IsInf(r.baseScore(), 0) {
 		t.PutScore(key, member, score)
 		return
 	}
