@@ -123,9 +123,15 @@ func (n *Node) obeyed(e Effect, now int64, before, made []*write) error {
 		return nil
 	}
 	typ, emptied := shown(had, now), shown(has, now) == ""
+	early := typ == "" && deadline(had) == 0 && slices.ContainsFunc(had, func(w *write) bool { return !n.covers(w) })
 	for _, w := range had {
 		must := typ == "" || e.takes(w) || w.Kind == "ttl" && emptied || w.Kind != "ttl" && typeOf(w) != typ
 		may := must || e.Takes == Some && w.Kind != "ttl"
+		// A group's reads can come past a gap, ahead of their stream. With no sign of a
+		// delete, a write that starts the stream here may leave them for it.
+		if early && attendants[w.Kind] != "" && attendants[w.Kind] == shown(has, now) {
+			must = false
+		}
 		if kept := n.holds(w); kept && must {
 			return fmt.Errorf("the command left %v", w)
 		} else if !kept && !may {

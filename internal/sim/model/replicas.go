@@ -130,11 +130,13 @@ func (n *Node) Crash(survivors []*Node) {
 		if w.taken && !kept((*Node).refuses) {
 			w.forgiven = true
 		}
-		if (n.holds(w) || n.outranks(w)) && !kept((*Node).covers) && !kept((*Node).holds) && !kept((*Node).outranks) {
+		if n.accountsFor(w) && !kept((*Node).accountsFor) {
 			w.lost = true
 		}
 	}
 }
+
+func (n *Node) accountsFor(w *write) bool { return n.holds(w) || n.covers(w) || n.outranks(w) }
 
 // outranks reports whether the node's register has w, or something later.
 func (n *Node) outranks(w *write) bool {
