@@ -87,6 +87,7 @@ func (r *Router) Receive(now peer.Now, p *peer.Peer, env *proto.Envelope, datagr
 	l := r.byPeer[p]
 	if env.Ack > l.out.acked && env.Ack <= r.backlog.cut {
 		l.out.acknowledged(now.Mono, env.Ack)
+		p.Has.Store(env.Ack)
 		l.send(now.Mono, &r.backlog)
 	}
 	if env.Batch == nil {

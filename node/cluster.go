@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
@@ -45,6 +46,7 @@ type cluster struct {
 
 	ready, handedOver latch
 	status            atomic.Pointer[status]
+	advanced          signal
 
 	ctx    context.Context
 	cancel context.CancelFunc
@@ -71,7 +73,9 @@ func newCluster(n *Node, storeConfig store.Config, memory *memory) *cluster {
 	flushSoon := func() { poke(c.wake) }
 	storeConfig.Replicated, storeConfig.Wake = true, flushSoon
 	c.store, c.hub = store.New(storeConfig), pubsub.NewHub(flushSoon)
-	c.status.Store(&status{})
+	s := n.settings.Current()
+	self := []placement.Member{{Name: s.NodeName, Region: s.Region, Origin: storeConfig.Origin, Reachable: true}}
+	c.status.Store(&status{placement: describePlacement(self, 0, c.store.Partitions()-1), has: make([]*atomic.Uint64, 1)})
 	return c
 }
 
@@ -174,6 +178,7 @@ func (c *cluster) run() {
 		case <-c.ctx.Done():
 			return
 		}
+		c.advanced.raise()
 		if leave == nil && c.engine.HandedOver() {
 			c.handedOver.release()
 		}

@@ -1,9 +1,12 @@
 package node
 
 import (
+	"sync/atomic"
+
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/replica"
 )
 
@@ -20,6 +23,10 @@ const (
 type status struct {
 	members []command.Member
 	origins map[crdt.Origin]string
+
+	placement *placement.Snapshot
+	// has gives, for each other member, the time up to which it has this node's writes.
+	has []*atomic.Uint64
 }
 
 func (c *cluster) Members() []command.Member { return c.status.Load().members }
@@ -37,8 +44,16 @@ func (c *cluster) publish() {
 		peers[p.Name] = p
 	}
 	next := &status{members: make([]command.Member, len(c.roster)), origins: engine.Origins}
+	placed, self := make([]placement.Member, len(c.roster)), 0
 	for i, m := range c.roster {
+		p := peers[m.Name]
+		next.has = append(next.has, p.Has)
+		placed[i] = placement.Member{
+			Name: m.Name, Region: m.Region, ClientAddr: m.ClientAddr, Origin: p.Origin,
+			Reachable: p.Reachable, RoundTrip: p.RoundTrip, Lag: p.Lag,
+		}
 		if m.Name == c.name {
+			self, placed[i].Origin, placed[i].Reachable = i, m.Origin, true
 			next.members[i] = command.Member{Name: m.Name, Region: m.Region, Address: m.ClientAddr, State: stateAlive, Self: true,
 				Figures: []command.Figure{
 					{Name: "backlog_bytes", Value: uint64(engine.BacklogBytes)},
@@ -51,6 +66,8 @@ func (c *cluster) publish() {
 			c.membership.Greet(m.Name)
 		}
 	}
+	next.placement = describePlacement(placed, self, c.store.Partitions()-1)
+	next.placement.Ready = c.Placement().Ready || c.complete && engine.CaughtUp
 	if len(next.origins) != len(c.status.Swap(next).origins) {
 		c.memory.note(nil, next.origins)
 	}

@@ -3,6 +3,7 @@
 package peer
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -49,6 +50,8 @@ type Peer struct {
 	RoundTrip      time.Duration
 	// Exposed bounds the times of all cells that it has been sent.
 	Exposed uint64
+	// Has is the time up to which it has this node's writes. Any goroutine may read it.
+	Has atomic.Uint64
 	Counters
 }
 

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -28,6 +29,8 @@ type PeerStatus struct {
 	// Skew how far its wall clock is ahead.
 	RoundTrip, Lag, Skew time.Duration
 	PendingBytes         int
+	// Has is the time up to which it has this node's writes. It is kept current.
+	Has *atomic.Uint64
 	peer.Counters
 }
 
@@ -38,7 +41,7 @@ func (e *Engine) Status() Status {
 		lag, pending := e.router.Lag(e.now, &m.Peer)
 		st.Peers = append(st.Peers, PeerStatus{
 			Name: m.Name, Origin: m.Origin, Reachable: m.Reachable,
-			RoundTrip: m.RoundTrip, Lag: lag, Skew: m.skew, PendingBytes: pending, Counters: m.Counters,
+			RoundTrip: m.RoundTrip, Lag: lag, Skew: m.skew, PendingBytes: pending, Has: &m.Has, Counters: m.Counters,
 		})
 		if e.mayAnswer(m) && m.accepted == nil {
 			st.CaughtUp = false

@@ -1,16 +1,13 @@
 package store
 
 import (
-	"bytes"
 	"sync"
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/slot"
 )
-
-// clusterSlots is the number of Redis Cluster's hash slots.
-const clusterSlots = 16384
 
 // partition is the unit of locking, placement and repair.
 type partition struct {
@@ -18,9 +15,11 @@ type partition struct {
 	// holder is the Tx that has locked mu.
 	holder *Tx
 	index  int
-	tree   merkle.Tree
-	arena  arena
-	tables [Databases + 1]*table
+	// unserved says that clients must be sent to another node. It changes under mu.
+	unserved bool
+	tree     merkle.Tree
+	arena    arena
+	tables   [Databases + 1]*table
 
 	// objects holds what is too large for a record; freeObjects lists its gaps.
 	objects     []*object
@@ -67,7 +66,7 @@ func (p *partition) dropObject(i uint32) {
 // partitionOf returns the partition of a client's key. Keys of one Redis
 // Cluster slot share a partition.
 func (s *Store) partitionOf(key []byte) *partition {
-	return &s.partitions[clusterSlot(key)*s.cfg.Partitions/clusterSlots]
+	return &s.partitions[placement.Partition(placement.Slot(key), s.cfg.Partitions)]
 }
 
 func (s *Store) partitionIn(db int, key []byte) *partition {
@@ -76,35 +75,3 @@ func (s *Store) partitionIn(db int, key []byte) *partition {
 	}
 	return s.partitionOf(key)
 }
-
-// clusterSlot is Redis Cluster's: CRC-16/XMODEM of the key, or of its hash tag.
-func clusterSlot(key []byte) int {
-	if open := bytes.IndexByte(key, '{'); open >= 0 {
-		if n := bytes.IndexByte(key[open+1:], '}'); n > 0 {
-			key = key[open+1 : open+1+n]
-		}
-	}
-	var crc uint16
-	for ; len(key) >= 4; key = key[4:] {
-		crc = crcTables[3][byte(crc>>8)^key[0]] ^ crcTables[2][byte(crc)^key[1]] ^
-			crcTables[1][key[2]] ^ crcTables[0][key[3]]
-	}
-	for _, b := range key {
-		crc = crc<<8 ^ crcTables[0][byte(crc>>8)^b]
-	}
-	return int(crc % clusterSlots)
-}
-
-// crcTables[n][b] is the CRC of the byte b followed by n zero bytes.
-var crcTables = func() (tables [4][256]uint16) {
-	for b := range 256 {
-		crc := uint16(b) << 8
-		for n := range tables {
-			for range 8 {
-				crc = crc<<1 ^ (crc>>15)*0x1021
-			}
-			tables[n][b] = crc
-		}
-	}
-	return tables
-}()

@@ -1,0 +1,41 @@
+package placement
+
+import "bytes"
+
+// Slots is the number of Redis Cluster's hash slots.
+const Slots = 16384
+
+// Partition returns which of n partitions a slot is in. Each is a range of slots.
+func Partition(slot, n int) int { return slot * n / Slots }
+
+// Slot is Redis Cluster's: CRC-16/XMODEM of the key, or of its hash tag.
+func Slot(key []byte) int {
+	if open := bytes.IndexByte(key, '{'); open >= 0 {
+		if n := bytes.IndexByte(key[open+1:], '}'); n > 0 {
+			key = key[open+1 : open+1+n]
+		}
+	}
+	var crc uint16
+	for ; len(key) >= 4; key = key[4:] {
+		crc = crcTables[3][byte(crc>>8)^key[0]] ^ crcTables[2][byte(crc)^key[1]] ^
+			crcTables[1][key[2]] ^ crcTables[0][key[3]]
+	}
+	for _, b := range key {
+		crc = crc<<8 ^ crcTables[0][byte(crc>>8)^b]
+	}
+	return int(crc % Slots)
+}
+
+// crcTables[n][b] is the CRC of the byte b followed by n zero bytes.
+var crcTables = func() (tables [4][256]uint16) {
+	for b := range 256 {
+		crc := uint16(b) << 8
+		for n := range tables {
+			for range 8 {
+				crc = crc<<1 ^ (crc>>15)*0x1021
+			}
+			tables[n][b] = crc
+		}
+	}
+	return tables
+}()
