@@ -37,6 +37,13 @@ maelstrom:
 	@dir=$$(mktemp -d) && trap 'rm -rf "$$dir"' EXIT && $(GO) build -o "$$dir/node" ./cmd/godwit-maelstrom && \
 		sh maelstrom/check.sh "$(MAELSTROM)" "$$dir/node" $(WORKLOADS)
 
+# REDIS is the server to compare with, and TRIALS a regular expression that picks some trials.
+REDIS  ?= redis-server
+ROUNDS ?= 3
+.PHONY: bench
+bench: build
+	$(GO) run ./internal/bench -redis "$(REDIS)" -rounds $(ROUNDS) -only "$(TRIALS)"
+
 # The command reference comes from the command table. A test fails while it is stale.
 .PHONY: docs
 docs:

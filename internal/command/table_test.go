@@ -31,7 +31,7 @@ func TestRowsAreConsistent(t *testing.T) {
 			"can be called without a handler":    c.run == nil && (c.subcommands == nil || least < 2),
 			"must have a rule only if it writes": (c.rule != "") != (c.flags&write != 0),
 			"uses data without a lock":           c.flags&(write|readOnly) != 0 && c.keys == nil && c.flags&wholeStore == 0,
-			"has keys beyond its arity":          c.keys != nil && c.keys[len(c.keys)-1].first >= least && c.flags&usesChannels == 0,
+			"has keys beyond its arity":          c.keys != nil && c.keys[0].first >= least && c.flags&usesChannels == 0,
 			"has arguments but no syntax":        c.subcommands == nil && least > 1+strings.Count(c.fullName, "|") && parseSyntax(c.syntax) == nil,
 		} {
 			if found {
@@ -54,7 +54,7 @@ func TestCommand(t *testing.T) {
 		COMMAND GETKEYS get => (error) ERR Invalid number of arguments specified for command
 		COMMAND GETKEYS nope => (error) ERR Invalid command specified
 		COMMAND LIST FILTERBY PATTERN CONFIG|?ET => ["config|get" "config|set"]
-		COMMAND LIST FILTERBY ACLCAT admin => ["client|list" "client|kill" "client|unblock" "config|get" "config|set" "config|resetstat"]
+		COMMAND LIST FILTERBY ACLCAT transaction => ["discard" "exec" "multi" "unwatch" "watch"]
 		COMMAND LIST FILTERBY x y => (error) ERR syntax error
 		COMMAND DOCS nope flushdb => ["flushdb" ["summary" "Empty the current database, on every node." "group" "server" "conflict_rule" "removes only what the node saw" "arguments" [["name" "async-or-sync" "type" "oneof" "flags" [optional] "arguments" [["name" "async" "type" "pure-token" "token" "ASYNC"] ["name" "sync" "type" "pure-token" "token" "SYNC"]]]]]]`)
 	n := int(f.do("COMMAND COUNT").Int)

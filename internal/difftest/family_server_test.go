@@ -1,6 +1,9 @@
 package difftest
 
-const ownWords = "the text is Godwit's own"
+const (
+	ownWords    = "the text is Godwit's own"
+	writesFiles = "its reply depends on what the disk is busy with"
+)
 
 func serverFamily() family {
 	size := pick("1mb", "2MB", "3000k", "1g", "1048575", "1.5gb", "mb", "-1", "")
@@ -32,6 +35,7 @@ func serverFamily() family {
 			call("COMMAND NOPE", maybe(value)).weighing(1),
 			call("CONFIG", maybe(value)).weighing(1),
 			call("CONFIG RESETSTAT").weighing(1),
+			call("LASTSAVE").normalised(kindOnly).weighing(1),
 			call("NO-SUCH-COMMAND", repeat(0, 3, value)).weighing(3),
 		},
 		exempt: map[string]string{
@@ -40,6 +44,10 @@ func serverFamily() family {
 			"command|docs": ownWords,
 			"command|help": ownWords,
 			"config|help":  ownWords,
+			"save":         writesFiles,
+			"bgsave":       writesFiles,
+			"bgrewriteaof": writesFiles,
+			"shutdown":     "it ends the server",
 		},
 	}
 }

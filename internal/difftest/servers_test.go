@@ -20,7 +20,7 @@ import (
 
 // sharedFlags go to both servers. The small size limit puts its edge within cheap reach.
 func sharedFlags() []string {
-	return []string{"--save", "", "--proto-max-bulk-len", "1mb", "--loglevel", "warning"}
+	return []string{"--save", "", "--appendonly", "no", "--proto-max-bulk-len", "1mb", "--loglevel", "warning"}
 }
 
 // servers is a Godwit and a Redis that last as long as a test.

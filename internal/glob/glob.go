@@ -10,6 +10,10 @@
 // proportion to the product of the two lengths.
 package glob
 
+// maxStars is Redis's limit: a pattern that needs more runs of stars, a final one
+// aside, matches nothing.
+const maxStars = 1000
+
 // Match reports whether pattern matches all of text. As in Redis, only the empty
 // pattern matches the empty text; commands that list keys treat "*" apart.
 func Match(pattern, text []byte) bool { return match(pattern, text, false) }
@@ -24,12 +28,15 @@ func match(pattern, text []byte, fold bool) bool {
 	// Only the latest star is ever retried: whatever an earlier one could gain
 	// by taking more text, the latest can take instead.
 	afterStar, starEnd := -1, 0
-	p, t := 0, 0
+	p, t, stars := 0, 0, 0
 	for t < len(text) {
 		if p < len(pattern) {
 			if pattern[p] == '*' {
-				if p++; p == len(pattern) {
-					return true
+				for p < len(pattern) && pattern[p] == '*' {
+					p++
+				}
+				if stars++; p == len(pattern) || stars > maxStars {
+					return p == len(pattern)
 				}
 				afterStar, starEnd = p, t
 				continue

@@ -32,6 +32,8 @@ func TestMatch(t *testing.T) {
 		{`\*`, "*", true, true},
 		{`\*`, "a", false, false},
 		{`a\`, `a\`, true, true},
+		{strings.Repeat("**?", 1000) + "*", strings.Repeat("a", 2000), true, true},
+		{strings.Repeat("*?", 1001), strings.Repeat("a", 2000), false, false},
 		// Plain backtracking would never finish this one.
 		{strings.Repeat("a*", 200) + "b", strings.Repeat("a", 2000), false, false},
 	} {
