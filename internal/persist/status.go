@@ -45,6 +45,8 @@ type Status struct {
 	Needs                           wal.Position
 	// Synced is how far the log after it is on disk. Bytes before it never change.
 	Synced wal.Position
+	// Unsynced says that the log has entries past Synced.
+	Unsynced bool
 	// LogBytes is the size of that log, and WaitingBytes of the entries in memory.
 	LogBytes, WaitingBytes int64
 
@@ -56,11 +58,13 @@ type Status struct {
 func (k *Keeper) Status() Status {
 	k.mu.Lock()
 	defer k.mu.Unlock()
+	unsynced := k.log.SyncedEntries() < k.log.Appended()
 	st, log := k.status, k.log.State()
 	st.Loading, st.Scheduled, st.WaitingBytes = k.Loading(), k.asked, log.Waiting
 	st.Changes = k.cfg.Store.Changes() - st.changesSaved
 	if st.Logging {
 		st.Synced, st.LogBytes = log.Synced, log.Written-st.writtenSaved
+		st.Unsynced = unsynced
 	}
 	if err := k.saveFailure.Load(); err != nil {
 		st.SaveError = *err
