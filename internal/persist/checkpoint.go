@@ -87,7 +87,7 @@ func (k *Keeper) startDetached() (uint64, error) {
 // advance copies some more of the store, and finishes the job after the last.
 func (k *Keeper) advance() (err error) {
 	j := k.job
-	for copied, more := 0, true; copied < stepBytes && err == nil; j.cells.Reset() {
+	for copied, more := 0, true; copied < k.cfg.StepBytes && err == nil; j.cells.Reset() {
 		if more = j.copy.Next(&j.cells); !more {
 			err = k.finish()
 			break

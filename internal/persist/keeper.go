@@ -39,6 +39,8 @@ type Config struct {
 	Now func() time.Time
 	// SegmentBytes is the size past which the log goes on in a new file; 0 means 64 MiB.
 	SegmentBytes int64
+	// StepBytes is about how much of a checkpoint one Step writes; 0 means 256 KiB.
+	StepBytes int
 	// Hold, if set, returns the lowest number of the files that must stay though a
 	// checkpoint has replaced them. It must not block.
 	Hold func() uint64
@@ -76,6 +78,7 @@ func New(cfg Config) *Keeper {
 		cfg.Now = time.Now
 	}
 	cfg.SegmentBytes = cmp.Or(cfg.SegmentBytes, defaultSegmentBytes)
+	cfg.StepBytes = cmp.Or(cfg.StepBytes, stepBytes)
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	k := &Keeper{cfg: cfg, log: wal.NewLog(cfg.Dir, func() int64 { return cfg.Now().UnixNano() })}
 	k.loading.Store(true)

@@ -1,5 +1,5 @@
 // Package sim runs whole clusters on virtual time: the real store, commands,
-// replication and repair, over a network and clocks that exist only here.
+// replication, repair and log, over a network, disks and clocks that exist only here.
 //
 // A [Cluster] is the stage, which scenarios and tests direct by hand. Run directs
 // one at random from a seed, and checks all that happens against a model of the
@@ -15,6 +15,8 @@ import (
 	"math/rand/v2"
 	"slices"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/disk"
 )
 
 const (
@@ -39,6 +41,9 @@ type Config struct {
 	Delay time.Duration
 	// RosterDelay is the longest that a running node takes to learn of an Add or a Forget.
 	RosterDelay time.Duration
+	// Disks gives each node a log and checkpoints, on a disk in memory, under
+	// settings that the seed chooses at each start.
+	Disks bool
 	// Trace, if set, gets a line for each command, fault and log record, and with
 	// TraceMessages for each message too.
 	Trace         io.Writer
@@ -58,6 +63,8 @@ type Cluster struct {
 	// stepped, if set, is called each time that a node's engine has run, with the
 	// message that it received, if any.
 	stepped func(n *Node, msg []byte)
+	// usedDisk, if set, is called each time that a node's Keeper has flushed or taken a step.
+	usedDisk func(n *Node, flushed bool)
 }
 
 // New starts a cluster. Its nodes have not heard from each other yet.
@@ -75,6 +82,10 @@ func New(cfg Config) *Cluster {
 
 func (c *Cluster) create(name string) *Node {
 	n := &Node{Name: name, cluster: c, index: len(c.nodes)}
+	if c.cfg.Disks {
+		n.drive = &drive{node: n}
+		n.drive.mount(&disk.Memory{})
+	}
 	for _, other := range c.nodes {
 		other.links, n.links = append(other.links, &Link{Delay: c.cfg.Delay}), append(n.links, &Link{Delay: c.cfg.Delay})
 	}

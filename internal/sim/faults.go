@@ -24,7 +24,9 @@ type mishap struct {
 
 // mishaps lists the tables of faults. Backlog overflow and early tombstone drops
 // come of the small limits that newRun sets.
-func mishaps() []mishap { return slices.Concat(networkFaults(), clockFaults(), nodeFaults()) }
+func mishaps() []mishap {
+	return slices.Concat(networkFaults(), clockFaults(), nodeFaults(), diskFaults())
+}
 
 // strike begins a fault, and has it end some time later.
 func (r *run) strike(m mishap) {
@@ -113,7 +115,8 @@ func (r *run) jump(n *Node, offset time.Duration) {
 	was := n.Wall()
 	n.SetClock(offset, 0)
 	r.tracef("  %s's clock is %v ahead", n.Name, offset)
-	if n.Running() && n.Wall() < was {
-		r.watches[n.index].view.Unsteady = true
+	if w := r.watches[n.index]; n.Running() && n.Wall() < was {
+		// A real node times its fsyncs by a monotonic clock.
+		w.view.Unsteady, w.agingSince = true, 0
 	}
 }

@@ -13,15 +13,16 @@ const maxCreated = 8
 
 func nodeFaults() []mishap {
 	return []mishap{
-		{"pause", serious, func(_ *run, n *Node) func() {
+		{"pause", serious, func(r *run, n *Node) func() {
 			n.Pause()
+			r.watches[n.index].agingSince = 0
 			return func() {
 				if n.Running() {
 					n.Resume()
 				}
 			}
 		}},
-		{"crash", serious, func(r *run, n *Node) func() { return r.crash(n, keepsAll) }},
+		{"crash", serious, func(r *run, n *Node) func() { return r.crash(n, keepsWritten) }},
 		{"crash and wipe", serious, func(r *run, n *Node) func() { return r.crash(n, keepsNothing) }},
 		{"crash and return from an old copy", severe, func(r *run, n *Node) func() { return r.crash(n, keepsOldCopy) }},
 		{"clean restart", serious, func(r *run, n *Node) func() {
@@ -46,6 +47,7 @@ func nodeFaults() []mishap {
 			r.after(r.upTo(r.profile.faultEvery), func() {
 				if !n.Running() && len(r.Nodes()) > 2 {
 					r.tracef("%s is forgotten", n.Name)
+					r.watches[n.index].view.Crash(r.survivors(n))
 					r.Forget(n.Name)
 				}
 			})
@@ -54,7 +56,8 @@ func nodeFaults() []mishap {
 	}
 }
 
-// restartCleanly has a node hand its data over, and start again empty.
+// restartCleanly has a node hand its data over, and start again, empty or from
+// the files that it has closed.
 func (r *run) restartCleanly(n *Node) {
 	if !awake(n) {
 		return
@@ -76,7 +79,18 @@ func (r *run) restartCleanly(n *Node) {
 				r.check(n, fmt.Errorf("the handover has ended, and %s lacks some of it", other.Name))
 			}
 		}
-		r.crash(n, keepsNothing)()
+		if r.chance(0.5) {
+			r.crash(n, keepsNothing)()
+			return
+		}
+		err := n.keeper.Close(n.keeper.NeedsSave())
+		if r.fuseBlown(n) {
+			return
+		}
+		if w := r.watches[n.index]; err == nil {
+			w.promiseAll(w.view.Promise())
+		}
+		r.crash(n, keepsSynced)()
 	}
 	poll()
 }
@@ -87,59 +101,60 @@ func (r *run) crashLoop(n *Node, times int) {
 		r.command(n)
 		r.after(r.upTo(3*time.Millisecond), func() {
 			if n.Running() && !r.healed {
-				r.crash(n, pick(r.rng, []keeps{keepsAll, keepsNothing}))()
+				r.crash(n, pick(r.rng, []keeps{keepsWritten, keepsSynced, keepsNothing}))()
 				r.after(r.upTo(400*time.Millisecond), func() { r.crashLoop(n, times-1) })
 			}
 		})
 	}
 }
 
-// keeps says what a node has left after a crash.
-type keeps uint8
-
-const (
-	keepsAll keeps = iota
-	keepsNothing
-	keepsOldCopy
-)
-
-// crash ends a node, and returns what starts it again. This is the one place that
-// decides what a crash loses, and tells the model.
+// crash ends a node, and returns what starts it again.
 func (r *run) crash(n *Node, left keeps) (restart func()) {
-	var survivors []*model.Node
-	for _, other := range r.nodes {
-		if other.Running() {
-			r.refresh(other)
-		}
-		if view := r.watches[other.index].view; other != n && view != nil {
-			survivors = append(survivors, view)
-		}
-	}
-	w := r.watches[n.index]
-	if left == keepsAll {
-		w.disk = n.Snapshot()
-	} else {
-		w.view.Crash(survivors)
-		w.disk, w.view = nil, nil
-	}
-	if left == keepsOldCopy && len(w.copies) > 0 {
-		w.disk = pick(r.rng, w.copies)
-	}
-	n.Crash()
+	r.end(n, r.remainsOf(n, left))
 	return func() { r.restart(n) }
 }
 
-// keepCopy sets aside a copy of a node's data, for it to return from much later.
-func (r *run) keepCopy(n *Node) {
-	w := r.watches[n.index]
-	r.tracef("%s is copied", n.Name)
-	w.copies = append(w.copies, n.Snapshot())
+// survivors returns the model's views of the other members, brought up to date.
+func (r *run) survivors(n *Node) (views []*model.Node) {
+	for _, other := range r.Nodes() {
+		if other.Running() {
+			r.refresh(other)
+		}
+		if other != n {
+			views = append(views, r.watches[other.index].view)
+		}
+	}
+	return views
+}
+
+// end checks the files that a node leaves, and tells the model what is lost.
+func (r *run) end(n *Node, left *remains) {
+	w, survivors := r.watches[n.index], r.survivors(n)
+	stored := r.inspect(n, left)
+	w.view.Crash(append(survivors, stored))
+	if w.view, w.written, w.agingSince = stored, stored.Promise(), 0; !left.unsynced {
+		w.synced = w.written
+	}
+	n.drive.mount(left.files)
+	n.Crash()
 }
 
 func (r *run) restart(n *Node) {
-	if !n.Running() && !n.forgotten {
-		n.StartFrom(r.watches[n.index].disk)
-		r.started(n)
-		r.traceCells(n)
+	if n.Running() || n.forgotten {
+		return
 	}
+	if r.profile.severity >= severe && !r.healed && r.chance(0.1) {
+		r.lightFuse(n)
+	}
+	err := n.start(nil)
+	if err != nil && !n.drive.sound() {
+		// A node with no files refuses to start on a disk that takes none.
+		r.tracef("%s does not start, and its disk is mended: %v", n.Name, err)
+		n.drive.mend()
+		r.watches[n.index].blown, err = nil, n.start(nil)
+	}
+	r.check(n, err)
+	r.started(n)
+	r.traceCells(n)
+	r.fuseBlown(n)
 }

@@ -22,6 +22,7 @@ func (r *run) heal() {
 	r.EachLink(func(_, _ string, l *Link) { l.Delay, l.Jitter = r.cfg.Delay, 0 })
 	for _, n := range r.Nodes() {
 		r.jump(n, 0)
+		n.drive.mend()
 		r.restart(n)
 		n.Resume()
 	}
@@ -36,6 +37,7 @@ func (r *run) heal() {
 	for _, n := range r.Nodes() {
 		r.refresh(n)
 		r.check(n, r.watches[n.index].view.Settled())
+		r.inspect(n, r.remainsOf(n, pick(r.rng, []keeps{keepsWritten, keepsSynced})))
 		for db := range r.databases {
 			r.compareKeys(n, first, db)
 		}
@@ -95,6 +97,9 @@ func (r *run) unrest() (*Node, error) {
 		return n, err
 	}
 	for _, n := range r.Nodes() {
+		if err := n.keeper.Refusal(); err != nil {
+			return n, fmt.Errorf("writes are refused: %w", err)
+		}
 		if gaps := n.store.Gaps(); gaps.Len() > 0 {
 			return n, fmt.Errorf("`seen` has not reached %v", gaps)
 		}

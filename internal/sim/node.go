@@ -10,6 +10,7 @@ import (
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/fault"
+	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
@@ -40,6 +41,8 @@ type Node struct {
 	offset, driftSince time.Duration
 	drift              float64
 
+	// drive is nil in a cluster without disks.
+	drive *drive
 	// process is nil while the node is down.
 	*process
 }
@@ -49,6 +52,8 @@ type process struct {
 	store    *store.Store
 	engine   *replica.Engine
 	executor *command.Executor
+	settings *config.Live
+	keeper   *persist.Keeper
 	client   *Client
 	started  time.Duration
 
@@ -92,17 +97,25 @@ func (n *Node) Wall() int64 {
 	return Epoch + int64(now+n.offset) + int64(n.drift*float64(now-n.driftSince))
 }
 
+func (n *Node) time() time.Time { return time.Unix(0, n.Wall()) }
+
 // SetClock puts the wall clock offset ahead of true time. From then on it gains
 // drift seconds a second.
 func (n *Node) SetClock(offset time.Duration, drift float64) {
 	n.offset, n.drift, n.driftSince = offset, drift, n.cluster.now
 }
 
-// Start runs a node that is down, empty and as a new origin.
+// Start runs a node that is down, as a new origin, with what its disk has if it has one.
 func (n *Node) Start() { n.StartFrom(nil) }
 
 // StartFrom is Start with the data of an earlier snapshot, unless that is nil.
 func (n *Node) StartFrom(snapshot *Snapshot) {
+	if err := n.start(snapshot); err != nil {
+		panic("sim: " + n.Name + " does not start: " + err.Error())
+	}
+}
+
+func (n *Node) start(snapshot *Snapshot) error {
 	if n.Running() {
 		panic("sim: " + n.Name + " is already running")
 	}
@@ -116,6 +129,16 @@ func (n *Node) StartFrom(snapshot *Snapshot) {
 		Origin: n.origin, Replicated: true, Seed: c.rng.Uint64() | 1, Wake: n.wake,
 		Partitions: c.cfg.Partitions, Lanes: c.cfg.Lanes, TombstoneBudget: c.cfg.TombstoneBudget,
 	})
+	settings := config.Defaults()
+	if settings.NodeName = n.Name; n.drive != nil {
+		c.choosePersistence(&settings)
+	}
+	if p.settings = config.NewLive(settings); n.drive != nil {
+		if err := n.load(); err != nil {
+			n.process = nil
+			return err
+		}
+	}
 	if snapshot != nil {
 		snapshot.load(p.store, n.Wall())
 	}
@@ -124,17 +147,16 @@ func (n *Node) StartFrom(snapshot *Snapshot) {
 		BacklogBytes: c.cfg.BacklogBytes, RepairReplyBytes: c.cfg.RepairReplyBytes,
 	})
 	p.engine.SetRoster(c.roster(), true)
-	settings := config.Defaults()
-	settings.NodeName = n.Name
 	p.executor = command.New(command.Config{
-		Store: p.store, Settings: config.NewLive(settings), Cluster: view{n}, Seed: c.rng.Uint64() | 1,
-		Now: func() time.Time { return time.Unix(0, n.Wall()) }, Version: "sim",
+		Store: p.store, Settings: p.settings, Keeper: p.keeper, Cluster: view{n}, Seed: c.rng.Uint64() | 1,
+		Now: n.time, Version: "sim",
 	})
 	p.client = n.Connect()
-	n.tickAfter(c.upTo(replica.TickInterval))
+	n.repeat(c.upTo(replica.TickInterval), n.tick)
+	return nil
 }
 
-// Crash ends the node at once, with all that it holds. What it has sent still arrives.
+// Crash ends the node at once, with all that it has in memory. What it has sent still arrives.
 func (n *Node) Crash() {
 	n.cluster.tracef("%s goes down", n.Name)
 	n.process = nil
@@ -179,21 +201,29 @@ func (n *Node) stepped(msg []byte) {
 	}
 }
 
-func (n *Node) tickAfter(d time.Duration) {
+// repeat calls work after d, and again after each wait that it returns, until this
+// run of the node ends. A paused node leaves its turns out.
+func (n *Node) repeat(d time.Duration, work func() time.Duration) {
 	p := n.process
-	n.cluster.after(d, func() {
-		if n.process != p {
-			return
+	var turn func()
+	turn = func() {
+		switch {
+		case n.process != p:
+		case p.paused:
+			n.cluster.after(replica.TickInterval, turn)
+		default:
+			n.cluster.after(work(), turn)
 		}
-		next := replica.TickInterval
-		if !p.paused {
-			if p.engine.Tick(n.Now()) {
-				next = flushRest
-			}
-			n.stepped(nil)
-		}
-		n.tickAfter(next)
-	})
+	}
+	n.cluster.after(d, turn)
+}
+
+func (n *Node) tick() time.Duration {
+	more := n.engine.Tick(n.Now())
+	if n.stepped(nil); more {
+		return flushRest
+	}
+	return replica.TickInterval
 }
 
 func (n *Node) wake() {
@@ -259,6 +289,8 @@ type Client struct {
 	w       resp.Writer
 	reply   bytes.Reader
 	replies *resp.ReplyReader
+	// answer is the last reply, and outcome what it was before the wait for the disk.
+	answer, outcome resp.Value
 }
 
 // Connect opens another connection to a running node.
@@ -288,11 +320,21 @@ func (cl *Client) do(args ...string) resp.Value {
 		raw[i] = []byte(arg)
 	}
 	cl.w.Reset()
-	cl.session.Execute(raw, &cl.w)
+	cl.session.Pipeline(raw, &cl.w)
+	cl.outcome = cl.parse(args[0])
+	cl.session.Settle(&cl.w)
+	cl.session.EndBatch()
+	if cl.answer = cl.outcome; bytes.HasPrefix(cl.w.Bytes(), []byte("-")) {
+		cl.answer = cl.parse(args[0])
+	}
+	return cl.answer
+}
+
+func (cl *Client) parse(command string) resp.Value {
 	cl.reply.Reset(cl.w.Bytes())
 	reply, err := cl.replies.ReadReply()
 	if err != nil {
-		panic("sim: the reply to " + args[0] + " is malformed: " + err.Error())
+		panic("sim: the reply to " + command + " is malformed: " + err.Error())
 	}
 	return reply
 }

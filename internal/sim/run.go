@@ -99,7 +99,7 @@ func Run(opts Options) (err error) {
 func newRun(opts Options) *run {
 	rng, profile := rand.New(rand.NewPCG(opts.Seed, 1)), opts.Profile
 	cfg := Config{
-		Seed: opts.Seed, Trace: opts.Trace, TraceMessages: opts.TraceMessages,
+		Seed: opts.Seed, Trace: opts.Trace, TraceMessages: opts.TraceMessages, Disks: true,
 		Partitions: 1 + rng.IntN(4), Lanes: 1 + rng.IntN(3), Delay: pick(rng, []time.Duration{1, 10, 60}) * time.Millisecond,
 	}
 	for i := range 2 + max(rng.IntN(profile.maxNodes-1), rng.IntN(2)) {
@@ -115,7 +115,7 @@ func newRun(opts Options) *run {
 	r.tracef("%s: backlog %d, repair reply %d, tombstone budget %d", profile.Name, cfg.BacklogBytes, cfg.RepairReplyBytes, cfg.TombstoneBudget)
 	r.chooseWorkload()
 	r.faults = slices.DeleteFunc(mishaps(), func(m mishap) bool { return m.severity > profile.severity || r.chance(0.4) })
-	r.stepped = r.observe
+	r.stepped, r.usedDisk = r.observe, r.observeDisk
 	for _, n := range r.nodes {
 		r.started(n)
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/godwitdb/godwit/internal/store"
 )
 
-// Snapshot stands in for a copy of a node's disk: its cells, tombstones included,
-// and its `seen`.
+// Snapshot stands in for the files of a node that has no disk: its cells, tombstones
+// included, and its `seen`.
 type Snapshot struct {
 	keys []storedKey
 	seen []store.SeenGroup

@@ -5,6 +5,7 @@ import (
 	"strings"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/sim/model"
 	"github.com/godwitdb/godwit/internal/store"
@@ -13,25 +14,32 @@ import (
 // watch is what a run keeps for one node.
 type watch struct {
 	// view is the model's of the running node, as of roots. While the node is down
-	// it is that of the disk, or nil.
+	// it is that of its files.
 	view  *model.Node
 	roots []uint64
 	// traced is the cells that the trace has told of.
 	traced []model.Cell
-	// disk is what the node will start from, and copies are older ones.
-	disk   *Snapshot
-	copies []*Snapshot
+	promises
+	// blown is what the node has left, if it has died in the step that it is taking.
+	blown *remains
+	// copies are old ones of its files.
+	copies []*disk.Memory
 }
 
 func (r *run) started(n *Node) {
 	if n.index == len(r.watches) {
 		r.watches = append(r.watches, &watch{})
 	}
-	view, err := r.model.Start(n.origin, cellsOf(n), r.now >= n.listedAt)
+	view, err := r.model.Start(n.origin, cellsOf(n.store), r.now >= n.listedAt)
 	r.check(n, err)
-	r.check(n, view.Claims(seenOf(n)))
+	r.check(n, view.Claims(seenOf(n.store)))
 	w := r.watches[n.index]
+	r.check(n, view.Keeps(w.written))
 	w.view, w.roots = view, n.store.Roots()
+	w.written, w.synced = w.written.Binding(view), w.synced.Binding(view)
+	if w.blown == nil && n.keeper.Refusal() == nil {
+		w.promiseAll(view.Promise())
+	}
 }
 
 // observe shows the model what a step of the engine has done. msg is the message
@@ -42,25 +50,25 @@ func (r *run) observe(n *Node, msg []byte) {
 		w.roots = roots
 		r.traceCells(n)
 		if msg == nil {
-			r.check(n, w.view.Maintained(cellsOf(n), n.Wall()/1e6, n.store.Clock()))
+			r.check(n, w.view.Maintained(cellsOf(n.store), n.Wall()/1e6, n.store.Clock()))
 		} else if env, _ := peer.Decode(msg); env.GetBatch() != nil {
-			r.check(n, w.view.Delivered(cellsOf(n)))
+			r.check(n, w.view.Delivered(cellsOf(n.store)))
 		} else {
-			r.check(n, w.view.Repaired(cellsOf(n)))
+			r.check(n, w.view.Repaired(cellsOf(n.store)))
 		}
 	}
-	r.check(n, w.view.Claims(seenOf(n)))
+	r.check(n, w.view.Claims(seenOf(n.store)))
 }
 
 // refresh shows the model a node's tombstones, which come and go without a change of roots.
 func (r *run) refresh(n *Node) {
 	view := r.watches[n.index].view
-	r.check(n, view.Repaired(cellsOf(n)))
-	r.check(n, view.Claims(seenOf(n)))
+	r.check(n, view.Repaired(cellsOf(n.store)))
+	r.check(n, view.Claims(seenOf(n.store)))
 }
 
-func cellsOf(n *Node) (cells []model.Cell) {
-	n.store.Dump(func(partition, db int, key []byte, held []store.Cell) {
+func cellsOf(s *store.Store) (cells []model.Cell) {
+	s.Dump(func(partition, db int, key []byte, held []store.Cell) {
 		cells = slices.Grow(cells, max(len(held), 32))
 		k := model.Key{DB: db, Name: string(key)}
 		for _, c := range held {
@@ -77,9 +85,9 @@ func cellsOf(n *Node) (cells []model.Cell) {
 	return cells
 }
 
-func seenOf(n *Node) []crdt.Vector {
-	seen := make([]crdt.Vector, n.store.Partitions())
-	for _, g := range n.store.SeenGroups() {
+func seenOf(s *store.Store) []crdt.Vector {
+	seen := make([]crdt.Vector, s.Partitions())
+	for _, g := range s.SeenGroups() {
 		for _, p := range g.Partitions {
 			seen[p] = g.Seen
 		}
@@ -92,7 +100,7 @@ func (r *run) traceCells(n *Node) {
 	if r.cfg.Trace == nil {
 		return
 	}
-	w, cells := r.watches[n.index], cellsOf(n)
+	w, cells := r.watches[n.index], cellsOf(n.store)
 	for _, c := range w.traced {
 		if !slices.Contains(cells, c) {
 			r.tracef("    %s - %v", n.Name, c)

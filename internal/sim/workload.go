@@ -111,17 +111,25 @@ func (r *run) command(n *Node) {
 	}
 	cl.do("SELECT", strconv.Itoa(db))
 	cmd := model.Command{Now: n.Wall() / 1e6, After: n.store.Clock()}
+	failures := n.drive.failures
 	if r.chance(0.1) {
 		cmd.Effects = r.transaction(cl, db)
 	} else {
 		args, effects := r.fill(n, db, pick(r.rng, r.operations))
-		cmd.Effects = r.applied(n, cl.Do(args...), effects)
+		cl.Do(args...)
+		cmd.Effects = r.applied(n, cl.outcome, effects)
 	}
 	cmd.UpTo = n.store.Clock()
 	w := r.watches[n.index]
 	r.traceCells(n)
-	r.check(n, w.view.Ran(cmd, cellsOf(n)))
-	w.roots = n.store.Roots()
+	r.check(n, w.view.Ran(cmd, cellsOf(n.store)))
+	if r.fuseBlown(n) {
+		return
+	}
+	if roots := n.store.Roots(); !slices.Equal(roots, w.roots) {
+		w.roots = roots
+		r.answered(n, cl.answer, n.drive.failures != failures)
+	}
 	r.read(n, db, pick(r.rng, r.keys))
 }
 
@@ -139,7 +147,8 @@ func (r *run) transaction(cl *Client, db int) (all []model.Effect) {
 			queued = append(queued, effects)
 		}
 	}
-	for i, reply := range cl.Do("EXEC").Elems {
+	cl.Do("EXEC")
+	for i, reply := range cl.outcome.Elems {
 		all = append(all, r.applied(cl.node, reply, queued[i])...)
 	}
 	return all

@@ -64,6 +64,7 @@ func (n *Node) Ran(cmd Command, cells []Cell) error {
 	if err != nil {
 		return err
 	}
+	n.outcomes = append(n.outcomes, outcome{made, went, n.Promise()})
 	for _, w := range went {
 		w.take(crdt.Stamp{Time: cmd.UpTo, Origin: n.origin})
 	}
@@ -161,7 +162,7 @@ func (n *Node) flush(db int) error {
 		if n.holds(w) {
 			return fmt.Errorf("the flush left %v", w)
 		}
-		if (n.gone[w] || n.covers(w)) && w.Stamp.Compare(m.flushed[w.Place]) > 0 {
+		if (n.gone[w] != 0 || n.covers(w)) && w.Stamp.Compare(m.flushed[w.Place]) > 0 {
 			m.flushed[w.Place] = w.Stamp
 		}
 	}

@@ -108,9 +108,15 @@ type Node struct {
 	model  *Model
 	origin crdt.Origin
 	cells  []Cell
-	// held is in the order of writing, and gone is what it has held and no longer does.
+	// held is in the order of writing. gone is what it has held and no longer does,
+	// numbered from 1 in the order of going.
 	held []*write
-	gone map[*write]bool
+	gone map[*write]int
+	// late is what came when it was beaten already, so past a tombstone that may have
+	// gone. A replay of the log keeps every tombstone, and may refuse it.
+	late map[*write]bool
+	// outcomes is those of its own commands.
+	outcomes []outcome
 	// seen is by partition.
 	seen []crdt.Vector
 	// Unsteady says that its wall clock has gone back.
@@ -126,9 +132,13 @@ func (m *Model) Start(origin crdt.Origin, cells []Cell, listed bool) (*Node, err
 	if m.born[origin] = m.commands; !listed {
 		m.born[origin] = math.MaxInt
 	}
-	n := &Node{model: m, origin: origin, gone: map[*write]bool{}}
+	n := m.newNode(origin)
 	_, _, err := n.hold(cells)
 	return n, err
+}
+
+func (m *Model) newNode(origin crdt.Origin) *Node {
+	return &Node{model: m, origin: origin, gone: map[*write]int{}, late: map[*write]bool{}}
 }
 
 func (n *Node) holds(w *write) bool {
@@ -151,14 +161,14 @@ func (n *Node) hold(cells []Cell) (came, went []*write, err error) {
 	n.cells, n.held = cells, held
 	for _, w := range was.held {
 		if !n.holds(w) {
-			went, n.gone[w] = append(went, w), true
+			went, n.gone[w] = append(went, w), len(n.gone)+1
 		}
 	}
 	for _, w := range held {
 		if was.holds(w) {
 			continue
 		}
-		if n.gone[w] {
+		if n.gone[w] != 0 {
 			return nil, nil, fmt.Errorf("%v was removed here, and has come back", w)
 		}
 		came = append(came, w)

@@ -59,6 +59,11 @@ func (n *Node) Repaired(cells []Cell) error {
 
 func (n *Node) merged(cells []Cell) (came []*write, err error) {
 	came, went, err := n.hold(cells)
+	for _, w := range came {
+		if w.beaten {
+			n.late[w] = true
+		}
+	}
 	for _, w := range went {
 		if !w.mayBeGone() {
 			return nil, fmt.Errorf("%v has gone, and nobody removed it", w)
@@ -152,7 +157,7 @@ func (n *Node) refuses(w *write) bool {
 	if n.holds(w) {
 		return false
 	}
-	if n.coversRemoval(w) || (n.covers(w) || n.gone[w]) && (!w.Counter || n.origin == w.Stamp.Origin) {
+	if n.coversRemoval(w) || (n.covers(w) || n.gone[w] != 0) && (!w.Counter || n.origin == w.Stamp.Origin) {
 		return true
 	}
 	return slices.ContainsFunc(n.cells, func(c Cell) bool {
