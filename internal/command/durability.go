@@ -29,10 +29,15 @@ func (s *Session) checkDisk(c *command) error {
 	if flags&loading == 0 && keeper.Loading() {
 		return errLoading
 	}
-	if flags&write == 0 {
+	return s.x.checkWritable(flags&write != 0)
+}
+
+// checkWritable refuses a command that writes while the disk takes no writes.
+func (x *Executor) checkWritable(writes bool) error {
+	if !writes || x.cfg.Keeper == nil {
 		return nil
 	}
-	if err := keeper.Refusal(); err != nil {
+	if err := x.cfg.Keeper.Refusal(); err != nil {
 		return replyError("MISCONF Errors writing to disk, so writes are refused: " + err.Error())
 	}
 	return nil

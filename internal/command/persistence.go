@@ -59,24 +59,38 @@ func bgsave(s *Session, keeper *persist.Keeper, args [][]byte) error {
 	if len(args) > 2 || len(args) == 2 && !is(args[1], "schedule") {
 		return errSyntax
 	}
-	st := keeper.Status()
-	if (st.Running|st.Scheduled)&persist.ForSave != 0 {
+	running := s.checkpointRunning(keeper)
+	switch {
+	case running&persist.ForSave != 0:
 		return errSaving
+	case running != 0 && len(args) == 1 && !s.executing:
+		return replyError("ERR Another child process is active (AOF?): can't BGSAVE right now. " +
+			"Use BGSAVE SCHEDULE in order to schedule a BGSAVE whenever possible.")
 	}
 	keeper.Ask(persist.ForSave)
-	if st.Running != 0 || s.executing {
+	if running != 0 || s.executing {
 		return s.simple("Background saving scheduled")
 	}
 	return s.simple("Background saving started")
 }
 
-func bgrewriteaof(s *Session, keeper *persist.Keeper, _ [][]byte) error {
+// checkpointRunning counts one that has been asked for as begun, except in a
+// transaction, where Redis only schedules them.
+func (s *Session) checkpointRunning(keeper *persist.Keeper) persist.Reason {
 	st := keeper.Status()
-	if st.Running&persist.ForLog != 0 {
+	if st.Running != 0 || s.executing {
+		return st.Running
+	}
+	return st.Scheduled
+}
+
+func bgrewriteaof(s *Session, keeper *persist.Keeper, _ [][]byte) error {
+	running := s.checkpointRunning(keeper)
+	if running&persist.ForLog != 0 {
 		return replyError("ERR Background append only file rewriting already in progress")
 	}
 	keeper.Ask(persist.ForLog)
-	if st.Running != 0 || s.executing {
+	if running != 0 || s.executing {
 		return s.simple("Background append only file rewriting scheduled")
 	}
 	return s.simple("Background append only file rewriting started")
@@ -124,6 +138,10 @@ func shutdown(s *Session, args [][]byte) error {
 	if how.Save && keeper.SaveAfresh() != nil && !force {
 		return replyError("ERR Errors trying to SHUTDOWN. Check logs.")
 	}
+	if noSave && !force && !keeper.Loading() && s.x.cfg.Settings.Current().AppendOnly {
+		// NOSAVE spares no write of the log's, and a log that is starting needs its checkpoint.
+		how.Save = keeper.NeedsSave()
+	}
 	s.x.cfg.Shutdown(how)
 	s.outcome = Quit
 	return nil
@@ -155,6 +173,8 @@ func infoPersistence(s *Session, r *report) {
 	seconds("rdb_last_bgsave_time_sec", st.LastDuration, st.Saves > 0)
 	seconds("rdb_current_bgsave_time_sec", now.Sub(st.RunningSince), saving)
 	r.addInt("rdb_saves", st.Saves)
+	r.addInt("rdb_last_load_keys_expired", st.KeysExpired)
+	r.addInt("rdb_last_load_keys_loaded", st.KeysLoaded)
 	flag("aof_enabled", settings.AppendOnly && s.x.cfg.Keeper != nil)
 	flag("aof_rewrite_in_progress", rewriting)
 	flag("aof_rewrite_scheduled", st.Scheduled&persist.ForLog != 0)
@@ -162,10 +182,12 @@ func infoPersistence(s *Session, r *report) {
 	seconds("aof_current_rewrite_time_sec", now.Sub(st.RunningSince), rewriting)
 	status("aof_last_bgrewrite_status", st.SaveError)
 	r.addInt("aof_rewrites", st.Rewrites)
+	r.addInt("aof_rewrites_consecutive_failures", st.Failures)
 	status("aof_last_write_status", st.LogError)
-	if st.Logging {
+	if settings.AppendOnly && s.x.cfg.Keeper != nil {
 		r.addInt("aof_current_size", st.CheckpointBytes+st.LogBytes)
 		r.addInt("aof_base_size", st.CheckpointBytes)
+		flag("aof_pending_rewrite", st.Scheduled&persist.ForLog != 0)
 		r.addInt("aof_buffer_length", st.WaitingBytes)
 	}
 	if st.Loading {
@@ -173,6 +195,7 @@ func infoPersistence(s *Session, r *report) {
 		r.addInt("loading_total_bytes", st.BytesToLoad)
 		r.addInt("loading_loaded_bytes", st.LoadedBytes)
 		r.add("loading_loaded_perc", fmt.Sprintf("%.2f", 100*float64(st.LoadedBytes)/float64(max(st.BytesToLoad, 1))))
+		r.addInt("loading_eta_seconds", max(int64(now.Sub(st.LoadStarted)/time.Second)*(st.BytesToLoad-st.LoadedBytes)/(st.LoadedBytes+1), 1))
 	}
 }
 

@@ -262,8 +262,11 @@ func (r *waitingRoom) retry(w *waiter, key []byte) (exists bool) {
 		s.tx.SkipWakes()
 		s.commit()
 	}()
-	switch {
+	switch refusal := s.x.checkWritable(w.command.flags&write != 0); {
 	case w.done.Load(), s.tx.Type(key) != w.typ && !w.onLoss:
+	case refusal != nil:
+		// What it took would be lost with its reply.
+		r.release(s.tx, w, refusal)
 	case w.command.flags&write != 0 && w.link.Gone():
 		r.release(s.tx, w, nil)
 	default:

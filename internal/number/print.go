@@ -69,7 +69,7 @@ func grisu2(f float64) (significand uint64, scale int) {
 	// Scaled by a power of ten, the numbers are fixed-point. The ends move inwards by the error of that.
 	power := powerFor(exp)
 	high, low := power.times(value+above)-1, power.times(value-below)+1
-	width, excess, point := high-low, high-power.times(value), uint(-(exp+power.exp+64))
+	width, excess, point := high-low, high-power.times(value), uint(-(exp + power.exp + 64))
 	one := uint64(1) << point
 
 	// Take the fewest leading digits of high that are not below low. rest is what they leave of it, in units of which

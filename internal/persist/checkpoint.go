@@ -9,8 +9,9 @@ import (
 	"github.com/godwitdb/godwit/internal/wal"
 )
 
-// stepBytes is about how much of a checkpoint one Step writes.
-const stepBytes = 256 << 10
+// keptCells is the most memory that a job keeps for cells. Garbage would grow the
+// heap as a copy of the data does.
+const keptCells = 4 << 20
 
 // job is a checkpoint under way.
 type job struct {
@@ -52,6 +53,7 @@ func (k *Keeper) begin(why Reason) (err error) {
 	}
 	if err == nil {
 		j.copy = k.cfg.Store.BeginCopy()
+		j.copy.InPieces = true
 		err = j.file.Met(j.copy.Met)
 	}
 	if err != nil {
@@ -62,7 +64,7 @@ func (k *Keeper) begin(why Reason) (err error) {
 
 func (k *Keeper) startDetached() (uint64, error) {
 	dir := k.cfg.Dir
-	if !k.HasDir() {
+	if !k.claimed {
 		if err := dir.Claim(); err != nil {
 			return 0, err
 		}
@@ -71,8 +73,9 @@ func (k *Keeper) startDetached() (uint64, error) {
 		} else if len(files) > 0 {
 			return 0, fmt.Errorf("the directory %q has gained another node's files since this one started", dir.Path(""))
 		}
-		k.claimed.Store(true)
+		k.claimed = true
 	}
+	k.writing.Store(true)
 	number := k.tip + 1
 	if err := wal.DropFrom(dir, number); err != nil {
 		return 0, err
@@ -87,20 +90,38 @@ func (k *Keeper) startDetached() (uint64, error) {
 // advance copies some more of the store, and finishes the job after the last.
 func (k *Keeper) advance() (err error) {
 	j := k.job
-	for copied, more := 0, true; copied < k.cfg.StepBytes && err == nil; j.cells.Reset() {
-		if more = j.copy.Next(&j.cells); !more {
+	for copied := 0; copied < k.cfg.StepBytes && err == nil; {
+		var n int
+		var more bool
+		if n, more, err = j.next(); !more {
 			err = k.finish()
 			break
 		}
-		if ops := j.cells.Ops(); len(ops) > 0 {
-			err = j.file.Cells(ops)
-		}
-		copied += len(j.cells.Ops()) + 64
+		copied += n + 64
 	}
 	if err != nil {
 		k.failJob(err)
 	}
 	return err
+}
+
+// next copies what one lock allows, and returns its size.
+func (j *job) next() (n int, more bool, err error) {
+	if j.copy.Owed() > 0 {
+		piece := j.copy.Piece()
+		return len(piece), true, j.file.MoreCells(piece)
+	}
+	j.cells.Reuse(keptCells)
+	more = j.copy.Next(&j.cells)
+	ops := j.cells.Ops()
+	switch {
+	case !more:
+	case j.copy.Owed() > 0:
+		err = j.file.BeginCells(ops, j.copy.Owed())
+	case len(ops) > 0:
+		err = j.file.Cells(ops)
+	}
+	return len(ops), more, err
 }
 
 func (k *Keeper) finish() error {
@@ -139,7 +160,7 @@ func (k *Keeper) finish() error {
 	}
 	k.prune(j.number)
 	k.update(func(st *Status) {
-		st.Running = 0
+		st.Running, st.Failures = 0, 0
 		st.Saves += int64(j.why & ForSave / ForSave)
 		st.Rewrites += int64(j.why & ForLog / ForLog)
 	})
@@ -149,9 +170,10 @@ func (k *Keeper) finish() error {
 
 func (k *Keeper) failJob(err error) {
 	if k.pause < maxRetry {
-		k.cfg.Log.Error("cannot save a checkpoint; it will be tried again", "error", err)
+		k.cfg.Log.Error("cannot save a checkpoint", "error", err)
 	}
 	k.fail(err)
+	k.update(func(st *Status) { st.Failures++ })
 	k.abandon()
 }
 

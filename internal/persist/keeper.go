@@ -24,6 +24,7 @@ const (
 	TickInterval = 100 * time.Millisecond
 
 	defaultSegmentBytes = 64 << 20
+	defaultStepBytes    = 256 << 10
 	// syncInterval, with a tick and the fsync itself, makes up the second of everysec.
 	syncInterval = time.Second - 2*TickInterval
 	// maxWaiting is the entries in memory past which Throttle writes them.
@@ -57,7 +58,7 @@ type Keeper struct {
 	// lost is why acknowledged writes may be missing from the files, until a
 	// checkpoint has them. saveFailure is the error of the last checkpoint.
 	lost, saveFailure atomic.Pointer[error]
-	loading, claimed  atomic.Bool
+	loading, writing  atomic.Bool
 	// lastSync and complained belong to Flush.
 	lastSync   time.Time
 	complained bool
@@ -78,7 +79,7 @@ func New(cfg Config) *Keeper {
 		cfg.Now = time.Now
 	}
 	cfg.SegmentBytes = cmp.Or(cfg.SegmentBytes, defaultSegmentBytes)
-	cfg.StepBytes = cmp.Or(cfg.StepBytes, stepBytes)
+	cfg.StepBytes = cmp.Or(cfg.StepBytes, defaultStepBytes)
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	k := &Keeper{cfg: cfg, log: wal.NewLog(cfg.Dir, func() int64 { return cfg.Now().UnixNano() })}
 	k.loading.Store(true)
@@ -100,10 +101,15 @@ func (k *Keeper) Refusal() error {
 		return failed.Err
 	case s.AppendOnly && lost != nil:
 		return *lost
-	case !s.AppendOnly && saveFailed != nil && len(s.Save) > 0 && s.StopWritesOnSaveError:
+	case saveFailed != nil && needsSaves(s):
 		return *saveFailed
 	}
 	return nil
+}
+
+// needsSaves reports whether writes stop while checkpoints fail.
+func needsSaves(s *config.Settings) bool {
+	return !s.AppendOnly && len(s.Save) > 0 && s.StopWritesOnSaveError
 }
 
 // Commit returns once every write so far is as safe as appendfsync promises. Call
@@ -157,6 +163,7 @@ func (k *Keeper) Flush() {
 		flush, k.lastSync = k.log.Sync, now
 	}
 	_ = flush() // The log keeps its failure.
+	k.log.NoteSynced()
 	switch failed := k.log.Failure(); {
 	case failed != nil && !k.complained:
 		k.cfg.Log.Error("cannot write the log; writes are refused until that works again", "error", failed.Err)

@@ -5,13 +5,14 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/wal"
 )
 
 const progressInterval = time.Second
 
 // Load fills the store from the directory, and turns the log on if the settings ask
-// for it. With nothing to load and nothing to write it leaves the directory alone.
+// for it. If they ask for no files it changes nothing there, and makes no directory.
 // Data that can be read is served even if nothing can be written; Refusal tells of that.
 //
 // begin, if not nil, is called last, before clients are let in; Load returns its error.
@@ -26,8 +27,8 @@ func (k *Keeper) Load(begin func() error) error {
 	return err
 }
 
-// HasDir reports whether the Keeper has claimed its directory.
-func (k *Keeper) HasDir() bool { return k.claimed.Load() }
+// HasDir reports whether the Keeper has claimed its directory, and writes to it.
+func (k *Keeper) HasDir() bool { return k.writing.Load() }
 
 func (k *Keeper) load() error {
 	k.stepping.Lock()
@@ -40,7 +41,7 @@ func (k *Keeper) load() error {
 	if err = errors.Join(dir.Claim(), err); err != nil {
 		return err
 	}
-	k.claimed.Store(true)
+	k.claimed = true
 	report, err := k.read()
 	if err != nil {
 		return err
@@ -51,11 +52,8 @@ func (k *Keeper) load() error {
 		st.Needs, st.LogBytes, st.writtenSaved = report.Needs, report.LogBytes, -report.LogBytes
 		st.changesSaved = k.cfg.Store.Changes()
 	})
-	if err = wal.Recover(dir, report); err == nil {
-		k.update(func(st *Status) { st.Synced = report.End })
-		if settings.AppendOnly {
-			err = k.resume(report.End)
-		}
+	if settings.WritesFiles() {
+		err = k.takeOver(report, settings.AppendOnly)
 	}
 	if err != nil && len(files) == 0 {
 		return fmt.Errorf("cannot start the log: %w; set dir to a place that this user can write, with room to spare", err)
@@ -64,10 +62,40 @@ func (k *Keeper) load() error {
 		k.cfg.Log.Error("cannot write to dir", "error", err)
 		k.fail(err)
 	}
-	// Keys whose deadlines passed while the node was down.
-	for k.cfg.Store.Maintain(k.cfg.Now().UnixNano()) {
-	}
+	k.expire()
 	return nil
+}
+
+// takeOver readies the files that have been read for writing.
+func (k *Keeper) takeOver(report wal.Report, logs bool) error {
+	k.writing.Store(true)
+	if report.Torn > 0 {
+		k.cfg.Log.Warn("cutting the torn tail of the log: writes that a crash interrupted before they were synced",
+			"file", k.cfg.Dir.Path(wal.ID{Kind: wal.Segment, Number: report.End.Segment}.Name()), "offset", report.End.Offset, "bytes", report.Torn)
+	}
+	if err := wal.Recover(k.cfg.Dir, report); err != nil {
+		return err
+	}
+	if k.update(func(st *Status) { st.Synced = report.End }); !logs {
+		return nil
+	}
+	return k.resume(report.End)
+}
+
+// expire removes the keys whose deadlines passed while the node was down, and counts the rest.
+func (k *Keeper) expire() {
+	data := k.cfg.Store
+	for data.Maintain(k.cfg.Now().UnixNano()) {
+	}
+	var keys int64
+	tx := data.NewTx()
+	tx.AddAll()
+	tx.Begin(k.cfg.Now().UnixNano())
+	for db := range store.Databases {
+		keys += int64(tx.Size(db).Keys)
+	}
+	tx.Commit()
+	k.update(func(st *Status) { st.KeysLoaded, st.KeysExpired = keys, data.Stats().Expired })
 }
 
 func (k *Keeper) read() (wal.Report, error) {
@@ -96,10 +124,6 @@ func (k *Keeper) read() (wal.Report, error) {
 	}
 	if err != nil {
 		return report, err
-	}
-	if report.Torn > 0 {
-		k.cfg.Log.Warn("cutting the torn tail of the log: writes that a crash interrupted before they were synced",
-			"file", dir.Path(wal.ID{Kind: wal.Segment, Number: report.End.Segment}.Name()), "offset", report.End.Offset, "bytes", report.Torn)
 	}
 	if shown != 0 {
 		k.cfg.Log.Info("loaded", "checkpoint_bytes", report.CheckpointBytes, "log_bytes", report.LogBytes,

@@ -18,7 +18,7 @@ var ErrSaving = errors.New("a save is in progress")
 
 // schedule is what Step remembers.
 type schedule struct {
-	logging bool
+	claimed, logging bool
 	// tip is the last segment that a restart would read, while not logging.
 	tip uint64
 	// pruned is the number below which files have been removed.
@@ -85,7 +85,9 @@ func (k *Keeper) Step() (more bool) {
 			k.cfg.Log.Warn("the log was turned off with writes that it had not synced", "error", err)
 		}
 	}
-	k.prune(st.Checkpoint)
+	if k.HasDir() {
+		k.prune(st.Checkpoint)
+	}
 	why := st.Scheduled
 	if since := now.Sub(k.failedAt); since >= k.pause || since < 0 {
 		why |= k.due(s, &st, now)
@@ -101,6 +103,10 @@ func (k *Keeper) Step() (more bool) {
 
 func (k *Keeper) due(s *config.Settings, st *Status, now time.Time) (why Reason) {
 	if slices.ContainsFunc(s.Save, func(r config.SaveRule) bool { return st.Changes >= r.Changes && now.Sub(st.LastSave) >= r.After }) {
+		why |= ForSave
+	}
+	if st.SaveError != nil && needsSaves(s) {
+		// No rule might come due, since writes are refused.
 		why |= ForSave
 	}
 	failed := k.log.Failure()

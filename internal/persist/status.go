@@ -22,6 +22,8 @@ type Status struct {
 	Loading                  bool
 	LoadStarted              time.Time
 	LoadedBytes, BytesToLoad int64
+	// KeysExpired reached their deadlines while the node was down.
+	KeysLoaded, KeysExpired int64
 
 	// Running and Scheduled are the reasons for the checkpoint under way and the next.
 	Running, Scheduled Reason
@@ -30,8 +32,9 @@ type Status struct {
 	// LastDuration is negative before the first.
 	LastSave     time.Time
 	LastDuration time.Duration
-	// Saves and Rewrites count the checkpoints finished for each reason.
-	Saves, Rewrites int64
+	// Saves and Rewrites count the checkpoints finished for each reason, and Failures
+	// those that have failed since the last.
+	Saves, Rewrites, Failures int64
 	// Changes counts the store's since the last checkpoint began.
 	Changes             int64
 	SaveError, LogError error

@@ -16,6 +16,8 @@ const (
 	copyBytes   = 32 << 10
 	// maxOrderedBytes is the size of key up to which a Copy keeps the order of adding.
 	maxOrderedBytes = 1 << 20
+	// pieceBytes is how much of a long string a Copy reads under one lock.
+	pieceBytes = 256 << 10
 )
 
 // Copy reads the whole store, a little at a time, while writes go on. Its cells,
@@ -25,6 +27,8 @@ type Copy struct {
 	// Seen and Met are as they were at the start.
 	Seen []SeenGroup
 	Met  crdt.Vector
+	// InPieces lets Next stop short of the bytes of a long string; see Owed.
+	InPieces bool
 
 	tx *Tx
 	// flushed holds the tombstones of flushes, by database, until they are written.
@@ -34,6 +38,9 @@ type Copy struct {
 	from          uint32
 	// large lists the keys that it has passed and that need steps of their own.
 	large []Span
+	// owed is the rest of a long string, in the store's own memory.
+	owed, piece []byte
+	ordered     []slot.Slot
 }
 
 // BeginCopy starts a Copy, which must be closed. Until then tombstones stay: the
@@ -80,7 +87,7 @@ func (c *Copy) Next(b *delta.Builder) (more bool) {
 	t.found, c.from = p.tables[c.db].scan(t.found[:0], c.from, copyRecords)
 	for _, found := range t.found {
 		if e := t.loadFound(p, found); e.object == nil {
-			e.tellInOrder(b)
+			c.tellInOrder(e, b)
 		} else {
 			c.large = append(c.large, Span{DB: c.db, Key: bytes.Clone(e.key)})
 		}
@@ -91,8 +98,15 @@ func (c *Copy) Next(b *delta.Builder) (more bool) {
 func (c *Copy) nextOfLarge(p *partition, b *delta.Builder) {
 	sp := &c.large[len(c.large)-1]
 	e := c.tx.load(p, sp.DB, sp.Key)
+	if sp.From == nil && c.InPieces && len(e.bytes) > pieceBytes {
+		b.Key(sp.DB, sp.Key)
+		e.tellTTL(b)
+		b.CellHead(delta.Cell{Kind: kindString, Mark: e.value.Mark}, len(e.bytes))
+		c.owed, sp.From = e.bytes, kindKey(kindClear)
+		return
+	}
 	if sp.From == nil && (e.object == nil || e.object.bytes <= maxOrderedBytes && e.slots.Total(nil).Count(slot.Any) <= 2*maxOrdered) {
-		e.tellInOrder(b)
+		c.tellInOrder(e, b)
 	} else {
 		if b.Key(sp.DB, sp.Key); sp.From == nil {
 			e.tellRegisters(b)
@@ -105,14 +119,30 @@ func (c *Copy) nextOfLarge(p *partition, b *delta.Builder) {
 	c.large = c.large[:len(c.large)-1]
 }
 
+// Owed returns how many bytes the last op of Next lacks. Take them with Piece
+// before calling Next again.
+func (c *Copy) Owed() int { return len(c.owed) }
+
+// Piece returns some of the bytes owed, which last until the next call. They may show
+// writes later than the string's stamp; the journal has those, and makes them again.
+func (c *Copy) Piece() []byte {
+	c.tx.beginOn(&c.tx.store.partitions[c.partition], 0)
+	defer c.tx.Commit()
+	n := min(len(c.owed), pieceBytes)
+	if c.piece, c.owed = append(c.piece[:0], c.owed[:n]...), c.owed[n:]; len(c.owed) == 0 {
+		c.owed = nil
+	}
+	return c.piece
+}
+
 // tellInOrder writes a whole key so that merging it adds the elements in the order
 // in which they were first added.
-func (e *entry) tellInOrder(b *delta.Builder) {
+func (c *Copy) tellInOrder(e *entry, b *delta.Builder) {
 	b.Key(e.db, e.key)
 	if e.tellRegisters(b); e.slots.Empty() {
 		return
 	}
-	slots := make([]slot.Slot, 0, 32)
+	slots := c.ordered[:0]
 	e.each(sharedSpan(), slot.Any, func(s slot.Slot) bool {
 		slots = append(slots, s)
 		return true
@@ -125,4 +155,6 @@ func (e *entry) tellInOrder(b *delta.Builder) {
 	for _, s := range slots {
 		e.tellSlot(b, s)
 	}
+	clear(slots)
+	c.ordered = slots
 }

@@ -100,6 +100,10 @@ func (m *merger) journalMerged() {
 		s.markSeen()
 		m.marked, s.marks.due = true, true
 	}
+	if len(m.missed) > 0 && m.batch.Origin != 0 {
+		s.journal.Cells(m.withoutMissed())
+		return
+	}
 	if m.batch.Origin != 0 {
 		s.journal.Delta(m.batch.Origin, m.encoded)
 		return
@@ -108,6 +112,25 @@ func (m *merger) journalMerged() {
 	if len(m.lacked.Ops()) > 0 {
 		s.journal.Cells(m.lacked.Ops())
 	}
+}
+
+// withoutMissed returns the ops but for the patches that did not fit. Replayed over
+// a Copy that has gained their base since, they would, and keep out a later patch.
+func (m *merger) withoutMissed() []byte {
+	var b delta.Builder
+	var key *delta.Op
+	t := m.tx
+	for i := range m.ops {
+		op := &m.ops[i]
+		if op.Code == delta.OpKey {
+			key = op
+		}
+		if op.Code != delta.OpPatch ||
+			!op.Supersedes(t.load(t.store.partitionIn(int(key.N), key.Name), int(key.N), key.Name).value.Mark) {
+			b.Op(op)
+		}
+	}
+	return b.Ops()
 }
 
 // journalLacked notes a removal that a repair has inferred, which no op tells of.

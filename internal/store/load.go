@@ -47,10 +47,8 @@ func (l *Loader) merge(f delta.Frame, author crdt.Origin) error {
 // Seen raises `seen` for the listed partitions, or with none for all.
 func (l *Loader) Seen(partitions []int, seen crdt.Vector) error {
 	s := l.store
-	for _, p := range partitions {
-		if p >= len(s.partitions) {
-			return fmt.Errorf("there is no partition %d", p)
-		}
+	if err := checkPartitions(partitions, len(s.partitions)); err != nil {
+		return err
 	}
 	if len(partitions) > 0 {
 		s.Adopt(partitions, seen)
@@ -59,6 +57,15 @@ func (l *Loader) Seen(partitions []int, seen crdt.Vector) error {
 	s.Meet(seen)
 	for stamp := range seen.All() {
 		s.seen.raiseAll(stamp)
+	}
+	return nil
+}
+
+func checkPartitions(partitions []int, count int) error {
+	for _, p := range partitions {
+		if p >= count {
+			return fmt.Errorf("there is no partition %d", p)
+		}
 	}
 	return nil
 }
@@ -88,3 +95,23 @@ func (l *Loader) Done() {
 		t.Commit()
 	}
 }
+
+// Checker refuses just what the Loader of a node would, and keeps nothing. The zero
+// Checker is ready for use.
+type Checker struct{ merger merger }
+
+func (c *Checker) Delta(author crdt.Origin, encoded []byte) error {
+	f, _, err := delta.Next(encoded)
+	if err != nil {
+		return err
+	}
+	return c.merger.decode(f, author)
+}
+
+func (c *Checker) Cells(ops []byte) error { return c.merger.decode(delta.Frame{Ops: ops}, 0) }
+
+func (c *Checker) Seen(partitions []int, _ crdt.Vector) error {
+	return checkPartitions(partitions, defaultPartitions+1)
+}
+
+func (c *Checker) Met(crdt.Vector) error { return nil }

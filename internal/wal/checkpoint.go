@@ -1,7 +1,9 @@
 package wal
 
 import (
+	"encoding/binary"
 	"errors"
+	"hash/crc32"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/disk"
@@ -22,6 +24,10 @@ type CheckpointWriter struct {
 	file         disk.File
 	frames       frames
 	size, synced int64
+
+	// long is the frame at longAt that goes straight to the file, its header last.
+	long   frameHeader
+	longAt int64
 }
 
 // CreateCheckpoint starts the checkpoint that goes with a segment.
@@ -44,8 +50,44 @@ func (w *CheckpointWriter) Delta(author crdt.Origin, encoded []byte) error {
 }
 
 func (w *CheckpointWriter) Cells(ops []byte) error {
+	if len(ops) >= checkpointBuffer {
+		return w.BeginCells(ops, 0)
+	}
 	w.frames.cells(ops)
 	return w.spill()
+}
+
+// BeginCells is Cells for ops that lack their last owed bytes. Those must be given
+// to MoreCells before anything else is written.
+func (w *CheckpointWriter) BeginCells(ops []byte, owed int) error {
+	if err := w.write(0, Position{}); err != nil {
+		return err
+	}
+	size := len(ops) + owed
+	head := binary.AppendUvarint([]byte{entryCells}, uint64(size))
+	w.long, w.longAt = frameHeader{kind: frameEntries, size: uint64(len(head) + size)}, w.size
+	w.size += frameHeaderSize
+	if err := w.MoreCells(head); err != nil {
+		return err
+	}
+	return w.MoreCells(ops)
+}
+
+// MoreCells is explained at BeginCells.
+func (w *CheckpointWriter) MoreCells(piece []byte) error {
+	if _, err := w.file.WriteAt(piece, w.size); err != nil {
+		return err
+	}
+	w.size += int64(len(piece))
+	w.long.checksum = crc32.Update(w.long.checksum, castagnoli, piece)
+	if w.size == w.longAt+frameHeaderSize+int64(w.long.size) {
+		var header [frameHeaderSize]byte
+		w.long.put(header[:], Position{w.id.Number, w.longAt})
+		if _, err := w.file.WriteAt(header[:], w.longAt); err != nil {
+			return err
+		}
+	}
+	return w.syncIfDue()
 }
 
 func (w *CheckpointWriter) Seen(partitions []int, seen crdt.Vector) error {
@@ -62,8 +104,15 @@ func (w *CheckpointWriter) spill() error {
 	if len(w.frames.buf) < checkpointBuffer {
 		return nil
 	}
-	if err := w.write(0, Position{}); err != nil || w.size-w.synced < checkpointSyncEvery {
+	if err := w.write(0, Position{}); err != nil {
 		return err
+	}
+	return w.syncIfDue()
+}
+
+func (w *CheckpointWriter) syncIfDue() error {
+	if w.size-w.synced < checkpointSyncEvery {
+		return nil
 	}
 	w.synced = w.size
 	return w.file.Sync()

@@ -171,11 +171,14 @@ func (r *entryReader) fixed() uint64 {
 	return 0
 }
 
+// vector insists on the order of origins: any other takes quadratic time to read.
 func (r *entryReader) vector() (v crdt.Vector) {
+	var last crdt.Origin
 	for n := r.uvarint(); n > 0 && !r.bad; n-- {
 		s := crdt.Stamp{Origin: crdt.Origin(r.fixed()), Time: r.fixed()}
-		r.bad = r.bad || s.Time > delta.MaxTime
+		r.bad = r.bad || s.Time > delta.MaxTime || v.Len() > 0 && s.Origin <= last
 		v.Raise(s)
+		last = s.Origin
 	}
 	return v
 }

@@ -13,7 +13,7 @@
 //	        | 3 | size | op...               cells, from a repair or a checkpoint
 //	        | 4 | count | partition... | vector    raises `seen`; no partitions means all
 //	        | 5 | vector                     stamps that the node has met
-//	vector  = count | (origin:8 | time:8)...
+//	vector  = count | (origin:8 | time:8)...  in order of origin
 //
 // The header keeps this shape in every version. A frame's own checksum covers the 37
 // bytes before it, and starts from its place (see frameChecksum), so a frame is valid
@@ -142,10 +142,15 @@ type frameHeader struct {
 // seal fills in the header at the start of frame, for its place in a file.
 func seal(frame []byte, at Position, time int64, synced Position) {
 	entries := frame[frameHeaderSize:]
-	for i, n := range [...]uint64{uint64(len(entries)), uint64(time), synced.Segment, uint64(synced.Offset)} {
+	frameHeader{frameKind(frame[0]), uint64(len(entries)), time, synced, crc32.Checksum(entries, castagnoli)}.put(frame, at)
+}
+
+func (h frameHeader) put(frame []byte, at Position) {
+	frame[0] = byte(h.kind)
+	for i, n := range [...]uint64{h.size, uint64(h.time), h.synced.Segment, uint64(h.synced.Offset)} {
 		binary.LittleEndian.PutUint64(frame[1+8*i:], n)
 	}
-	binary.LittleEndian.PutUint32(frame[33:], crc32.Checksum(entries, castagnoli))
+	binary.LittleEndian.PutUint32(frame[33:], h.checksum)
 	binary.LittleEndian.PutUint32(frame[37:], frameChecksum(frame, at))
 }
 

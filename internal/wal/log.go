@@ -45,6 +45,8 @@ type Log struct {
 	// taken is what is being written, up to entry takenTo. A failed write leaves it.
 	taken   frames
 	takenTo uint64
+	// noted is where the log ended after the last NoteSynced.
+	noted Position
 
 	mu      sync.Mutex
 	on      bool

@@ -9,6 +9,9 @@ import (
 	"github.com/godwitdb/godwit/internal/disk"
 )
 
+// maxOpen bounds the segments that Read keeps open ahead of their turn.
+const maxOpen = 32
+
 // Damage is a stretch of a file that does not hold what was written there.
 type Damage struct {
 	File ID
@@ -91,7 +94,9 @@ func (r *reading) read() error {
 			if err != nil {
 				return err
 			}
-			r.segments, r.total = append(r.segments, s), r.total+s.size
+			if r.segments, r.total = append(r.segments, s), r.total+s.size; len(r.segments) > maxOpen {
+				s.close()
+			}
 		}
 	}
 	if r.Checkpoint != 0 {
@@ -199,7 +204,7 @@ func (r *reading) readLog() error {
 			return err
 		}
 		next, promised, r.done = s.id.Number+1, true, r.done+s.size
-		s.window = nil
+		s.close()
 	}
 	return r.checkEnd(next, promised)
 }

@@ -17,9 +17,13 @@ const DamagedSuffix = ".damaged"
 // the hole, where they would take it for a delete. Only entries that check takes are
 // copied. A crash midway leaves the directory damaged as it was, or mended.
 func Salvage(dir disk.Dir, check Sink, now int64, progress func(done, total int64) error) (Report, error) {
+	found, err := Read(dir, check, Options{Salvage: true})
+	if err != nil || len(found.Damage) == 0 {
+		return found, err
+	}
 	files, err := List(dir)
-	if err != nil || len(files) == 0 {
-		return Report{}, err
+	if err != nil {
+		return found, err
 	}
 	number := files[len(files)-1].Number + 1
 	w, err := CreateCheckpoint(dir, number)
@@ -27,8 +31,12 @@ func Salvage(dir disk.Dir, check Sink, now int64, progress func(done, total int6
 		return Report{}, err
 	}
 	copier := &checkedCopy{check: check, to: w}
+	if first := found.Damage[0]; first.File.Kind == Checkpoint || (Position{first.File.Number, first.Offset}).Compare(found.Needs) < 0 {
+		// The checkpoint's own `seen` is true only with the log that it needs.
+		copier.to = unvouched{w}
+	}
 	r, err := Read(dir, copier, Options{Salvage: true, Progress: progress})
-	if err = errors.Join(err, copier.err); err != nil || len(r.Damage) == 0 {
+	if err = errors.Join(err, copier.err); err != nil {
 		w.Abandon()
 		return r, err
 	}

@@ -15,7 +15,9 @@ const readAhead = 1 << 20
 
 // scanner reads the frames of one file.
 type scanner struct {
-	id   ID
+	dir disk.Dir
+	id  ID
+	// file is nil after close, until the next read.
 	file disk.File
 	size int64
 	// sound says that the header is, and detached is what it says.
@@ -39,7 +41,7 @@ func openScanner(dir disk.Dir, id ID) (*scanner, error) {
 	if err != nil {
 		return nil, err
 	}
-	s := &scanner{id: id, file: f}
+	s := &scanner{dir: dir, id: id, file: f}
 	s.size, s.err = f.Size()
 	h, sound := decodeHeader(id, s.read(0, HeaderSize, HeaderSize))
 	if sound && (h.version > version || h.deltaVersion > delta.Version) {
@@ -54,7 +56,12 @@ func openScanner(dir disk.Dir, id ID) (*scanner, error) {
 	return s, nil
 }
 
-func (s *scanner) close() { s.file.Close() }
+func (s *scanner) close() {
+	if s.file != nil {
+		s.file.Close()
+	}
+	s.file, s.window = nil, nil
+}
 
 // bytes returns n bytes at an offset, or as many as the file has.
 func (s *scanner) bytes(offset, n int64) []byte { return s.read(offset, n, readAhead) }
@@ -64,15 +71,22 @@ func (s *scanner) read(offset, n, ahead int64) []byte {
 		return nil
 	}
 	if offset < s.windowStart || offset+n > s.windowStart+int64(len(s.window)) {
+		if s.file == nil {
+			if s.file, s.err = s.dir.Open(s.id.Name()); s.err != nil {
+				s.file = nil
+				return nil
+			}
+		}
 		size := min(max(n, ahead), s.size-offset)
 		if int64(cap(s.window)) < size {
 			s.window = make([]byte, size)
 		}
 		s.window, s.windowStart = s.window[:size], offset
 		if got, err := s.file.ReadAt(s.window, offset); got < len(s.window) {
-			if s.err = err; errors.Is(err, io.EOF) {
-				s.err = fmt.Errorf("%s shrank while it was being read", s.id.Name())
+			if errors.Is(err, io.EOF) {
+				err = errors.New("it shrank while it was being read")
 			}
+			s.err = fmt.Errorf("cannot read %s at offset %d: %w", s.dir.Path(s.id.Name()), offset+int64(got), err)
 			return nil
 		}
 	}
@@ -108,6 +122,9 @@ func (s *scanner) nextValid(offset int64) int64 {
 
 // someFrame reports whether a valid frame from an offset on passes a test.
 func (s *scanner) someFrame(offset int64, test func(frame) bool) bool {
+	if s.file == nil {
+		defer s.close()
+	}
 	for offset < s.size && s.err == nil {
 		f, ok := s.frameAt(offset)
 		if ok && test(f) {

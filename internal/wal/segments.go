@@ -42,7 +42,7 @@ func (l *Log) turnOn(f disk.File, end Position) {
 	l.writing.Lock()
 	defer l.writing.Unlock()
 	l.closeFiles()
-	l.file = f
+	l.file, l.noted = f, end
 	l.failure.Store(nil)
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -88,19 +88,42 @@ func (l *Log) switchTo(next disk.File, number uint64) error {
 	if err := l.writeLocked(); err != nil {
 		return err
 	}
-	var last frames
-	last.start(frameRolled)
-	last.seal(l.state.End, l.now(), l.state.Synced)
-	if _, err := l.file.WriteAt(last.buf, l.state.End.Offset); err != nil {
-		// The next frame is at least as long, and covers what this left.
+	if err := l.writeBare(frameRolled); err != nil {
 		return err
 	}
 	l.rolled, l.file = l.file, next
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	l.state.End = Position{number, HeaderSize}
-	l.state.Written += frameHeaderSize + HeaderSize
+	l.state.Written += HeaderSize
 	return nil
+}
+
+// writeBare writes a frame with no entries. It needs writing, and nothing taken. A
+// failure does not stall the log: the next frame is as long, and covers what this left.
+func (l *Log) writeBare(kind frameKind) error {
+	frame := [frameHeaderSize]byte{byte(kind)}
+	seal(frame[:], l.state.End, l.now(), l.state.Synced)
+	if _, err := l.file.WriteAt(frame[:], l.state.End.Offset); err != nil {
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.state.End.Offset += frameHeaderSize
+	l.state.Written += frameHeaderSize
+	return nil
+}
+
+// NoteSynced says in a log that has gone quiet that all of it is on disk, as the
+// next frame would. Damage to the last writes then cannot pass for a torn tail.
+func (l *Log) NoteSynced() {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	if end := l.state.End; l.file != nil && l.Failure() == nil && end == l.state.Synced && end != l.noted {
+		if l.writeBare(frameSynced) == nil {
+			l.noted = l.state.End
+		}
+	}
 }
 
 // Based notes that the checkpoint of the latest detached segment is installed, so
