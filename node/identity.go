@@ -1,6 +1,7 @@
 package node
 
 import (
+	"errors"
 	"fmt"
 	"log/slog"
 	"maps"
@@ -39,8 +40,15 @@ func recall(dir disk.Dir, s *config.Settings, k *sockets) (*memory, error) {
 		}
 	}
 	saved, err := identity.Read(dir)
+	if _, damaged := errors.AsType[identity.Damage](err); damaged {
+		return nil, fmt.Errorf("%w; correct the file, or set it aside with `godwit check --repair %s`", err, dir.Path(""))
+	}
 	if err != nil {
 		return nil, err
+	}
+	if saved.RosterLost && s.ClusterSecret != "" && len(s.Join) == 0 {
+		return nil, fmt.Errorf("%s has lost its roster: set join to another member, or to this node if it is the only one",
+			dir.Path(identity.FileName))
 	}
 	switch {
 	case s.NodeName != "":
@@ -89,7 +97,7 @@ func (m *memory) origins() map[crdt.Origin]string {
 func (m *memory) note(roster []gossip.Member, origins map[crdt.Origin]string) {
 	next := *m.latest.Load()
 	if roster != nil {
-		next.Members = nil
+		next.Members, next.RosterLost = nil, next.RosterLost && len(roster) < 2
 	}
 	for _, e := range roster {
 		next.Members = append(next.Members, identity.Member{

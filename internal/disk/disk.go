@@ -4,7 +4,9 @@ package disk
 
 import (
 	"errors"
+	"fmt"
 	"io"
+	"slices"
 )
 
 // TempSuffix ends the name of a file that is not whole yet.
@@ -81,4 +83,14 @@ func ReadFile(d Dir, name string) ([]byte, error) {
 	data := make([]byte, size)
 	_, err = io.ReadFull(io.NewSectionReader(f, 0, size), data)
 	return data, err
+}
+
+// DamagedName returns a free name under which to keep a damaged file.
+func DamagedName(d Dir, name string) (string, error) {
+	names, err := d.List()
+	free := name + ".damaged"
+	for n := 2; slices.Contains(names, free); n++ {
+		free = fmt.Sprintf("%s.damaged.%d", name, n)
+	}
+	return free, err
 }

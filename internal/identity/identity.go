@@ -5,6 +5,7 @@
 package identity
 
 import (
+	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -30,6 +31,9 @@ type File struct {
 	// Members is the roster of Cluster, this node's last run included.
 	Cluster string   `json:"cluster,omitempty"`
 	Members []Member `json:"members,omitempty"`
+	// RosterLost says that there may be members of which Members does not tell. A node
+	// that took itself for alone would count the writes that it lacks as deleted.
+	RosterLost bool `json:"roster_lost,omitempty"`
 	// Origins names the node that made the writes of each.
 	Origins map[Origin]string `json:"origins,omitempty"`
 }
@@ -91,8 +95,7 @@ func (d Damage) Error() string {
 	if syntax, ok := errors.AsType[*json.SyntaxError](d.Cause); ok {
 		where = fmt.Sprint(" at offset ", syntax.Offset)
 	}
-	return fmt.Sprintf("%s is damaged%s: %v; correct the file, or set it aside with `godwit check --repair` "+
-		"and start with node-name and join", d.Path, where, d.Cause)
+	return fmt.Sprintf("%s is damaged%s: %v", d.Path, where, d.Cause)
 }
 
 // Write replaces the file.
@@ -103,4 +106,39 @@ func Write(dir disk.Dir, f File) error {
 		return err
 	}
 	return disk.WriteFile(dir, FileName, append(data, '\n'))
+}
+
+// Salvage replaces a damaged file, which it keeps, with one that has lost its roster,
+// and its name too unless that comes before the damage.
+func Salvage(dir disk.Dir) (f File, keptAs string, err error) {
+	data, err := disk.ReadFile(dir, FileName)
+	if err != nil {
+		return f, "", err
+	}
+	if keptAs, err = disk.DamagedName(dir, FileName); err == nil {
+		err = disk.WriteFile(dir, keptAs, data)
+	}
+	if err != nil {
+		return f, "", err
+	}
+	f = File{Name: firstName(data), RosterLost: true}
+	return f, keptAs, Write(dir, f)
+}
+
+// firstName returns the top-level name of a JSON object that goes wrong later on.
+func firstName(data []byte) (name string) {
+	d := json.NewDecoder(bytes.NewReader(data))
+	if open, _ := d.Token(); open != json.Delim('{') {
+		return ""
+	}
+	for {
+		var value json.RawMessage
+		key, err := d.Token()
+		if err != nil || d.Decode(&value) != nil {
+			return ""
+		}
+		if key == "name" && json.Unmarshal(value, &name) == nil {
+			return name
+		}
+	}
 }

@@ -50,6 +50,8 @@ type Report struct {
 	// Torn is the bytes past End: writes that a crash cut off, none known to be synced.
 	Torn   int64
 	Damage []Damage
+	// Kept lists the names that Salvage has given the damaged files.
+	Kept []string
 
 	// synced is how far the log is known to have reached the disk.
 	synced Position

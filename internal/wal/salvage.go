@@ -2,15 +2,11 @@ package wal
 
 import (
 	"errors"
-	"io/fs"
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/disk"
 )
-
-// DamagedSuffix ends the name under which Salvage keeps a damaged file.
-const DamagedSuffix = ".damaged"
 
 // Salvage copies all that can be read of a damaged directory into one new
 // checkpoint, but for every rise of `seen` past the first damage: peers then refill
@@ -55,9 +51,14 @@ func Salvage(dir disk.Dir, check Sink, now int64, progress func(done, total int6
 		if !slices.ContainsFunc(r.Damage, func(d Damage) bool { return d.File == id }) {
 			continue
 		}
-		if err := dir.Rename(id.Name(), id.Name()+DamagedSuffix); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		name, err := disk.DamagedName(dir, id.Name())
+		if err == nil {
+			err = dir.Rename(id.Name(), name)
+		}
+		if err != nil {
 			return r, err
 		}
+		r.Kept = append(r.Kept, name)
 	}
 	if err := dir.Sync(); err != nil {
 		return r, err

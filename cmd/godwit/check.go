@@ -1,0 +1,41 @@
+package main
+
+import (
+	"errors"
+	"os"
+	"time"
+
+	"github.com/spf13/cobra"
+
+	"github.com/godwitdb/godwit/internal/check"
+)
+
+const exitDamaged = 2
+
+func checkCommand() *cobra.Command {
+	opts := check.Options{Now: time.Now()}
+	cmd := &cobra.Command{
+		Use:   "check [--repair] DIR",
+		Short: "Verify or repair a node's directory",
+		Long: `Read all that a start would read, and list every damaged place. The node must not be running.
+
+--repair copies what can be read into a new checkpoint, and keeps each damaged file as
+NAME.damaged. In a cluster, the node then gets the lost writes back from its peers.
+
+Exit codes: 0 sound or repaired, 1 the check could not be made, 2 damaged.`,
+		Example: "  godwit check ./godwit-data\n  godwit check --repair ./godwit-data",
+		RunE: func(cmd *cobra.Command, args []string) error {
+			if len(args) != 1 {
+				return errors.New("check takes one directory, as in `godwit check ./godwit-data`")
+			}
+			opts.Out = cmd.OutOrStdout()
+			damaged, err := check.Path(args[0], opts)
+			if damaged && err == nil {
+				os.Exit(exitDamaged)
+			}
+			return err
+		},
+	}
+	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "salvage a damaged directory")
+	return cmd
+}
