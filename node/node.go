@@ -98,12 +98,13 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	memory.note(nil, map[crdt.Origin]string{origin: s.NodeName})
 	storeConfig := store.Config{Origin: origin, Lanes: runtime.GOMAXPROCS(0), TombstoneBudget: s.TombstoneBudget}
 	commands := command.Config{Settings: n.settings, Shutdown: n.shutdown, Version: version.String()}
+	commands.After = func(d time.Duration, wake func()) { time.AfterFunc(d, wake) }
 	if s.ClusterSecret == "" {
 		commands.Store = store.New(storeConfig)
 		n.driver = &standalone{store: commands.Store}
 	} else {
 		c := newCluster(n, storeConfig, memory)
-		commands.Store, commands.Hub, commands.Cluster, n.driver = c.store, c.hub, c, c
+		commands.Store, commands.Hub, commands.Cluster, commands.Placement, n.driver = c.store, c.hub, c, c, c
 	}
 	n.files = newFiles(dir, commands.Store, memory, n.settings, n.log)
 	commands.Keeper = n.files.keeper

@@ -64,7 +64,9 @@ func (s *Session) Timeout() time.Duration {
 func (s *Session) TimeOut() {
 	w := s.waiter.Load()
 	s.now = s.x.cfg.Now().UnixNano()
-	s.declare(w.command, w.args)
+	if w.promise == nil {
+		s.declare(w.command, w.args)
+	}
 	s.begin()
 	s.x.waiting.release(s.tx, w, nil)
 	s.commit()
@@ -78,11 +80,16 @@ func (s *Session) abandonWait() {
 }
 
 // Collect appends what has come for the client from elsewhere, and returns Blocked
-// if its command still has no reply.
+// or Waiting if its command still has no reply.
 func (s *Session) Collect(out *resp.Writer) Outcome {
 	s.out = out
 	s.collectMail()
-	if w := s.waiter.Load(); w != nil && w.done.Load() {
+	switch w := s.waiter.Load(); {
+	case w == nil || !w.done.Load():
+	case w.promise != nil:
+		s.waiter.Store(nil)
+		w.promise.interrupt(w.reason)
+	default:
 		start := out.Len()
 		if !w.silent {
 			out.Raw(w.reply.Bytes())
@@ -93,11 +100,14 @@ func (s *Session) Collect(out *resp.Writer) Outcome {
 			s.begin()
 			s.commit()
 			s.holdBack(out, start)
+			s.servedAt = w.stamped
 		}
 		s.count.add(&w.count)
 		s.waiter.Store(nil)
-		s.outcome, s.clockUses = Continue, 0
+		s.clockUses = 0
 	}
+	s.keepPromises(out)
+	s.pace()
 	return s.outcome
 }
 

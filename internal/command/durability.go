@@ -61,6 +61,7 @@ func (s *Session) Settle(w *resp.Writer) {
 	if s.unsettled = spans[:0]; cap(spans) > keptSpans {
 		s.unsettled = nil
 	}
+	s.logged = s.x.cfg.Keeper.Mark()
 	err := s.x.cfg.Keeper.Commit()
 	if err == nil {
 		return

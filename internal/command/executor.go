@@ -19,6 +19,7 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/persist"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 )
@@ -60,12 +61,16 @@ type Config struct {
 	Hub *pubsub.Hub
 	// Cluster is nil on a node that has no peers.
 	Cluster Cluster
+	// Placement is nil where Cluster is.
+	Placement placement.Source
 	// Keeper is nil on a node that has no directory.
 	Keeper *persist.Keeper
 	// Shutdown, if set, begins to stop the node. It must not wait for that.
 	Shutdown func(Shutdown)
 	// Now is the wall clock; nil means time.Now.
 	Now func() time.Time
+	// After, if set, calls wake once a time has passed. Without it WAIT ends only by its timeout.
+	After func(d time.Duration, wake func())
 	// Seed fixes all random choices; 0 draws one.
 	Seed uint64
 	// Version is Godwit's own, for INFO.

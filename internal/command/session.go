@@ -31,6 +31,9 @@ const (
 	Blocked
 	// Overflow means that a transaction has passed client-query-buffer-limit. Close.
 	Overflow
+	// Waiting is Blocked for a command that will end by itself. What the client sends
+	// meanwhile, even a hang-up, is left unread.
+	Waiting
 )
 
 // Link is what a session needs of its client's connection. Its methods are called
@@ -75,6 +78,10 @@ type Session struct {
 	// replies of earlier ones that wait for the log.
 	wrote     bool
 	unsettled []span
+	// logged is a point in the log after the settled writes. servedAt is the stamp
+	// time of the latest write that a blocked command made.
+	logged, servedAt uint64
+	pledged          pledges
 
 	transaction *transaction // nil before MULTI
 	executing   bool         // EXEC is running the queued commands
@@ -127,14 +134,31 @@ func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 	}
 	s.out, s.w = w, w
 	w.SetProtocol(s.protocol)
-	if s.replies != repliesOn {
-		s.advanceReplyMode()
-	}
 	listening := s.subscribed()
 	if listening {
 		s.collectMail()
 	}
 
+	var c *command
+	if s.Expecting() {
+		c = s.stepBehind(args)
+	} else {
+		c = s.step(args)
+	}
+	if s.Expecting() {
+		s.pace()
+	}
+	if listening || c != nil && c.flags&runsQueue != 0 {
+		s.collectMail()
+	}
+	return s.outcome
+}
+
+// step takes one command, and returns its row if it has one.
+func (s *Session) step(args [][]byte) *command {
+	if s.replies != repliesOn {
+		s.advanceReplyMode()
+	}
 	c, err := s.admit(args)
 	switch {
 	case s.outcome == CrossProtocol:
@@ -143,17 +167,42 @@ func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 	case s.transaction != nil && c.flags&unqueued == 0:
 		s.enqueue(c, args)
 	default:
-		start := w.Len()
-		s.lock(c, args)
-		s.call(c, args)
-		if s.commit(); s.wrote {
-			s.holdBack(w, start)
+		s.dispatch(c, args)
+	}
+	return c
+}
+
+// dispatch runs an admitted command: here or elsewhere, now or in its turn.
+func (s *Session) dispatch(c *command, args [][]byte) {
+	if s.Expecting() && !s.mayOvertake(c, args) {
+		s.hold(c, args)
+	} else if !s.divert(c, args) {
+		s.runHere(c, args, nil)
+	}
+}
+
+// divert reports whether the command has been answered, held or promised by what
+// runs commands on other nodes.
+func (s *Session) divert(_ *command, _ [][]byte) bool {
+	return false
+}
+
+// runHere runs a command on this node's store. It does nothing, and reports false,
+// unless the node serves the needed partitions, which must be among those it locks.
+func (s *Session) runHere(c *command, args [][]byte, needed []int) (served bool) {
+	start := s.out.Len()
+	s.lock(c, args)
+	for _, partition := range needed {
+		if !s.tx.ServesPartition(partition) {
+			s.commit()
+			return false
 		}
 	}
-	if listening || c != nil && c.flags&runsQueue != 0 {
-		s.collectMail()
+	s.call(c, args)
+	if s.commit(); s.wrote {
+		s.holdBack(s.out, start)
 	}
-	return s.outcome
+	return true
 }
 
 // EndBatch shows the batch's statistics to other sessions, and makes the next
@@ -179,6 +228,7 @@ func (s *Session) NeedsAuth() bool {
 func (s *Session) Close() {
 	s.commit()
 	s.abandonWait()
+	s.abandonPromises()
 	s.unsubscribeAll()
 	s.endTransaction()
 	s.x.retire(s)

@@ -33,6 +33,14 @@ type waiter struct {
 	count counters
 	// served says that the command ran to its end, with no timeout or error.
 	served bool
+	// stamped is the stamp time of what it wrote.
+	stamped uint64
+
+	// promise, if set, makes the reply, and the waiter has no keys. Whoever sets
+	// claimed ends it, for reason.
+	promise promise
+	claimed atomic.Bool
+	reason  error
 }
 
 type place struct {
@@ -132,13 +140,15 @@ func (r *waitingRoom) join(w *waiter, name lineName) *line {
 // release ends a wait with an error or, if that is nil, as a timeout does. It needs
 // the locks of w's keys, and reports whether w was still waiting.
 func (r *waitingRoom) release(tx *store.Tx, w *waiter, err error) bool {
-	if w.done.Load() {
+	switch {
+	case w.done.Load(), w.claimed.Swap(true):
 		return false
-	}
-	if err != nil {
+	case w.promise != nil:
+		w.reason = err
+	case err != nil:
 		w.reply.Error(err.Error())
 		w.count[errorReplies]++
-	} else {
+	default:
 		w.reply.NullArray()
 	}
 	r.finish(tx, w)
@@ -278,7 +288,7 @@ func (r *waitingRoom) retry(w *waiter, key []byte) (exists bool) {
 		if err != nil {
 			s.fail(err)
 		}
-		s.w, w.count, w.served = nil, s.count, err == nil
+		s.w, w.count, w.served, w.stamped = nil, s.count, err == nil, s.tx.LastStamp()
 		r.finish(s.tx, w)
 	}
 	return s.has(key)

@@ -44,6 +44,9 @@ func generalDifferences() []difference {
 		{name: "`COMMAND INFO`", only: "7.0", avoid: func(args []string) bool {
 			return len(args) == 3 && isCall(args, "COMMAND INFO") && slices.Contains([]string{"client|setname", "config|resetstat", "msetnx", "randomkey", "scan"}, args[2])
 		}},
+		{name: "`WAIT`, `WAITAOF`", only: "7.0", avoid: func(args []string) bool {
+			return isCall(args, "COMMAND INFO wait") || isCall(args, "COMMAND INFO waitaof")
+		}},
 		{name: "`CONFIG SET loglevel`", only: "7.0", excuse: func(args []string, godwit, redis string) bool {
 			return isCall(args, "CONFIG SET") && strings.Replace(godwit, "warning, nothing", "warning", 1) == redis
 		}},

@@ -39,6 +39,8 @@ func serverFamily() family {
 			call("NO-SUCH-COMMAND", repeat(0, 3, value)).weighing(3),
 		},
 		exempt: map[string]string{
+			"wait":         "its reply depends on time and on other nodes; package node tests it",
+			"waitaof":      "Redis 7.0 lacks it, and its reply depends on the disk; package node tests it",
 			"godwit":       "Redis lacks it",
 			"command|info": "TestCommandTable compares it for every command",
 			"command|docs": ownWords,

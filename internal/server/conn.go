@@ -59,6 +59,10 @@ type conn struct {
 	// that is not zero. Wake moves it into the past.
 	shrinkAt, timeOutAt time.Time
 	woken               atomic.Bool
+	// timedOut says that timeOutAt has passed.
+	timedOut bool
+	// nudged holds a token after Wake, for a connection that is not reading.
+	nudged chan struct{}
 }
 
 func newConn(s *Server, socket net.Conn) *conn {
@@ -66,6 +70,7 @@ func newConn(s *Server, socket net.Conn) *conn {
 		server: s,
 		socket: socket,
 		outbox: newOutbox(socket, s.bounds.stallTimeout),
+		nudged: make(chan struct{}, 1),
 	}
 	c.session = s.executor.NewLinkedSession(socket.RemoteAddr().String(), socket.LocalAddr().String(), c)
 	c.commands = resp.NewReader(c)
@@ -83,18 +88,21 @@ func (c *conn) serve() {
 		}
 		args, err := c.commands.ReadCommand()
 		if err != nil {
+			if !errors.Is(err, os.ErrDeadlineExceeded) {
+				c.drain()
+			}
 			if c.survives(err) {
 				continue
 			}
 			return
 		}
-		switch c.session.Pipeline(args, &c.replies) {
+		outcome := c.session.Pipeline(args, &c.replies)
+		if outcome == command.Blocked || outcome == command.Waiting {
+			outcome = c.await()
+		}
+		switch outcome {
 		case command.Quit:
 			return
-		case command.Blocked:
-			if !c.await() {
-				return
-			}
 		case command.Overflow:
 			c.survives(resp.ErrCommandTooLarge)
 			return

@@ -1,6 +1,7 @@
 package server
 
 import (
+	"net"
 	"runtime"
 	"slices"
 	"time"
@@ -16,6 +17,10 @@ const earlyRead = 128
 func (c *conn) Wake() {
 	if !c.woken.Swap(true) {
 		c.interrupt()
+		select {
+		case c.nudged <- struct{}{}:
+		default:
+		}
 	}
 }
 
@@ -63,34 +68,65 @@ func (c *conn) attend() {
 		c.shrinkAt = time.Time{}
 	}
 	if !c.timeOutAt.IsZero() && !now.Before(c.timeOutAt) {
-		c.session.TimeOut()
-		c.timeOutAt = time.Time{}
+		c.timeOutAt, c.timedOut = time.Time{}, true
 	}
 	c.woken.Store(false)
 	c.setTimer()
-	c.session.Collect(&c.replies)
-	c.wholeReplies = c.replies.Len()
+	c.collect()
 }
 
-// await waits for a blocked command's reply, and reports whether the connection
-// goes on. It keeps reading, to see at once if the client leaves.
-func (c *conn) await() bool {
-	if timeout := c.session.Timeout(); timeout > 0 {
-		c.timeOutAt = time.Now().Add(timeout)
-		c.setTimer()
-	}
-	for c.session.Collect(&c.replies) == command.Blocked {
+// await waits until the session takes commands again, or the connection must end.
+// While a command is blocked it keeps reading, to see at once if the client leaves.
+func (c *conn) await() command.Outcome {
+	// A timer that is left set only causes one idle call of attend.
+	defer func() { c.timeOutAt, c.timedOut = time.Time{}, false }()
+	for {
+		outcome := c.collect()
+		if outcome != command.Blocked && outcome != command.Waiting {
+			return outcome
+		}
 		err := c.flush()
-		if err == nil {
+		switch {
+		case err != nil:
+		case outcome == command.Waiting:
+			err = c.rest()
+		case c.timedOut:
+			c.session.TimeOut()
+		default:
+			// A command that moves to another node blocks anew, and keeps its timer.
+			if timeout := c.session.Timeout(); timeout > 0 && c.timeOutAt.IsZero() {
+				c.timeOutAt = time.Now().Add(timeout)
+				c.setTimer()
+			}
 			err = c.readEarly()
 		}
 		if err != nil && !c.survives(err) {
-			return false
+			return command.Quit
 		}
 	}
-	// A timer that is left set only causes one idle call of attend.
-	c.timeOutAt = time.Time{}
-	return true
+}
+
+func (c *conn) collect() command.Outcome {
+	outcome := c.session.Collect(&c.replies)
+	c.wholeReplies = c.replies.Len()
+	return outcome
+}
+
+// rest waits for Wake.
+func (c *conn) rest() error {
+	select {
+	case <-c.nudged:
+		c.attend()
+		return nil
+	case <-c.server.closing:
+		return net.ErrClosed
+	}
+}
+
+// drain waits for the replies of a client that has sent its last command.
+func (c *conn) drain() {
+	for c.session.Expecting() && c.flush() == nil && c.rest() == nil {
+	}
 }
 
 func (c *conn) readEarly() error {

@@ -31,6 +31,8 @@ type Tx struct {
 	// logging says that the Tx holds its lane and delta is under way.
 	logging bool
 	delta   delta.Builder
+	// stamped is the time of the latest stamp that it drew.
+	stamped uint64
 
 	entry                           entry
 	edit                            edit
@@ -188,8 +190,12 @@ func (t *Tx) stamp() crdt.Stamp {
 	}
 	time := s.clock.Next(t.wall)
 	t.delta.Stamped(time)
+	t.stamped = time
 	return crdt.Stamp{Time: time, Origin: s.cfg.Origin}
 }
+
+// LastStamp returns the stamp time of the Tx's latest write, or 0. It outlasts Commit.
+func (t *Tx) LastStamp() uint64 { return t.stamped }
 
 // log returns the delta being built, or nil if the store makes none. A local
 // removal calls it first, so that its tombstone is younger than the delta's stamp.
