@@ -37,6 +37,8 @@ type link struct {
 	cancel        context.CancelFunc
 	queue         *queue
 	patience      time.Duration // the silence allowed during a bulk transfer; the watchdog's own
+	// client opens pipes. It is nil while the link is down.
+	client atomic.Pointer[proto.ForwardClient]
 }
 
 // progress counts the data of one stream.
@@ -106,10 +108,14 @@ func (l *link) connect(ctx context.Context) (wasUp bool, err error) {
 	}
 
 	l.queue.reset(true)
+	l.client.Store(new(proto.NewForwardClient(client)))
+	l.t.changes.Add(1)
 	l.t.cfg.Log.Info("stream up", "peer", l.name, "address", l.address)
 	l.t.cfg.Changed(l.name, true)
 	workers.Go(func() { l.send(ctx, stream, &p) })
 	fail(readPulses(stream, &p))
+	l.client.Store(nil)
+	l.t.changes.Add(1)
 	workers.Wait()
 	l.queue.reset(false)
 	l.t.cfg.Changed(l.name, false)

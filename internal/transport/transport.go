@@ -4,7 +4,7 @@
 // A node dials every peer and sends on that stream alone, so each direction has
 // its own connection. Messages arrive whole and in order while a stream lasts;
 // those in flight when it breaks are lost, and the caller's protocol sends them
-// again.
+// again. What needs an answer opens a [Pipe] on the same connection.
 package transport
 
 import (
@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
@@ -34,7 +35,7 @@ const (
 	handshakeTimeout = 10 * time.Second
 )
 
-// Config describes a Transport. Every field is required.
+// Config describes a Transport. Every field but Topics is required.
 type Config struct {
 	// Name is this node's name.
 	Name string
@@ -47,7 +48,10 @@ type Config struct {
 	Receive func(ctx context.Context, msg []byte)
 	// Changed is told when the stream to a peer comes up or goes down. It must not block.
 	Changed func(peer string, up bool)
-	Log     *slog.Logger
+	// Topics handles the pipes that peers open, each on a goroutine of its own. A
+	// handler ends its pipe by returning, and must return once the pipe has ended.
+	Topics map[string]func(*Pipe)
+	Log    *slog.Logger
 }
 
 // Transport keeps a stream to each peer and serves theirs. It is safe for concurrent use.
@@ -57,6 +61,7 @@ type Transport struct {
 	warnings *throttle.Log
 	server   *grpc.Server
 	wg       sync.WaitGroup
+	changes  atomic.Uint64
 
 	mu     sync.RWMutex
 	links  map[string]*link
@@ -78,6 +83,7 @@ func Start(cfg Config) (*Transport, error) {
 		grpc.WaitForHandlers(true),
 	)
 	proto.RegisterSyncServer(t.server, &receiver{name: cfg.Name, deliver: cfg.Receive})
+	proto.RegisterForwardServer(t.server, topics{handlers: cfg.Topics})
 	listener := conns.NewListener(cfg.Listener)
 	t.wg.Go(func() {
 		if err := t.server.Serve(listener); err != nil && !errors.Is(err, grpc.ErrServerStopped) {
