@@ -54,7 +54,9 @@ func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 		met.Merge(r.directory.Summarize(r.store.Met()).Listed)
 		reply.Met = peer.Whole(met).Proto()
 	}
-	send(p, &proto.Envelope{Reply: reply})
+	if !r.store.Abandoned() {
+		send(p, &proto.Envelope{Reply: reply})
+	}
 	return nil
 }
 

@@ -110,6 +110,7 @@ func (c *cluster) start() (err error) {
 	c.adoptRoster()
 	c.publish()
 	c.wg.Go(c.run)
+	c.wg.Go(c.standIn)
 	return nil
 }
 

@@ -1,6 +1,7 @@
 package persist
 
 import (
+	"errors"
 	"fmt"
 	"time"
 
@@ -125,6 +126,9 @@ func (j *job) next() (n int, more bool, err error) {
 }
 
 func (k *Keeper) finish() error {
+	if k.cfg.Store.Abandoned() {
+		return errors.New("the data holds the writes of a script that was cut short")
+	}
 	j := k.job
 	for _, g := range j.copy.Seen {
 		if len(j.copy.Seen) == 1 {

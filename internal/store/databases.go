@@ -44,6 +44,9 @@ func (t *Tx) Swap(a, b int) {
 }
 
 func (s *Store) systemKeyChanged(e *entry) {
+	if s.systemListener != nil {
+		s.systemListener(e.key, e.bytes, e.value.Mark)
+	}
 	if string(e.key) != layoutKey {
 		return
 	}

@@ -154,7 +154,7 @@ func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 		switch op := &m.ops[i]; op.Code {
 		case delta.OpKey:
 			t.wanted = append(t.wanted, t.store.partitionIn(int(op.N), op.Name).index)
-			t.all = t.all || op.N == systemDB
+			t.all = t.all || op.N == systemDB && string(op.Name) == layoutKey
 		case delta.OpFlush:
 			t.AddAll()
 		case delta.OpEvent:

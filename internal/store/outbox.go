@@ -27,7 +27,8 @@ type lane struct {
 	_         [64]byte // keeps lanes off one cache line
 }
 
-func (o *outbox) pickLane() *lane { return &o.lanes[int(o.next.Add(1))%len(o.lanes)] }
+// pickLane leaves out roamerLane.
+func (o *outbox) pickLane() *lane { return &o.lanes[1+int(o.next.Add(1))%(len(o.lanes)-1)] }
 
 func (t *Tx) queueDelta() {
 	l := t.lane

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"sync"
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/internal/merkle"
@@ -11,7 +10,7 @@ import (
 
 // partition is the unit of locking, placement and repair.
 type partition struct {
-	mu sync.Mutex
+	mu partitionLock
 	// holder is the Tx that has locked mu.
 	holder *Tx
 	index  int

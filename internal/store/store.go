@@ -53,6 +53,7 @@ type Store struct {
 	// layout maps the database numbers that clients use to stored databases.
 	layout atomic.Uint64
 
+	gate   gate
 	clock  crdt.Clock
 	outbox outbox
 	seen   seenTable
@@ -65,6 +66,9 @@ type Store struct {
 
 	expired, bytes atomic.Int64
 	listener       atomic.Pointer[Listener]
+
+	// systemListener is guarded by the system partition.
+	systemListener SystemListener
 
 	// journal changes under the locks of all partitions.
 	journal Journal
@@ -92,7 +96,8 @@ func New(cfg Config) *Store {
 	}
 	s.origins.init(cfg.Origin)
 	s.layout.Store(plainLayout)
-	s.outbox.lanes = make([]lane, max(cfg.Lanes, 1))
+	s.outbox.lanes = make([]lane, 1+max(cfg.Lanes, 1))
+	s.gate.init()
 	s.seen.init(len(s.partitions))
 	s.graves.generation.Store(1)
 	s.merger.tx = s.NewTx()

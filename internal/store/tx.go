@@ -27,7 +27,12 @@ type Tx struct {
 	selected  int
 	layout    uint64
 
-	lane *lane
+	// roaming is set by Roam. wanted[:declared] is then what Begin claimed.
+	roaming, abandoned bool
+	declared           int
+
+	// lane is ownLane unless the Tx roams.
+	lane, ownLane *lane
 	// logging says that the Tx holds its lane and delta is under way.
 	logging bool
 	delta   delta.Builder
@@ -59,17 +64,19 @@ func (t *Tx) Add(key []byte) {
 func (t *Tx) AddAll() { t.all = true }
 
 // Begin locks what was declared. wall is the time in Unix nanoseconds.
-func (t *Tx) Begin(wall int64) {
-	t.wall, t.now = wall, wall/1e6
+func (t *Tx) Begin(wall int64) { t.begin(wall, false) }
+
+func (t *Tx) begin(wall int64, impatient bool) (entry Entry) {
+	t.Retime(wall)
 	if len(t.wanted) > 1 {
 		slices.Sort(t.wanted)
 		t.wanted = slices.Compact(t.wanted)
 	}
-	t.eachLocked(func(p *partition) {
-		p.mu.Lock()
-		p.holder = t
-	})
+	if t.roaming || !t.lockDeclared() {
+		entry = t.passGate(impatient)
+	}
 	t.layout = t.store.layout.Load()
+	return entry
 }
 
 func (t *Tx) beginOn(p *partition, wall int64) {
@@ -80,7 +87,9 @@ func (t *Tx) beginOn(p *partition, wall int64) {
 // Commit queues the delta, if there were writes, and unlocks.
 func (t *Tx) Commit() {
 	t.settle()
-	if t.logging {
+	if t.roaming {
+		t.endRoaming()
+	} else if t.logging {
 		t.queueDelta()
 	}
 	t.eachLocked(func(p *partition) {

@@ -109,7 +109,7 @@ func (t *Tx) SkipWakes() {
 // Locks reports whether the Tx, which has begun, holds a key's partition.
 func (t *Tx) Locks(key []byte) bool {
 	_, found := slices.BinarySearch(t.wanted, t.store.partitionOf(key).index)
-	return found || t.all
+	return found || t.all || t.roaming
 }
 
 // alertSwapped tells the watchers whose key was present under the old layout or
