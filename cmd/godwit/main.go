@@ -22,7 +22,12 @@ func main() {
 	})
 	root.AddCommand(serverCommand(), checkCommand(), demoCommand(), keygenCommand(), versionCommand())
 	if _, _, err := root.Find(os.Args[1:]); err != nil && os.Args[1] != "help" {
-		fail(fmt.Errorf("unknown command %q: `godwit help` lists them", os.Args[1]))
+		fix := "`godwit help` lists them"
+		root.SuggestionsMinimumDistance = 2
+		if near := root.SuggestionsFor(os.Args[1]); len(near) > 0 {
+			fix = "did you mean `godwit " + near[0] + "`?"
+		}
+		fail(fmt.Errorf("unknown command %q: %s", os.Args[1], fix))
 	}
 	if err := root.Execute(); err != nil {
 		fail(err)

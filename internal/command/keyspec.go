@@ -83,6 +83,16 @@ func (k *keySpec) locate(args [][]byte) (first, last, step int) {
 	return k.first, k.first + k.last, k.step
 }
 
+// surelyHasKeyAt reports whether the index alone shows that an argument is a key,
+// in a call of so many arguments.
+func (c *command) surelyHasKeyAt(at, args int) bool {
+	if len(c.keys) == 0 || c.keys[0].movable() {
+		return false
+	}
+	k := &c.keys[0]
+	return at == k.first || k.last < 0 && at > k.first && at <= args+k.last && (at-k.first)%k.step == 0
+}
+
 // describe writes the specification as COMMAND INFO gives it.
 func (k *keySpec) describe(w *resp.Writer) {
 	method := func(stage, kind string, fields int) {

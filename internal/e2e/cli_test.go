@@ -46,7 +46,7 @@ func TestErrorsAreOneLine(t *testing.T) {
 		{"server --join 127.0.0.1:" + taken, "join needs a cluster secret", "godwit keygen"},
 		{"server --cluster-secret short", "at least 32", "godwit keygen"},
 		{"server missing.conf", "no such file", "missing.conf"},
-		{"serve", `unknown command "serve"`, "server"},
+		{"serve", `unknown command "serve"`, "godwit server"},
 		{"demo --bogus", "unknown flag", "godwit demo --help"},
 		{"demo --port 65000", "--port must be", "45533"},
 	} {

@@ -31,6 +31,14 @@ func (t *Tree) Toggle(leaf int, hash uint64) {
 	t.leaves[leaf] ^= hash
 }
 
+// Leaf returns the hash of one leaf.
+func (t *Tree) Leaf(leaf int) uint64 {
+	if t.leaves == nil {
+		return 0
+	}
+	return t.leaves[leaf]
+}
+
 // Root returns the hash of the whole partition; zero if it is empty.
 func (t *Tree) Root() uint64 { return t.root }
 

@@ -135,7 +135,9 @@ func (c *conn) Read(p []byte) (int, error) {
 		}
 		return n, nil
 	}
-	return c.receive(p)
+	n, err := c.receive(p)
+	c.session.Prefetch(p[:n])
+	return n, err
 }
 
 func (c *conn) receive(p []byte) (int, error) {

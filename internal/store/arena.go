@@ -42,8 +42,22 @@ type arenaPage struct {
 
 func aligned(size int) int { return (size + recordAlign - 1) &^ (recordAlign - 1) }
 
+// from returns a page from a record on, without reading it.
+func (a *arena) from(r ref) []byte {
+	return a.pages[r>>offsetBits].buf[r%(1<<offsetBits)*recordAlign:]
+}
+
+// room returns the bytes that the next record will take, if it fits.
+func (a *arena) room() []byte {
+	if a.newest == 0 {
+		return nil
+	}
+	buf := a.pages[a.newest].buf
+	return buf[len(buf):cap(buf)]
+}
+
 func (a *arena) record(r ref) []byte {
-	buf := a.pages[r>>offsetBits].buf[r%(1<<offsetBits)*recordAlign:]
+	buf := a.from(r)
 	if size := binary.LittleEndian.Uint16(buf); size != 0 {
 		return buf[:size]
 	}

@@ -43,6 +43,9 @@ type Reach struct {
 func (s *Store) SetHorizon(h Horizon) {
 	s.horizon = h
 	s.exposed.Store(h.Exposed)
+	if len(h.Present) > 1 {
+		s.hasPeers.Store(true)
+	}
 }
 
 // due returns when expiry should remove the key, or 0 for never.

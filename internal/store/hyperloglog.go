@@ -95,6 +95,10 @@ func (e *entry) mergeRegisters(sketch *hll.Sketch) {
 func (e *entry) sketchBytes() []byte {
 	var sketch hll.Sketch
 	e.mergeRegisters(&sketch)
+	if e.tx.store.hasPeers.Load() {
+		// The cache is this node's alone, and replicas must give the same bytes.
+		return sketch.Bytes(hll.Stale)
+	}
 	return sketch.Bytes(e.cache())
 }
 

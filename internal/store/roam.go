@@ -28,6 +28,18 @@ func (l *partitionLock) Lock() {
 	}
 }
 
+// TryLock fails on a claim too.
+func (l *partitionLock) TryLock() bool {
+	if !l.mutex.TryLock() {
+		return false
+	}
+	free := l.claimant == nil
+	if !free {
+		l.mutex.Unlock()
+	}
+	return free
+}
+
 func (l *partitionLock) Unlock() { l.mutex.Unlock() }
 
 // gate orders roamers and those who have met a claim. The latter go first.

@@ -60,6 +60,8 @@ type Store struct {
 	graves graveyard
 	// exposed is Horizon.Exposed, for writers to read.
 	exposed atomic.Uint64
+	// hasPeers says that another member has been in reach.
+	hasPeers atomic.Bool
 
 	// lapsedAt is the latest time at which a key has lapsed since the last Maintain.
 	lapsedAt atomic.Int64

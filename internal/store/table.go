@@ -92,6 +92,15 @@ func (t *table) find(a *arena, hash uint32, key []byte) (ref, []byte) {
 	return 0, nil
 }
 
+// firstWith returns the first entry that has a hash, or zero.
+func (s *segment) firstWith(hash uint32) uint64 {
+	i := s.home(hash)
+	for s.entries[i] != 0 && hashOf(s.entries[i]) != hash {
+		i = s.next(i)
+	}
+	return s.entries[i]
+}
+
 func (t *table) insert(hash uint32, r ref) {
 	s := t.segment(hash)
 	if size := len(s.entries); int(s.used) >= size*3/4 {

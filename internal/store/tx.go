@@ -45,6 +45,8 @@ type Tx struct {
 	found                           []uint64
 	// woken lists the watches to wake after Commit.
 	woken []*Watch
+	// prefetched keeps the compiler from dropping the loads of Prefetch.
+	prefetched uint64
 }
 
 // NewTx returns a Tx on database 0.
