@@ -20,6 +20,7 @@ func TestBrokenRulesAreCaught(t *testing.T) {
 		{"a batch vouches past a gap", fault.UnbrokenBatches, "set"},
 		{"seen is adopted before the cells", fault.SeenBeforeCells, "set"},
 		{"tombstones go at once", fault.TombstonesWait, "set"},
+		{"seen is saved ahead of the cells", fault.SeenSavedLast, "checkpoint"},
 	} {
 		t.Run(tc.name, func(t *testing.T) {
 			fault.Break(tc.rule)

@@ -9,8 +9,10 @@ import (
 	"github.com/godwitdb/godwit/antientropy"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/fault"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/store"
 )
 
@@ -29,6 +31,11 @@ const (
 	startPull
 	collect
 	restart
+	// These are for a replica with files.
+	beginSave
+	stepSave
+	trim
+	cutPower
 )
 
 // event is one input to one replica.
@@ -38,6 +45,8 @@ type event struct {
 	peer   int
 	origin crdt.Origin
 	msg    *message
+	// kept is how many unsynced entries outlast cutPower.
+	kept int
 }
 
 // cell names one write's data: an increment by its amount, all else by its stamp.
@@ -70,12 +79,14 @@ type record struct {
 	batches                [maxReplicas][]message
 	digest                 uint64
 	pulling, hasTombstones bool
+	diskRecord
 }
 
 // replica is the real code, and the little of the engine that chooses an origin
 // for each peer.
 type replica struct {
 	record
+	files
 	store    *store.Store
 	router   *gossip.Router
 	repairer *antientropy.Repairer
@@ -95,16 +106,29 @@ type run struct {
 
 func newRun(sc *scenario, index int) *run {
 	r := &run{scenario: sc, index: index}
-	r.boot(crdt.Origin(1 + index))
+	if sc.logs(index) {
+		r.dir = &disk.Memory{}
+	}
+	must(r.boot(crdt.Origin(1 + index)))
 	return r
 }
 
-func (r *run) boot(origin crdt.Origin) {
+func (r *run) reboot() error {
+	if fault.Broken(fault.FreshOrigin) {
+		return r.boot(r.origin)
+	}
+	return r.boot(r.origin + maxReplicas)
+}
+
+func (r *run) boot(origin crdt.Origin) (err error) {
 	r.origin, r.held, r.gone = origin, nil, nil
 	// Below zero, every tombstone is over the budget and goes as soon as it may.
 	r.store = store.New(store.Config{
 		Origin: origin, Replicated: true, Partitions: 1, Seed: 1, TombstoneBudget: -1, Wake: func() { r.woken = true },
 	})
+	if r.dir != nil {
+		err = r.load()
+	}
 	r.router = gossip.NewRouter(r.store, cmp.Or(r.scenario.backlog, 1<<20))
 	r.repairer = antientropy.NewRepairer(r.store, &peer.Directory{}, 0, func(*peer.Peer, uint64) {})
 	self := &peer.Self{Name: nameOf(r.index), Origin: origin, Network: r}
@@ -116,6 +140,7 @@ func (r *run) boot(origin crdt.Origin) {
 		}
 	}
 	r.router.SetPeers(peers, true)
+	return err
 }
 
 func (*run) SendDatagram(string, []byte) {}
@@ -153,15 +178,23 @@ func (r *run) do(e event) (err error) {
 	case collect:
 		r.store.Maintain(0)
 	case restart:
-		if fault.Broken(fault.FreshOrigin) {
-			r.boot(r.origin)
-		} else {
-			r.boot(r.origin + maxReplicas)
-		}
+		err = r.reboot()
+	case beginSave:
+		r.keeper.Ask(persist.ForSave)
+		r.keeper.Step()
+	case stepSave:
+		r.keeper.Step()
+	case trim:
+		r.trim()
+	case cutPower:
+		err = r.cutPower(e.kept)
 	}
 	if r.woken {
 		r.woken = false
 		r.router.Flush(peer.Now{})
+	}
+	if r.dir != nil {
+		r.keeper.Flush()
 	}
 	return err
 }
@@ -186,6 +219,9 @@ func (r *run) receive(msg message) error {
 	case !r.adopt(p, crdt.Origin(env.FromOrigin)):
 		return nil
 	case env.Batch != nil:
+		if r.dir != nil {
+			r.merged++
+		}
 		return r.router.Receive(peer.Now{}, p, env, false)
 	case crdt.Origin(env.ToOrigin) != r.origin:
 		return nil
@@ -216,6 +252,9 @@ func (r *run) observe() error {
 	slices.SortFunc(r.gone, cell.compare)
 	r.held, r.seen, r.digest, r.pulling = now, r.store.SeenGroups()[0].Seen, r.store.Roots()[0], !r.repairer.Idle()
 	r.hasTombstones = r.store.Stats().Tombstones > 0
+	if r.dir != nil {
+		r.observeFiles()
+	}
 	for _, c := range now {
 		if slices.Contains(r.gone, c) {
 			return fmt.Errorf("%w: %s holds %v again", errRevived, nameOf(r.index), c)

@@ -15,7 +15,7 @@ var deep = flag.Bool("deep", false, "search the larger scenarios too")
 
 // bounds are how often, in one run, each of these may happen anywhere. Losses,
 // repeats and reorderings of batches have no bound.
-type bounds struct{ pulls, collections, restarts int8 }
+type bounds struct{ pulls, collections, restarts, saves, cuts int8 }
 
 type scenario struct {
 	name     string
@@ -25,9 +25,14 @@ type scenario struct {
 	writes string
 	// These are the bounds at the start.
 	pulls, collections, restarts int8
+	// With cuts, the first replica has files: it loses power that often, and takes
+	// that many saves.
+	saves, cuts int8
 	// backlog, if set, is the routers' limit in bytes.
 	backlog int
 }
+
+func (sc *scenario) logs(replica int) bool { return sc.cuts > 0 && replica == 0 }
 
 var scenarios = []scenario{
 	{name: "crossed pulls", replicas: 2, writes: "a SET k; b DEL k", pulls: 2, collections: 1},
@@ -39,6 +44,9 @@ var scenarios = []scenario{
 	{name: "two types", replicas: 2, writes: "a SADD k x; b SET k; a DEL k", collections: 1},
 	{name: "backlog overflow", replicas: 2, writes: "a SADD k x; a SREM k x", pulls: 1, collections: 1, backlog: 1},
 	{name: "restart", replicas: 2, writes: "a SADD k x; a SADD k y", pulls: 1, restarts: 1},
+	{name: "log cut", replicas: 2, writes: "b SADD k x; a SREM k x", collections: 1, cuts: 1},
+	{name: "checkpoint", replicas: 2, writes: "b SADD k x; a SET k", saves: 1, cuts: 1},
+	{name: "checkpoint of a patch", replicas: 2, writes: "a SETLONG k; a APPEND k", collections: 1, saves: 1, cuts: 1},
 }
 
 var deepScenarios = []scenario{
@@ -50,6 +58,12 @@ var deepScenarios = []scenario{
 	{name: "set added again", replicas: 2, writes: "a SADD k x; b SREM k x; a SADD k x", pulls: 1, collections: 1},
 	{name: "set cleared", replicas: 3, writes: "a SADD k x; a SADD k y; b DEL k", collections: 1},
 	{name: "restart after a delete", replicas: 2, writes: "a SET k; b DEL k", pulls: 1, collections: 1, restarts: 1},
+	{name: "log cut past a delete", replicas: 2, writes: "b SADD k x; a SADD k y; b SREM k x", collections: 1, cuts: 1},
+	{name: "log cut in a repair", replicas: 2, writes: "b SADD k x; b SREM k x", pulls: 1, collections: 1, cuts: 1},
+	{name: "checkpoint of a set", replicas: 2, writes: "a SADD k x; b SADD k y; a SREM k y", saves: 1, cuts: 1},
+	{name: "checkpoint of a counter", replicas: 2, writes: "b INCR k; a DEL k; b INCR k", saves: 1, cuts: 1},
+	{name: "checkpoint amid collection", replicas: 2, writes: "b SADD k x; b SREM k x", collections: 1, saves: 1, cuts: 1},
+	{name: "two power cuts", replicas: 2, writes: "a SADD k x; a SREM k x", saves: 1, cuts: 2},
 }
 
 func TestEveryInterleaving(t *testing.T) {

@@ -70,7 +70,7 @@ func explore(sc *scenario) (*search, error) {
 		scenario: sc, fingerprint: newFingerprinter(), locals: map[xxh3.Uint128]*local{}, messages: map[message]*message{},
 		pulled: map[[2]*local]outcome{}, healed: map[[maxReplicas]*local]bool{}, known: map[cluster]bool{},
 	}
-	start := cluster{left: bounds{sc.pulls, sc.collections, sc.restarts}}
+	start := cluster{left: bounds{sc.pulls, sc.collections, sc.restarts, sc.saves, sc.cuts}}
 	for i := range sc.replicas {
 		start.locals[i] = s.intern(newRun(sc, i), nil)
 	}
@@ -111,15 +111,32 @@ func (s *search) expand(at, i int) (err error) {
 	if len(me.writes) < len(s.scenario.writesOf(i)) {
 		try(i, event{action: writeNext}, nil)
 	}
-	if from.left.collections > 0 && me.hasTombstones {
+	// Upkeep also tells the log of `seen`.
+	if from.left.collections > 0 && (me.hasTombstones || s.scenario.logs(i)) {
 		try(i, event{action: collect}, func(c *cluster, _ *message) { c.left.collections-- })
 	}
 	if from.left.restarts > 0 {
 		try(i, event{action: restart}, func(c *cluster, _ *message) { c.left.restarts-- })
 	}
+	if s.scenario.logs(i) && from.left.cuts > 0 {
+		switch {
+		case me.saving:
+			try(i, event{action: stepSave}, nil)
+		case from.left.saves > 0:
+			try(i, event{action: beginSave}, func(c *cluster, _ *message) { c.left.saves-- })
+		}
+		if me.trimmable {
+			try(i, event{action: trim}, nil)
+		}
+		for kept := range me.unsynced + 1 {
+			try(i, event{action: cutPower, kept: kept}, func(c *cluster, _ *message) { c.left.cuts-- })
+		}
+	}
 	for j, other := range from.locals[:s.scenario.replicas] {
 		for _, msg := range other.batchesTo[i] {
-			try(i, event{action: receive, msg: msg}, nil)
+			if me.merged < maxMerged {
+				try(i, event{action: receive, msg: msg}, nil)
+			}
 		}
 		if j != i && from.left.pulls > 0 {
 			try(i, event{action: startPull, peer: j, origin: other.origin}, func(c *cluster, request *message) {
@@ -193,13 +210,14 @@ func (s *search) message(msg message) *message {
 }
 
 // pullWhole runs one repair from start to end, with nothing in between. Answering
-// does not change a replica.
+// changes a replica only if the puller has restarted.
 func (s *search) pullWhole(puller, from *local) outcome {
 	out, done := s.pulled[[2]*local{puller, from}]
 	if done {
 		return out
 	}
 	r, other, history := s.replay(puller), s.replay(from), slices.Clip(puller.history)
+	known := other.peers[puller.index].Origin == puller.origin
 	for e := (event{action: startPull, peer: from.index, origin: from.origin}); out.err == nil; {
 		history = append(history, e)
 		if out.err = r.apply(e); out.err != nil || !r.pulling {
@@ -208,7 +226,9 @@ func (s *search) pullWhole(puller, from *local) outcome {
 		out.err = other.receive(r.repair)
 		e = event{action: receive, msg: s.message(other.repair)}
 	}
-	out.next, from.ready = s.intern(r, history), other
+	if out.next = s.intern(r, history); known {
+		from.ready = other
+	}
 	s.pulled[[2]*local{puller, from}] = out
 	return out
 }
@@ -235,6 +255,14 @@ func describe(e event, after *local) string {
 		return "collects tombstones"
 	case restart:
 		return "restarts"
+	case beginSave:
+		return "begins a checkpoint"
+	case stepSave:
+		return "goes on with its checkpoint"
+	case trim:
+		return "cuts the log behind its checkpoint"
+	case cutPower:
+		return fmt.Sprintf("loses power, and keeps %d unsynced entries", e.kept)
 	}
 	switch env, _ := peer.Decode([]byte(*e.msg)); {
 	case env.Batch != nil:

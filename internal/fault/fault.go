@@ -13,4 +13,5 @@ const (
 	UnbrokenBatches
 	SeenBeforeCells
 	TombstonesWait
+	SeenSavedLast
 )

@@ -7,6 +7,7 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/fault"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -68,6 +69,9 @@ func (c *Copy) Next(b *delta.Builder) (more bool) {
 		}
 	}
 	if c.flushed = nil; c.partition == len(t.store.partitions) {
+		if fault.Broken(fault.SeenSavedLast) {
+			c.Seen = t.store.SeenGroups()
+		}
 		return false
 	}
 	p := &t.store.partitions[c.partition]
