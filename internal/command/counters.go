@@ -48,6 +48,10 @@ func decrby(s *Session, args [][]byte) error {
 }
 
 func (s *Session) increment(key []byte, by int64) error {
+	if sum, ok := s.tx.Increment(key, by); ok {
+		s.tx.Notify(store.EventIncrBy, key)
+		return s.integer(sum)
+	}
 	text, found, err := s.stringAt(key)
 	if err != nil {
 		return err

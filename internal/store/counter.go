@@ -19,6 +19,37 @@ const (
 
 var decimalSyntax = regexp.MustCompile(`^[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]{1,2})?$`)
 
+// Increment adds to a key that is absent or reads exactly as an int64, and returns
+// the sum. For any other key, or a sum out of range, it does nothing and reports
+// false: read the key then, and use CountTo.
+func (t *Tx) Increment(key []byte, by int64) (sum int64, ok bool) {
+	e := t.open(key)
+	var base int64
+	switch shown := e.shows(); {
+	case shown == None:
+		e.prepare(String)
+	case shown != String || e.flags&mixed != 0:
+		return 0, false
+	case e.value.Live():
+		if base, ok = number.ParseInt(e.bytes); !ok {
+			return 0, false
+		}
+	}
+	d, was := e.edit(kindString, nil), crdt.IntAmount(base)
+	for i := range d.cells {
+		if c := &d.cells[i]; c.Live() && c.tally {
+			was = was.Add(c.count().Value())
+		}
+	}
+	_, exact := was.Int64()
+	if sum, ok = was.Add(crdt.IntAmount(by)).Int64(); !ok || !exact {
+		return 0, false
+	}
+	d.add(crdt.IntAmount(by), false).store()
+	e.save()
+	return sum, true
+}
+
 // CountTo takes a string counter to n, by an increment that adds up with those
 // of other nodes. The key must not hold another type.
 func (t *Tx) CountTo(key []byte, n int64) {
