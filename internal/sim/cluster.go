@@ -16,6 +16,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/disk"
 )
 
@@ -44,6 +45,8 @@ type Config struct {
 	// Disks gives each node a log and checkpoints, on a disk in memory, under
 	// settings that the seed chooses at each start.
 	Disks bool
+	// Archives, with Disks, has each node stream its files to an object store in memory.
+	Archives bool
 	// Trace, if set, gets a line for each command, fault and log record, and with
 	// TraceMessages for each message too.
 	Trace         io.Writer
@@ -63,7 +66,8 @@ type Cluster struct {
 	// stepped, if set, is called each time that a node's engine has run, with the
 	// message that it received, if any.
 	stepped func(n *Node, msg []byte)
-	// usedDisk, if set, is called each time that a node's Keeper has flushed or taken a step.
+	// usedDisk, if set, is called each time that a node's Keeper has flushed, or it or
+	// the Archiver has taken a step.
 	usedDisk func(n *Node, flushed bool)
 }
 
@@ -85,6 +89,9 @@ func (c *Cluster) create(name string) *Node {
 	if c.cfg.Disks {
 		n.drive = &drive{node: n}
 		n.drive.mount(&disk.Memory{})
+	}
+	if c.cfg.Archives {
+		n.bucket = &bucket{Memory: archive.NewMemory(c.rng.Uint64())}
 	}
 	for _, other := range c.nodes {
 		other.links, n.links = append(other.links, &Link{Delay: c.cfg.Delay}), append(n.links, &Link{Delay: c.cfg.Delay})

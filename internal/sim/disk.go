@@ -16,7 +16,8 @@ const stepRest = 60 * time.Millisecond
 type drive struct {
 	node  *Node
 	files *disk.Memory
-	// failing is the chance that a change fails, by its kind. failures counts those that have.
+	// failing is the chance that a change fails, by its kind. failures counts those that
+	// have, and the times that the disk has filled up.
 	failing  [disk.OpName + 1]float64
 	failures int
 	// fuse, if set, is called ahead of each change.
@@ -55,10 +56,16 @@ func (c *Cluster) choosePersistence(s *config.Settings) {
 // load gives the node's run a Keeper, which fills the store from the drive.
 func (n *Node) load() error {
 	c := n.cluster
-	n.keeper = persist.New(persist.Config{
+	cfg := persist.Config{
 		Dir: n.drive.files, Store: n.store, Settings: n.settings, Now: n.time, Log: n.logger(),
 		SegmentBytes: pick(c.rng, []int64{300, 2 << 10, 0}), StepBytes: pick(c.rng, []int{1, 1, 0}),
-	})
+	}
+	if n.bucket != nil {
+		cfg.Hold = func() uint64 { return n.archiver.Hold() }
+	}
+	if n.keeper = persist.New(cfg); n.bucket != nil {
+		n.startArchiver()
+	}
 	if err := n.keeper.Load(nil); err != nil {
 		return err
 	}

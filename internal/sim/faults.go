@@ -24,8 +24,12 @@ type mishap struct {
 
 // mishaps lists the tables of faults. Backlog overflow and early tombstone drops
 // come of the small limits that newRun sets.
-func mishaps() []mishap {
-	return slices.Concat(networkFaults(), clockFaults(), nodeFaults(), diskFaults())
+func (r *run) mishaps() []mishap {
+	all := slices.Concat(networkFaults(), clockFaults(), nodeFaults(), diskFaults())
+	if r.cfg.Archives {
+		all = append(all, archiveFaults()...)
+	}
+	return all
 }
 
 // strike begins a fault, and has it end some time later.

@@ -3,6 +3,7 @@ package sim
 import (
 	"time"
 
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/sim/model"
 	"github.com/godwitdb/godwit/internal/wal"
@@ -21,6 +22,7 @@ func diskFaults() []mishap {
 			return nil
 		}},
 		{"full disk", serious, func(r *run, n *Node) func() {
+			n.drive.failures++
 			n.drive.files.Capacity = 1 + r.rng.IntN(1000)
 			for _, name := range r.fileNames(n, n.drive.files) {
 				n.drive.files.Capacity += len(r.contents(n, n.drive.files, name))
@@ -66,8 +68,8 @@ type remains struct {
 	files *disk.Memory
 	owed  model.Promise
 	// unsynced says that a later power cut may still take from them, and old that
-	// they are not the ones that the run wrote.
-	unsynced, damaged, old bool
+	// they are not the ones that the run wrote, but a copy or restored.
+	unsynced, damaged, old, restored bool
 }
 
 // remainsOf is the one place that decides what a crash at this moment loses.
@@ -87,6 +89,8 @@ func (r *run) remainsOf(n *Node, left keeps) *remains {
 		return &remains{files: files, damaged: true}
 	case left == keepsOldCopy && len(w.copies) > 0:
 		return &remains{files: pick(r.rng, w.copies).Copy(), old: true}
+	case n.bucket != nil:
+		return r.restore(n)
 	}
 	return &remains{files: &disk.Memory{}, old: true}
 }
@@ -151,6 +155,9 @@ func (r *run) lightFuse(n *Node) {
 			how := pick(r.rng, []keeps{keepsWritten, keepsSynced, keepsSynced})
 			r.tracef("%s dies amid its work on the files; the power stays on: %t", n.Name, how == keepsWritten)
 			r.watches[n.index].blown, n.drive.fuse = r.remainsOf(n, how), nil
+			if n.bucket != nil {
+				n.bucket.SetFaults(archive.Faults{Error: 1})
+			}
 		}
 	}
 }

@@ -56,8 +56,8 @@ func nodeFaults() []mishap {
 	}
 }
 
-// restartCleanly has a node hand its data over, and start again, empty or from
-// the files that it has closed.
+// restartCleanly has a node hand its data over, close its files, and start again
+// with or without them.
 func (r *run) restartCleanly(n *Node) {
 	if !awake(n) {
 		return
@@ -79,18 +79,17 @@ func (r *run) restartCleanly(n *Node) {
 				r.check(n, fmt.Errorf("the handover has ended, and %s lacks some of it", other.Name))
 			}
 		}
-		if r.chance(0.5) {
-			r.crash(n, keepsNothing)()
-			return
-		}
 		err := n.keeper.Close(n.keeper.NeedsSave())
+		if err == nil && n.bucket != nil {
+			r.drain(n)
+		}
 		if r.fuseBlown(n) {
 			return
 		}
 		if w := r.watches[n.index]; err == nil {
 			w.promiseAll(w.view.Promise())
 		}
-		r.crash(n, keepsSynced)()
+		r.crash(n, pick(r.rng, []keeps{keepsSynced, keepsNothing}))()
 	}
 	poll()
 }
@@ -135,6 +134,10 @@ func (r *run) end(n *Node, left *remains) {
 	if w.view, w.written, w.agingSince = stored, stored.Promise(), 0; !left.unsynced {
 		w.synced = w.written
 	}
+	if left.damaged || left.old && !left.restored {
+		// The archive will start a new history from them.
+		w.archived = model.Promise{}
+	}
 	n.drive.mount(left.files)
 	n.Crash()
 }
@@ -142,6 +145,10 @@ func (r *run) end(n *Node, left *remains) {
 func (r *run) restart(n *Node) {
 	if n.Running() || n.forgotten {
 		return
+	}
+	if n.bucket != nil {
+		// A fuse may have cut the last run off from it.
+		n.bucket.SetFaults(n.bucket.faults)
 	}
 	if r.profile.severity >= severe && !r.healed && r.chance(0.1) {
 		r.lightFuse(n)
@@ -151,7 +158,9 @@ func (r *run) restart(n *Node) {
 		// A node with no files refuses to start on a disk that takes none.
 		r.tracef("%s does not start, and its disk is mended: %v", n.Name, err)
 		n.drive.mend()
-		r.watches[n.index].blown, err = nil, n.start(nil)
+		r.watches[n.index].blown = nil
+		r.restart(n)
+		return
 	}
 	r.check(n, err)
 	r.started(n)

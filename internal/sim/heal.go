@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/sim/model"
 )
 
@@ -22,7 +23,9 @@ func (r *run) heal() {
 	r.EachLink(func(_, _ string, l *Link) { l.Delay, l.Jitter = r.cfg.Delay, 0 })
 	for _, n := range r.Nodes() {
 		r.jump(n, 0)
-		n.drive.mend()
+		if n.drive.mend(); n.bucket != nil {
+			n.bucket.fail(archive.Faults{})
+		}
 		r.restart(n)
 		n.Resume()
 	}
@@ -38,6 +41,10 @@ func (r *run) heal() {
 		r.refresh(n)
 		r.check(n, r.watches[n.index].view.Settled())
 		r.inspect(n, r.remainsOf(n, pick(r.rng, []keeps{keepsWritten, keepsSynced})))
+		if n.bucket != nil {
+			n.bucket.LandLate()
+			r.inspect(n, r.restore(n))
+		}
 		for db := range r.databases {
 			r.compareKeys(n, first, db)
 		}
@@ -99,6 +106,9 @@ func (r *run) unrest() (*Node, error) {
 	for _, n := range r.Nodes() {
 		if err := n.keeper.Refusal(); err != nil {
 			return n, fmt.Errorf("writes are refused: %w", err)
+		}
+		if n.bucket != nil && n.archiver.Status().Behind {
+			return n, fmt.Errorf("the archive is behind: %+v", n.archiver.Status())
 		}
 		if gaps := n.store.Gaps(); gaps.Len() > 0 {
 			return n, fmt.Errorf("`seen` has not reached %v", gaps)

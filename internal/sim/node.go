@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/fault"
@@ -41,8 +42,9 @@ type Node struct {
 	offset, driftSince time.Duration
 	drift              float64
 
-	// drive is nil in a cluster without disks.
-	drive *drive
+	// drive and bucket are nil in a cluster without disks or archives.
+	drive  *drive
+	bucket *bucket
 	// process is nil while the node is down.
 	*process
 }
@@ -54,6 +56,7 @@ type process struct {
 	executor *command.Executor
 	settings *config.Live
 	keeper   *persist.Keeper
+	archiver *archive.Archiver
 	client   *Client
 	started  time.Duration
 
@@ -132,6 +135,7 @@ func (n *Node) start(snapshot *Snapshot) error {
 	settings := config.Defaults()
 	if settings.NodeName = n.Name; n.drive != nil {
 		c.choosePersistence(&settings)
+		c.chooseArchive(&settings)
 	}
 	if p.settings = config.NewLive(settings); n.drive != nil {
 		if err := n.load(); err != nil {

@@ -111,10 +111,11 @@ func newRun(opts Options) *run {
 	if profile.severity >= severe {
 		cfg.TombstoneBudget, cfg.RosterDelay = pick(rng, []int{0, 0, 1, 4}), pick(rng, []time.Duration{0, 2 * time.Second})
 	}
+	cfg.Archives = rng.IntN(2) == 0
 	r := &run{Cluster: New(cfg), profile: profile, model: model.Model{EarlyDrops: cfg.TombstoneBudget != 0}}
 	r.tracef("%s: backlog %d, repair reply %d, tombstone budget %d", profile.Name, cfg.BacklogBytes, cfg.RepairReplyBytes, cfg.TombstoneBudget)
 	r.chooseWorkload()
-	r.faults = slices.DeleteFunc(mishaps(), func(m mishap) bool { return m.severity > profile.severity || r.chance(0.4) })
+	r.faults = slices.DeleteFunc(r.mishaps(), func(m mishap) bool { return m.severity > profile.severity || r.chance(0.4) })
 	r.stepped, r.usedDisk = r.observe, r.observeDisk
 	for _, n := range r.nodes {
 		r.started(n)

@@ -20,6 +20,7 @@ type watch struct {
 	// traced is the cells that the trace has told of.
 	traced []model.Cell
 	promises
+	shipment
 	// blown is what the node has left, if it has died in the step that it is taking.
 	blown *remains
 	// copies are old ones of its files.
@@ -37,6 +38,7 @@ func (r *run) started(n *Node) {
 	r.check(n, view.Keeps(w.written))
 	w.view, w.roots = view, n.store.Roots()
 	w.written, w.synced = w.written.Binding(view), w.synced.Binding(view)
+	w.archived, w.marks = w.archived.Binding(view), nil
 	if w.blown == nil && n.keeper.Refusal() == nil {
 		w.promiseAll(view.Promise())
 	}

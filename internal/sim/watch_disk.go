@@ -46,9 +46,16 @@ func (r *run) answered(n *Node, reply resp.Value, failed bool) {
 
 // observeDisk follows each piece of a node's background work on its files.
 func (r *run) observeDisk(n *Node, flushed bool) {
-	if r.fuseBlown(n) || !flushed {
-		return
+	switch {
+	case r.fuseBlown(n):
+	case flushed:
+		r.observeFlush(n)
+	case n.bucket != nil:
+		r.observeArchive(n)
 	}
+}
+
+func (r *run) observeFlush(n *Node) {
 	w := r.watches[n.index]
 	if n.keeper.Refusal() != nil {
 		w.agingSince = 0
