@@ -78,10 +78,10 @@ func bgsave(s *Session, keeper *persist.Keeper, args [][]byte) error {
 // transaction, where Redis only schedules them.
 func (s *Session) checkpointRunning(keeper *persist.Keeper) persist.Reason {
 	st := keeper.Status()
-	if st.Running != 0 || s.executing {
-		return st.Running
+	if running := st.Running &^ persist.ForFlush; running != 0 || s.executing {
+		return running
 	}
-	return st.Scheduled
+	return st.Scheduled &^ persist.ForFlush
 }
 
 func bgrewriteaof(s *Session, keeper *persist.Keeper, _ [][]byte) error {
@@ -155,7 +155,7 @@ func infoPersistence(s *Session, r *report) {
 		r.addInt(name, map[bool]int64{true: int64(max(d, 0) / time.Second), false: -1}[known])
 	}
 	// One that has been asked for counts as begun, unless it must wait for another.
-	running := st.Running
+	running := st.Running &^ persist.ForFlush
 	if running == 0 {
 		running, st.Scheduled, st.RunningSince = st.Scheduled, 0, now
 	}
@@ -204,6 +204,6 @@ func infoPersistence(s *Session, r *report) {
 func (s *Session) saveAfterFlush() {
 	settings := s.x.cfg.Settings.Current()
 	if keeper := s.x.cfg.Keeper; keeper != nil && !settings.AppendOnly && len(settings.Save) > 0 {
-		keeper.Ask(persist.ForSave)
+		keeper.Ask(persist.ForFlush)
 	}
 }

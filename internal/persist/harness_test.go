@@ -23,10 +23,12 @@ type world struct {
 	now        time.Time
 	runs       uint64
 	replicated bool
+	// partitions and stepBytes may be 0, for a real node's.
+	partitions, stepBytes int
 }
 
 func newWorld(t testing.TB, replicated bool) *world {
-	return &world{t: t, now: time.Unix(1_800_000_000, 0), replicated: replicated}
+	return &world{t: t, now: time.Unix(1_800_000_000, 0), replicated: replicated, partitions: 4}
 }
 
 // run is one process on a directory.
@@ -35,19 +37,30 @@ type run struct {
 	*persist.Keeper
 	store    *store.Store
 	settings *config.Live
+	executor *command.Executor
 	session  *command.Session
+	// stop is what SHUTDOWN has asked for.
+	stop *command.Shutdown
 }
 
 // open takes settings as names and values in turn. The default is appendfsync always.
 func (w *world) open(dir disk.Dir, settings ...string) (*run, error) {
+	r := w.unloaded(dir, settings...)
+	return r, r.Load(nil)
+}
+
+func (w *world) unloaded(dir disk.Dir, settings ...string) *run {
 	w.runs++
 	r := &run{world: w, settings: config.NewLive(config.Defaults())}
-	r.store = store.New(store.Config{Origin: crdt.Origin(w.runs), Replicated: w.replicated, Partitions: 4, Seed: w.runs})
+	r.store = store.New(store.Config{Origin: crdt.Origin(w.runs), Replicated: w.replicated, Partitions: w.partitions, Seed: w.runs})
 	r.configure(append([]string{"appendfsync", "always", "save", ""}, settings...)...)
 	now := func() time.Time { return w.now }
-	r.Keeper = persist.New(persist.Config{Dir: dir, Store: r.store, Settings: r.settings, Now: now, SegmentBytes: 4 << 10})
-	r.session = command.New(command.Config{Store: r.store, Settings: r.settings, Keeper: r.Keeper, Now: now, Seed: w.runs}).NewSession("", "")
-	return r, r.Load(nil)
+	r.Keeper = persist.New(persist.Config{Dir: dir, Store: r.store, Settings: r.settings, Now: now, SegmentBytes: 4 << 10, StepBytes: w.stepBytes})
+	r.executor = command.New(command.Config{
+		Store: r.store, Settings: r.settings, Keeper: r.Keeper, Now: now, Seed: w.runs, Shutdown: func(how command.Shutdown) { r.stop = &how },
+	})
+	r.session = r.executor.NewSession("", "")
+	return r
 }
 
 func (w *world) start(dir disk.Dir, settings ...string) *run {
@@ -118,6 +131,32 @@ func (r *run) close() {
 	if err := r.Close(r.NeedsSave()); err != nil {
 		r.t.Fatal(err)
 	}
+}
+
+func (r *run) idle() {
+	r.t.Helper()
+	r.until("idle", func(st persist.Status) bool { return st.Running|st.Scheduled == 0 })
+}
+
+// peer starts another node, which keeps no files.
+func (w *world) peer() *run { return w.start(&disk.Memory{}, "appendonly", "no") }
+
+// batch runs commands, and returns the writes since the last cut.
+func (r *run) batch(lines string) store.Batch {
+	b := store.Batch{Origin: r.store.Origin(), From: r.store.SeenOf(r.store.Origin())}
+	r.now = r.now.Add(time.Millisecond)
+	r.do(lines)
+	b.To, b.Deltas = r.store.Cut(r.now.UnixNano())
+	return b
+}
+
+func (r *run) receive(b store.Batch) {
+	r.t.Helper()
+	merged, err := r.store.Merge(r.now.UnixNano(), b)
+	if err != nil {
+		r.t.Fatal(err)
+	}
+	r.store.Vouch(b.Origin, b.From, b.To, merged.Missed)
 }
 
 // digest covers every live cell and its stamp.

@@ -15,6 +15,8 @@ const (
 	ForSave Reason = 1 << iota
 	// ForLog is BGREWRITEAOF, a log that has grown, or one that starts afresh.
 	ForLog
+	// ForFlush follows FLUSHALL. Redis saves at once there, so it is in no command's way.
+	ForFlush
 )
 
 // Status is a snapshot of a Keeper.
