@@ -74,9 +74,11 @@ func basePcall(s *State) int {
 	}
 	s.results(False, err)
 	if _, ok := err.(*Table); ok {
-		if text := s.index(err, String("err")); isText(text) {
-			s.l.Replace(2, text)
+		text := s.index(err, String("err"))
+		if !isText(text) {
+			return 2 + s.result(text) // as in Redis
 		}
+		s.l.Replace(2, text)
 	}
 	return 2
 }

@@ -20,8 +20,13 @@ const (
 	maxTreeDepth = 20_000
 	// all is a count of values that means as many as there are.
 	all = vm.MultRet
-	// boxKey is the operand for the constant 1, under which a box holds its value.
-	boxKey = constantBit | 1
+)
+
+// The operands for the constants that every function starts with. A box holds its value under the key 1.
+const (
+	notesOperand = constantBit | iota
+	boxKey
+	zeroOperand
 )
 
 // generator writes the instructions of one function. Registers are a stack: variables, then values in use.
@@ -43,8 +48,7 @@ func generate(program *Program, f *syntax.Function, depth int) *vm.FunctionProto
 		function: f, proto: &proto, notes: &notes{program: program, origins: map[int][]origin{}},
 		constants: map[Value]int{}, registers: map[*syntax.Var]int{}, line: f.Line, depth: depth,
 	}
-	g.constant(g.notes)
-	g.constant(Number(1))
+	proto.Constants = []Value{g.notes, Number(1), Number(0)}
 	proto.NumParameters, proto.NumUpvalues = uint8(len(f.Params)), uint8(len(f.Upvalues))
 	proto.IsVarArg, proto.NumUsedRegisters = 0, 2
 	if f.Vararg {
@@ -80,6 +84,10 @@ func (g *generator) emit(op, a, b, c int) {
 	g.proto.Code = append(g.proto.Code, uint32(op)<<26|uint32(a<<18|c<<9|b))
 	g.proto.DbgSourcePositions = append(g.proto.DbgSourcePositions, g.here())
 	g.notes.lines = append(g.notes.lines, int32(g.line))
+}
+
+func decode(instruction uint32) (op, a, b, c int) {
+	return int(instruction >> 26), int(instruction >> 18 & 0xff), int(instruction & 0x1ff), int(instruction >> 9 & 0x1ff)
 }
 
 // blame records the origins of the last instruction's operands.

@@ -19,7 +19,7 @@ type operand struct {
 }
 
 func (g *generator) early(e *syntax.Expr) operand {
-	if bare := e.Bare(); bare.Kind <= syntax.String || bare.Kind == syntax.Local {
+	if bare := e.Bare(); bare.Literal() || bare.Kind == syntax.Local {
 		return operand{pending: bare}
 	}
 	return operand{at: g.push(e)}
@@ -27,7 +27,7 @@ func (g *generator) early(e *syntax.Expr) operand {
 
 // late returns the register or constant that holds o.
 func (g *generator) late(o operand) int {
-	if o.pending != nil && o.pending.Kind <= syntax.String {
+	if o.pending != nil && o.pending.Literal() {
 		if index := g.constant(literal(o.pending)); index < constantBit {
 			return index | constantBit
 		}
@@ -97,7 +97,7 @@ func (g *generator) descend() {
 	}
 }
 
-// into evaluates e into a variable's register, or the first free one. Only its last instruction writes to a variable.
+// into evaluates e into a variable's register, or the first free one. It writes to a variable only at the end.
 func (g *generator) into(to int, e *syntax.Expr) {
 	g.descend()
 	top := g.top
@@ -119,9 +119,7 @@ func (g *generator) into(to int, e *syntax.Expr) {
 		g.emit([]int{vm.OP_NOT, vm.OP_UNM, vm.OP_LEN}[e.Kind-syntax.Not], to, from, 0)
 		g.blame(originOf(e.Left))
 	case syntax.Add, syntax.Sub, syntax.Mul, syntax.Div:
-		left, right := g.operands(e)
-		g.emit(vm.OP_ADD+int(e.Kind-syntax.Add), to, left, right)
-		g.blame(originOf(e.Left), originOf(e.Right))
+		g.arithmetic(to, e)
 	case syntax.Eq, syntax.Ne, syntax.Lt, syntax.Le, syntax.Gt, syntax.Ge:
 		holds := g.jumpIf(e, true)
 		g.emit(vm.OP_LOADBOOL, to, 0, 1)
@@ -135,6 +133,24 @@ func (g *generator) into(to int, e *syntax.Expr) {
 	}
 	g.top = top
 	g.depth--
+}
+
+// arithmetic has a result of zero worked out again, by signedZero, since the machine turns -0 into 0.
+func (g *generator) arithmetic(to int, e *syntax.Expr) {
+	nonzero := func(e *syntax.Expr) bool { return e.Kind == syntax.Number && e.Number != 0 }
+	safe := e.Kind <= syntax.Sub && (nonzero(e.Left) || nonzero(e.Right))
+	left, right := g.operands(e)
+	result := to
+	if !safe && (to == left || to == right) {
+		result = g.reserve(1)
+	}
+	g.emit(vm.OP_ADD+int(e.Kind-syntax.Add), result, left, right)
+	g.blame(originOf(e.Left), originOf(e.Right))
+	if !safe {
+		g.emit(vm.OP_EQ, 1, result, zeroOperand) // skips the next unless they are equal
+		g.emit(vm.OP_UNM, result, notesOperand, 0)
+		g.move(to, result)
+	}
 }
 
 func (g *generator) variable(to int, e *syntax.Expr) {
@@ -351,7 +367,8 @@ func (g *generator) table(e *syntax.Expr) {
 	for i, field := range e.Fields {
 		switch {
 		case field.Key != nil:
-			top, key := g.top, g.early(field.Key)
+			top := g.top
+			key := g.early(field.Key)
 			value := g.late(g.early(field.Value))
 			at := g.late(key)
 			g.line = field.Line

@@ -54,6 +54,36 @@ var (
 	}()
 )
 
+// negate is unary minus. No script can negate a function's notes, so generated code does that to ask for signedZero:
+// it needs a call that takes one instruction.
+func negate(s *State) int {
+	if _, ok := s.Arg(1).(*notes); ok {
+		return s.result(s.signedZero())
+	}
+	return s.calculate(syntax.Neg, "__unm")
+}
+
+// signedZero repeats the arithmetic of two instructions ago, whose result was zero.
+func (s *State) signedZero() Value {
+	caller, _ := s.l.GetStack(1)
+	fn, _ := s.l.GetInfo("fl", caller, nil)
+	proto := fn.(*Function).Proto
+	read := func(operand int) Value {
+		if operand&constantBit != 0 {
+			return proto.Constants[operand&^constantBit]
+		}
+		_, v := s.l.GetLocal(caller, operand+1)
+		return v
+	}
+	op, result, left, right := decode(proto.Code[caller.CurrentLine-3])
+	x, leftOK := read(left).(Number)
+	y, rightOK := read(right).(Number)
+	if !leftOK || !rightOK {
+		return read(result) // which the machine did not work out
+	}
+	return Number(syntax.Arithmetic(syntax.Add+syntax.Kind(op-vm.OP_ADD), float64(x), float64(y)))
+}
+
 // constructor returns a helper that makes a table, whose first items are its arguments.
 func constructor(items, keyed int) *Function {
 	items, keyed = roughSize(items), roughSize(keyed)

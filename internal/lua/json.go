@@ -93,6 +93,9 @@ func choice(value *int, names ...string) setting {
 	}
 }
 
+// maxEncodeDepth holds whatever the settings say. It is where Redis runs out of stack with arrays.
+const maxEncodeDepth = maxResults - 3
+
 type jsonEncoder struct {
 	buffer
 	*jsonSettings
@@ -119,7 +122,7 @@ func (e *jsonEncoder) value(v Value, depth int) {
 	case Bool:
 		e.add(v.String())
 	case *Table:
-		if depth++; depth > min(e.encodeDepth, maxResults) {
+		if depth++; depth > min(e.encodeDepth, maxEncodeDepth) {
 			e.s.Errorf("Cannot serialise, excessive nesting (%d)", depth)
 		}
 		if length := e.arrayLength(v); length > 0 {

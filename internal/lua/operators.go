@@ -26,7 +26,7 @@ func (s *State) takeOverOperators() {
 		"__sub":      arithmetic(syntax.Sub, "__sub"),
 		"__mul":      arithmetic(syntax.Mul, "__mul"),
 		"__div":      arithmetic(syntax.Div, "__div"),
-		"__unm":      arithmetic(syntax.Neg, "__unm"),
+		"__unm":      helper(negate),
 	} {
 		events.RawSetString(event, fn)
 	}
@@ -138,19 +138,22 @@ func (s *State) length() int {
 }
 
 func arithmetic(op syntax.Kind, event string) *Function {
-	return helper(func(s *State) int {
-		a, b := s.Arg(1), s.Arg(s.NArgs())
-		x, leftOK := ToNumber(a)
-		y, rightOK := ToNumber(b)
-		if leftOK && rightOK {
-			return s.number(syntax.Arithmetic(op, x, y))
-		}
-		result := s.eitherMetamethod(a, b, event)
-		if result == nil {
-			s.typeError("perform arithmetic on", s.Arg(1+flag(leftOK)), flag(leftOK))
-		}
-		return s.result(result)
-	})
+	return helper(func(s *State) int { return s.calculate(op, event) })
+}
+
+// calculate does arithmetic on its one or two arguments, of any type.
+func (s *State) calculate(op syntax.Kind, event string) int {
+	a, b := s.Arg(1), s.Arg(s.NArgs())
+	x, leftOK := ToNumber(a)
+	y, rightOK := ToNumber(b)
+	if leftOK && rightOK {
+		return s.number(syntax.Arithmetic(op, x, y))
+	}
+	result := s.eitherMetamethod(a, b, event)
+	if result == nil {
+		s.typeError("perform arithmetic on", s.Arg(1+flag(leftOK)), flag(leftOK))
+	}
+	return s.result(result)
 }
 
 func isText(v Value) bool {

@@ -124,7 +124,7 @@ func Pow(x, y float64) float64 {
 	case x < 0:
 		return Pow(-x, y)
 	case whole && y > 0 && y < 64 && x > 0x1p-14 && x < 0x1p15:
-		// Quick, and exact where the result lies just between two floats, as 10^23 does.
+		// The common case, by squaring, which is quicker.
 		result, square := wide{hi: 1}, wide{hi: x}
 		for n := int(y); n > 0; n, square = n>>1, square.times(square) {
 			if n&1 == 1 {

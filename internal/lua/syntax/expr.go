@@ -1,6 +1,7 @@
 package syntax
 
 import (
+	"cmp"
 	"math"
 
 	"github.com/godwitdb/godwit/internal/lua/libc"
@@ -44,21 +45,33 @@ func Arithmetic(op Kind, a, b float64) float64 {
 	return -a
 }
 
-// fold computes arithmetic on literals, in the cases where Lua does.
+// fold works out operations on literals, in the cases where Lua does.
 func fold(e *Expr) *Expr {
-	left, right := e.Left, e.Right
-	if e.Kind == Neg {
-		right = left
-	} else if e.Kind < Add || e.Kind > Pow {
-		return e
-	}
-	if left.Kind != Number || right.Kind != Number || e.Kind == Div && right.Number == 0 {
-		return e
-	}
-	if result := Arithmetic(e.Kind, left.Number, right.Number); !math.IsNaN(result) {
-		return &Expr{Kind: Number, Number: result, Line: e.Line}
+	left, right := e.Left, cmp.Or(e.Right, e.Left)
+	truth := left.Kind != Nil && left.Kind != False
+	switch {
+	case !left.Literal():
+	case e.Kind == Not && truth:
+		return &Expr{Kind: False, Line: e.Line}
+	case e.Kind == Not:
+		return &Expr{Kind: True, Line: e.Line}
+	case e.Kind == And && truth, e.Kind == Or && !truth:
+		return enclose(right, e.Line)
+	case left.Kind != Number || right.Kind != Number || e.Kind == Div && right.Number == 0:
+	case e.Kind == Neg || e.Kind >= Add && e.Kind <= Pow:
+		if result := Arithmetic(e.Kind, left.Number, right.Number); !math.IsNaN(result) {
+			return &Expr{Kind: Number, Number: result, Line: e.Line}
+		}
 	}
 	return e
+}
+
+// enclose makes e one value that cannot be assigned to.
+func enclose(e *Expr, line int) *Expr {
+	if e.Literal() {
+		return e
+	}
+	return &Expr{Kind: Paren, Left: e, Line: line}
 }
 
 // settle moves a lookup to the line of the token just passed. Lua puts off a lookup until it knows where the value
@@ -157,10 +170,7 @@ func (p *parser) prefix() *Expr {
 	}
 	e := p.expr()
 	p.closing(")", "(", line)
-	if e.Kind == Number {
-		return e
-	}
-	return &Expr{Kind: Paren, Left: p.settle(e), Line: p.lastLine}
+	return enclose(p.settle(e), p.lastLine)
 }
 
 func (p *parser) suffixed() *Expr {

@@ -87,6 +87,9 @@ type Expr struct {
 // Multiple reports whether e can give any number of values.
 func (e *Expr) Multiple() bool { return e.Kind == Call || e.Kind == Method || e.Kind == Dots }
 
+// Literal reports whether e is nil, a boolean, a number or a string.
+func (e *Expr) Literal() bool { return e.Kind <= String }
+
 // Bare returns e without the parentheses around it.
 func (e *Expr) Bare() *Expr {
 	for e.Kind == Paren {
