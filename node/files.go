@@ -5,30 +5,52 @@ import (
 	"log/slog"
 	"sync"
 
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/store"
 )
 
-// files drives the node's Keeper with real clocks.
+// files drives the node's Keeper and Archiver with real clocks.
 type files struct {
-	memory *memory
-	log    *slog.Logger
-	keeper *persist.Keeper
-	wake   chan struct{} // holds a token while a checkpoint has been asked for
+	dir      disk.Dir
+	memory   *memory
+	settings *config.Live
+	log      *slog.Logger
+	keeper   *persist.Keeper
+	wake     chan struct{} // holds a token while a checkpoint has been asked for
+	// backup and archiver are nil with no object store.
+	backup   *backup
+	archiver *archive.Archiver
 
 	cancel context.CancelFunc
 	wg     sync.WaitGroup
 }
 
-func newFiles(dir disk.Dir, data *store.Store, memory *memory, settings *config.Live, log *slog.Logger) *files {
-	f := &files{memory: memory, log: log, wake: make(chan struct{}, 1)}
-	f.keeper = persist.New(persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }})
+func newFiles(dir disk.Dir, b *backup, data *store.Store, memory *memory, settings *config.Live, log *slog.Logger) *files {
+	f := &files{dir: dir, memory: memory, settings: settings, log: log, wake: make(chan struct{}, 1), backup: b}
+	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }}
+	if b != nil {
+		cfg.Hold = func() uint64 { return f.archiver.Hold() }
+	}
+	if f.keeper = persist.New(cfg); b != nil {
+		f.archiver = archive.New(archive.Config{
+			Store: b.store, Dir: dir, Keeper: f.keeper, Settings: settings, Node: settings.Current().NodeName, Seed: uint64(data.Origin()), Log: log,
+		})
+	}
 	return f
 }
 
-// start follows the keeper's Load.
+// load restores dir if need be, and is then the keeper's Load.
+func (f *files) load(begin func() error) error {
+	if err := f.backup.restore(f.dir, f.log); err != nil {
+		return err
+	}
+	return f.keeper.Load(begin)
+}
+
+// start follows load.
 func (f *files) start() {
 	var ctx context.Context
 	ctx, f.cancel = context.WithCancel(context.Background())
@@ -45,6 +67,9 @@ func (f *files) start() {
 			return f.keeper.Step()
 		})
 	})
+	if f.archiver != nil {
+		f.wg.Go(func() { repeat(ctx, archive.TickInterval, nil, func() bool { return f.archiver.Step(ctx) }) })
+	}
 }
 
 // remember keeps the name and roster wherever there is data.
@@ -59,4 +84,17 @@ func (f *files) close(save bool) error {
 	f.wg.Wait()
 	defer f.remember()
 	return f.keeper.Close(save)
+}
+
+// drain follows close, and gives the object store until shutdown-timeout to get the rest.
+func (f *files) drain(ctx context.Context) {
+	timeout := f.settings.Current().ShutdownTimeout
+	if f.archiver == nil || timeout == 0 {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	if err := f.archiver.Drain(ctx); err != nil && f.archiver.Status().Behind {
+		f.log.Warn("stopping before the object store has every write; keep dir, from which the next start sends the rest", "error", err)
+	}
 }

@@ -81,6 +81,10 @@ func Start(cfg Config) (*Node, error) {
 func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	dir := disk.At(s.Dir)
 	n.closers = append(n.closers, dir)
+	backup, err := n.findBackup(dir, &s)
+	if err != nil {
+		return err
+	}
 	memory, err := recall(dir, &s, n.sockets)
 	if err != nil {
 		return err
@@ -106,8 +110,8 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		c := newCluster(n, storeConfig, memory)
 		commands.Store, commands.Hub, commands.Cluster, commands.Placement, n.driver = c.store, c.hub, c, c, c
 	}
-	n.files = newFiles(dir, commands.Store, memory, n.settings, n.log)
-	commands.Keeper = n.files.keeper
+	n.files = newFiles(dir, backup, commands.Store, memory, n.settings, n.log)
+	commands.Keeper, commands.Archiver = n.files.keeper, n.files.archiver
 	n.server = server.New(command.New(commands), n.settings, n.log)
 
 	serve := sync.OnceFunc(n.serve)
@@ -117,7 +121,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		impatience.Stop()
 		serve()
 	}()
-	if err := n.files.keeper.Load(n.driver.start); err != nil {
+	if err := n.files.load(n.driver.start); err != nil {
 		return err
 	}
 	n.files.start()

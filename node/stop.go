@@ -49,6 +49,9 @@ func (n *Node) stop(ctx context.Context, how *command.Shutdown, cause error) err
 		if err := n.files.close(how.Save); err != nil {
 			n.stopErr = errors.Join(n.stopErr, fmt.Errorf("stopped with writes that are not on disk: %w", err))
 		}
+		if !how.Now {
+			n.files.drain(ctx)
+		}
 		n.log.Info("stopped")
 		n.release()
 		close(n.done)

@@ -22,6 +22,7 @@ Common settings (docs/configuration.md lists them all):
   --bind                  the addresses to listen on (loopback)
   --dir                   where the node keeps its data (./godwit-data)
   --appendfsync           always, everysec (the default) or no; --appendonly no --save "" writes nothing
+  --object-store          s3://bucket/prefix or file:///path to stream the data to, and restore an empty dir from
   --requirepass           the password for clients
   --cluster-secret-file   holds the output of "godwit keygen"; without a secret the node runs alone
   --join                  host:cluster-port of other nodes, separated by commas

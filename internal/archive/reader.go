@@ -2,7 +2,6 @@ package archive
 
 import (
 	"context"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -10,6 +9,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/identity"
 )
 
@@ -133,12 +133,23 @@ func asOf(until time.Time) func([]entry) (entry, error) {
 func (r Reader) Identity(ctx context.Context, node string) (f identity.File, err error) {
 	err = r.read(ctx, node, asOf(time.Time{}), func(_ entry, m *manifest) error {
 		if len(m.Identity) == 0 {
+			f = unknown(node)
 			return nil
 		}
-		return json.Unmarshal(m.Identity, &f)
+		// This refuses a newer format, as the directory would.
+		dir := &disk.Memory{}
+		err := disk.WriteFile(dir, identity.FileName, m.Identity)
+		if err == nil {
+			f, err = identity.Read(dir)
+		}
+		return err
 	})
+	f.Name = node
 	return f, err
 }
+
+// unknown stands in for a node.json that was never archived.
+func unknown(node string) identity.File { return identity.File{Name: node, RosterLost: true} }
 
 // Span is a stretch of time to which a node can be restored.
 type Span struct {

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io/fs"
 	"math"
-	"slices"
 	"strings"
 	"syscall"
 	"time"
@@ -49,8 +48,8 @@ func Vacant(dir disk.Dir) (bool, error) {
 }
 
 // Restore rebuilds a node's files in a vacant directory, as of until or, if that is
-// zero, as they were last archived. A node.json that is there stays. After an error or
-// a crash the directory is still vacant, and may be Interrupted.
+// zero, as they were last archived. If the node's own node.json is there, it stays. After
+// an error or a crash the directory is still vacant, and may be Interrupted.
 func (r Reader) Restore(ctx context.Context, node string, until time.Time, dir disk.Dir) (out Restored, err error) {
 	err = r.read(ctx, node, asOf(until), func(e entry, m *manifest) error {
 		s, err := r.openSnapshot(ctx, m)
@@ -129,11 +128,11 @@ func (s *snapshot) copyTo(dir disk.Dir) error {
 }
 
 func finish(dir disk.Dir, m *manifest) error {
-	names, err := dir.List()
+	self, err := identity.Read(dir)
 	switch {
-	case err != nil || slices.Contains(names, identity.FileName):
+	case err != nil || self.Name == m.Node:
 	case len(m.Identity) == 0:
-		err = identity.Write(dir, identity.File{Name: m.Node})
+		err = identity.Write(dir, unknown(m.Node))
 	default:
 		var text bytes.Buffer
 		if err = json.Indent(&text, m.Identity, "", "  "); err == nil {

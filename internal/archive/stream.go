@@ -100,7 +100,7 @@ func (a *Archiver) beginRound() bool {
 }
 
 func (a *Archiver) endRound() {
-	a.round, a.roundAt = nil, a.clock+a.cfg.Settings.Current().ArchiveInterval
+	a.round, a.roundAt = nil, a.clock+max(a.cfg.Settings.Current().ArchiveInterval, TickInterval)
 }
 
 // noteIdentity keeps what it had if the file cannot be read.

@@ -11,6 +11,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/identity"
 	"github.com/godwitdb/godwit/internal/store"
@@ -85,6 +86,9 @@ func (c *checking) read() error {
 	names, err := c.dir.List()
 	if err != nil {
 		return err
+	}
+	if slices.Contains(names, archive.MarkerName) {
+		return fmt.Errorf("a restore into %q has not finished: run `godwit restore` again", c.dir.Path(""))
 	}
 	if !slices.ContainsFunc(names, func(name string) bool { _, ours := wal.ParseName(name); return ours || name == identity.FileName }) {
 		return fmt.Errorf("the directory %q has none of Godwit's files: give the node's dir setting", c.dir.Path(""))

@@ -17,6 +17,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/placement"
@@ -65,6 +66,8 @@ type Config struct {
 	Placement placement.Source
 	// Keeper is nil on a node that has no directory.
 	Keeper *persist.Keeper
+	// Archiver is nil on a node that has no object store.
+	Archiver *archive.Archiver
 	// Shutdown, if set, begins to stop the node. It must not wait for that.
 	Shutdown func(Shutdown)
 	// Now is the wall clock; nil means time.Now.

@@ -190,6 +190,7 @@ func infoPersistence(s *Session, r *report) {
 		flag("aof_pending_rewrite", st.Scheduled&persist.ForLog != 0)
 		r.addInt("aof_buffer_length", st.WaitingBytes)
 	}
+	infoArchive(s, r)
 	if st.Loading {
 		r.addInt("loading_start_time", st.LoadStarted.Unix())
 		r.addInt("loading_total_bytes", st.BytesToLoad)

@@ -29,7 +29,7 @@ func (d *realDir) Claim() error {
 	if d.claim != nil {
 		return nil
 	}
-	if err := makeDir(d.path); err != nil {
+	if err := MakeDir(d.path); err != nil {
 		return fmt.Errorf("cannot create the directory %q: %w; set dir to a place that this user can write", d.path, err)
 	}
 	f, err := os.Open(d.path)
@@ -48,14 +48,14 @@ func (d *realDir) Claim() error {
 	return nil
 }
 
-// makeDir is os.MkdirAll that lasts through a power cut.
-func makeDir(path string) error {
+// MakeDir is os.MkdirAll that lasts through a power cut.
+func MakeDir(path string) error {
 	if info, err := os.Stat(path); err == nil && info.IsDir() {
 		return nil
 	}
 	parent := filepath.Dir(filepath.Clean(path))
 	if _, err := os.Stat(parent); errors.Is(err, fs.ErrNotExist) && parent != path {
-		if err := makeDir(parent); err != nil {
+		if err := MakeDir(parent); err != nil {
 			return err
 		}
 	}
