@@ -101,7 +101,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	origin := crdt.Origin(rand.Uint64N(1<<64-1) + 1)
 	memory.note(nil, map[crdt.Origin]string{origin: s.NodeName})
 	storeConfig := store.Config{Origin: origin, Lanes: runtime.GOMAXPROCS(0), TombstoneBudget: s.TombstoneBudget}
-	commands := command.Config{Settings: n.settings, Shutdown: n.shutdown, Version: version.String()}
+	commands := command.Config{Settings: n.settings, Shutdown: n.shutdown, Version: version.String(), Log: n.log}
 	commands.After = func(d time.Duration, wake func()) { time.AfterFunc(d, wake) }
 	if s.ClusterSecret == "" {
 		commands.Store = store.New(storeConfig)

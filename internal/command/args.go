@@ -24,6 +24,7 @@ const (
 	errSameObject replyError = "ERR source and destination objects are the same"
 	errNoSuchDB   replyError = "ERR DB index is out of range"
 	errNoAuth     replyError = "NOAUTH Authentication required."
+	errOOM        replyError = "OOM command not allowed when used memory > 'maxmemory'."
 )
 
 // errorf makes an error with the code ERR. Like Redis, it drops line ends at the

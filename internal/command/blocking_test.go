@@ -99,7 +99,9 @@ func TestNewcomerDoesNotOvertake(t *testing.T) {
 	pusher, args := c.client("p").session, c.near.split("RPUSH q x")
 	c.play("p: PING => PONG")
 	rpush := c.near.x.table.resolve(args)
-	pusher.lock(rpush, args)
+	if err := pusher.lock(rpush, args); err != nil {
+		t.Fatal(err)
+	}
 	pusher.call(rpush, args)
 	pusher.tx.SkipWakes()
 	pusher.commit()

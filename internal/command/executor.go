@@ -11,6 +11,7 @@ package command
 
 import (
 	"fmt"
+	"log/slog"
 	"math/rand/v2"
 	"sync"
 	"sync/atomic"
@@ -78,6 +79,8 @@ type Config struct {
 	Seed uint64
 	// Version is Godwit's own, for INFO.
 	Version string
+	// Log may be nil.
+	Log *slog.Logger
 }
 
 // Executor holds what the sessions of one node share. It is safe for concurrent use.
@@ -87,6 +90,7 @@ type Executor struct {
 	started time.Time
 	runID   string
 	waiting waitingRoom
+	scripts scripting
 
 	outputLimitDrops atomic.Int64
 
@@ -118,6 +122,7 @@ func New(cfg Config) *Executor {
 		sessions: make(map[int64]*Session),
 	}
 	x.waiting.init(x)
+	x.scripts.init(&x.cfg)
 	cfg.Store.Listen(notifier{x})
 	return x
 }

@@ -113,6 +113,7 @@ func infoMemory(s *Session, r *report) {
 	r.addBytes("maxmemory", s.x.cfg.Settings.Current().MaxMemory)
 	r.add("maxmemory_policy", "noeviction")
 	r.add("mem_allocator", "go")
+	infoScripts(s, r)
 }
 
 // residentBytes works on Linux only.

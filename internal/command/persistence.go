@@ -133,6 +133,9 @@ func shutdown(s *Session, args [][]byte) error {
 	case keeper == nil || s.x.cfg.Shutdown == nil:
 		return replyError("ERR this node cannot be stopped by a client")
 	}
+	if err := s.x.scripts.allowShutdown(noSave); err != nil {
+		return err
+	}
 	how.Save = !keeper.Loading() && !noSave && (how.Save || keeper.NeedsSave())
 	// While the node still runs, a disk that fails can be mended.
 	if how.Save && keeper.SaveAfresh() != nil && !force {

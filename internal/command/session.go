@@ -84,8 +84,11 @@ type Session struct {
 	pledged          pledges
 
 	transaction *transaction // nil before MULTI
-	executing   bool         // EXEC is running the queued commands
+	executing   bool         // EXEC or a script is running commands
 	watch       store.Watch
+
+	script *scriptRun     // nil unless one is running
+	pinned *pinnedScripts // nil unless every replica runs the command
 
 	// Other sessions use these too.
 	waiter atomic.Pointer[waiter] // the blocked command
@@ -191,7 +194,10 @@ func (s *Session) divert(_ *command, _ [][]byte) bool {
 // unless the node serves the needed partitions, which must be among those it locks.
 func (s *Session) runHere(c *command, args [][]byte, needed []int) (served bool) {
 	start := s.out.Len()
-	s.lock(c, args)
+	if err := s.lock(c, args); err != nil {
+		s.refuse(c, err)
+		return true
+	}
 	for _, partition := range needed {
 		if !s.tx.ServesPartition(partition) {
 			s.commit()
@@ -252,7 +258,9 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 	case c.flags&noMulti != 0 && s.transaction != nil:
 		return c, replyError("ERR Command not allowed inside a transaction")
 	case s.outOfMemory(c):
-		return c, replyError("OOM command not allowed when used memory > 'maxmemory'.")
+		return c, errOOM
+	case c.flags&allowBusy == 0 && s.x.scripts.busy.Load():
+		return c, s.x.scripts.busyError()
 	case c.flags&whileSubscribed == 0 && s.onlyListens():
 		return c, errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
 			"are allowed in this context", c.fullName)
@@ -277,7 +285,7 @@ func (s *Session) outOfMemory(c *command) bool {
 
 // lock takes the partitions that a command needs. If a write to one has yet to
 // serve the clients that were blocked on it, they go first.
-func (s *Session) lock(c *command, args [][]byte) {
+func (s *Session) lock(c *command, args [][]byte) error {
 	if c.flags&(usesChannels|whileSubscribed) == usesChannels && s.clockUses == commandsPerClockRead-1 && s.link != nil {
 		// Many libraries send SUBSCRIBE without waiting for its reply, and their users
 		// then publish on another connection. Redis would run the two in that order.
@@ -285,9 +293,8 @@ func (s *Session) lock(c *command, args [][]byte) {
 	}
 	for yields := 0; ; yields++ {
 		s.declare(c, args)
-		s.begin()
-		if !s.locked || !s.x.waiting.owedBy(s.tx) || yields == maxYields {
-			return
+		if err := s.enter(c); !s.locked || !s.x.waiting.owedBy(s.tx) || yields == maxYields {
+			return err
 		}
 		s.commit()
 		s.x.waiting.serve()
@@ -301,6 +308,10 @@ func (s *Session) declare(c *command, args [][]byte) {
 		for _, queued := range s.transaction.calls {
 			s.declare(queued.command, queued.args)
 		}
+	}
+	if c.flags&roams != 0 {
+		s.tx.Roam()
+		s.wanted = true
 	}
 	if c.flags&wholeStore != 0 || c.reachesFurther != nil && c.reachesFurther(args) {
 		s.tx.AddAll()

@@ -194,8 +194,8 @@ func (s *Session) chooseSorted(key []byte, o sortOptions) ([][]byte, error) {
 		return elements[:n], nil
 	}
 	s.eachElement(key, typ, keep)
-	if o.unsorted && o.storeAt > 0 {
-		// A set has no order of its own to store.
+	if o.unsorted && (o.storeAt > 0 || s.script != nil) {
+		// A set has no order of its own to store, or to give a script.
 		o.unsorted, o.alpha, o.by = false, true, keyPattern{itself: true}
 	}
 	if !o.unsorted {

@@ -42,6 +42,8 @@ func (s *Session) parseStreamRead(args [][]byte, grouped bool) (r streamRead, er
 	r.grouped = grouped
 	for rest := args[1:]; r.keys == nil && err == nil; {
 		switch {
+		case len(rest) > 1 && isWord(rest[0], "block") && s.script != nil:
+			err = errorf("%s command is not allowed with BLOCK option from scripts", args[0])
 		case len(rest) > 1 && isWord(rest[0], "block"):
 			r.timeout, err = s.parseBlock(rest[1])
 			r.blocks, rest = true, rest[2:]

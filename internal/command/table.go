@@ -23,6 +23,7 @@ func families() []family {
 		hyperLogLogCommands(),
 		streamCommands(),
 		transactionCommands(),
+		scriptCommands(),
 		functionCommands(),
 		pubSubCommands(),
 		keyspaceCommands(),
@@ -89,9 +90,11 @@ const (
 	blocking
 	loading
 	stale
+	skipMonitor
 	skipSlowLog
 	fast
 	noAuth
+	keysOptional
 	noAsyncLoading
 	noMulti
 	movableKeys // set by complete
@@ -111,12 +114,16 @@ const (
 	// usesChannels marks a pub/sub command. They all take one lock, so that none
 	// comes between two in a transaction.
 	usesChannels
+	// roams marks a command that uses the catalog of scripts, or keys that it learns as it goes.
+	roams
+	// runsScript marks EVAL, EVALSHA, FCALL and their _RO forms.
+	runsScript
 
 	// anytime marks a command that does not need the data to be ready.
 	anytime = loading | stale
 )
 
-const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale skip_slowlog fast no_auth no_async_loading no_multi movablekeys allow_busy"
+const flagNames = "write readonly denyoom admin pubsub noscript blocking loading stale skip_monitor skip_slowlog fast no_auth no_mandatory_keys no_async_loading no_multi movablekeys allow_busy"
 
 // category is a set of Redis's ACL categories.
 type category uint32
@@ -188,6 +195,9 @@ func (f flag) impliedCategories() category {
 		if f&by != 0 {
 			implied |= categories
 		}
+	}
+	if f&runsScript != 0 {
+		implied &^= catRead
 	}
 	return implied
 }

@@ -30,7 +30,7 @@ func TestRowsAreConsistent(t *testing.T) {
 			"has no summary":                     c.summary == "",
 			"can be called without a handler":    c.run == nil && (c.subcommands == nil || least < 2),
 			"must have a rule only if it writes": (c.rule != "") != (c.flags&write != 0),
-			"uses data without a lock":           c.flags&(write|readOnly) != 0 && c.keys == nil && c.flags&wholeStore == 0,
+			"uses data without a lock":           c.flags&(write|readOnly) != 0 && c.keys == nil && c.flags&(wholeStore|roams) == 0,
 			"has keys beyond its arity":          c.keys != nil && c.keys[0].first >= least && c.flags&usesChannels == 0,
 			"has arguments but no syntax":        c.subcommands == nil && least > 1+strings.Count(c.fullName, "|") && parseSyntax(c.syntax) == nil,
 		} {

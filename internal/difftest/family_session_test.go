@@ -29,7 +29,6 @@ func sessionFamilies() []family {
 			call("PUBSUB NUMSUB", repeat(0, 2, channel)).weighing(1),
 			call("PUBSUB SHARDNUMSUB", repeat(0, 2, channel)).weighing(1),
 			call("PUBSUB NUMPAT").weighing(1),
-			call("FUNCTION FLUSH", maybe(pick("sync", "ASYNC"))).weighing(1),
 			call("CLIENT UNBLOCK", absent, maybe(pick("timeout", "ERROR"))).weighing(2),
 			call("CLIENT KILL", oneOf(pick("nowhere:1"), repeat(1, 2, oneOf(seq(words("ID"), absent), seq(words("LADDR"), value),
 				seq(words("TYPE"), pick("master", "PubSub", "nope")), seq(words("USER"), pick("nobody")), seq(words("SKIPME"), pick("yes", "maybe")))))).weighing(2),
@@ -38,7 +37,7 @@ func sessionFamilies() []family {
 			"multi": transacts, "exec": transacts, "discard": transacts, "watch": transacts,
 			"subscribe": listens, "psubscribe": listens, "ssubscribe": listens, "client|reply": silences,
 			"unsubscribe": listens, "punsubscribe": listens, "sunsubscribe": listens,
-			"pubsub|help": ownWords, "function|help": ownWords,
+			"pubsub|help": ownWords,
 		},
 	}}
 }

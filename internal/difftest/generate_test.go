@@ -21,7 +21,7 @@ type family struct {
 }
 
 func families() []family {
-	return slices.Concat([]family{stringFamily(), keyFamily(), expiryFamily(), connectionFamily(), serverFamily()},
+	return slices.Concat([]family{stringFamily(), keyFamily(), expiryFamily(), connectionFamily(), serverFamily(), scriptFamily()},
 		collectionFamilies(), sortedFamilies(), bitFamilies(), streamFamilies(), sessionFamilies())
 }
 

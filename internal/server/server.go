@@ -114,6 +114,7 @@ func (s *Server) Close() {
 		(*socket).Close()
 	}
 	s.mu.Unlock()
+	s.executor.StopScripts()
 	s.running.Wait()
 }
 

@@ -32,7 +32,7 @@ func families() [][]operation {
 	return [][]operation{
 		stringOperations(), counterOperations(), patchOperations(),
 		hashOperations(), setOperations(), listOperations(), sortedSetOperations(),
-		hyperLogLogOperations(), streamOperations(),
+		hyperLogLogOperations(), streamOperations(), scriptOperations(),
 	}
 }
 
@@ -59,6 +59,8 @@ var blanks = map[string]func(d *draw) string{
 	"$ms":    func(d *draw) string { return strconv.Itoa(pick(d.rng, []int{50, 400, 1500, 1e7}) + d.rng.IntN(500)) },
 	"$by":    func(d *draw) string { return d.amount(1) },
 	"$half":  func(d *draw) string { return d.amount(0.5) },
+
+	"$library": (*draw).library,
 }
 
 func (d *draw) text() string {
