@@ -2,10 +2,10 @@ package antientropy
 
 import (
 	"errors"
-	"slices"
 
 	protobuf "google.golang.org/protobuf/proto"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/merkle"
@@ -32,7 +32,8 @@ func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 			return err
 		}
 	}
-	b := budget{bytes: r.replyBytes, read: maxRead}
+	b, held := budget{bytes: r.replyBytes, read: maxRead}, r.store.Holdings().HeldSince(req.Holdings)
+	var told placement.Set
 	for _, q := range req.Queries {
 		if !b.left() {
 			break
@@ -41,23 +42,43 @@ func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 		if err != nil {
 			return err
 		}
+		// What a dropped partition lacks would pass for deleted, by the vector in the opening.
+		if !held.Has(int(q.Partition)) {
+			send(p, &proto.Envelope{Reply: &proto.RepairReply{Id: req.Id, Gone: true}})
+			return nil
+		}
+		if len(answer.Cells) > 0 {
+			told.Add(int(q.Partition))
+		}
 		b.bytes -= protobuf.Size(answer)
 		reply.Answers = append(reply.Answers, answer)
 	}
 	if len(reply.Answers) > 0 {
 		p.Exposed = r.store.Clock()
 	}
-	if slices.ContainsFunc(reply.Answers, func(a *proto.RepairAnswer) bool { return len(a.Cells) > 0 }) {
-		// A tombstone has the stamp of what it removed, and must stay until every
-		// member has seen the removal itself. Those of long-dead origins are in `seen`.
-		met := r.store.Gaps()
-		met.Merge(r.directory.Summarize(r.store.Met()).Listed)
-		reply.Met = peer.Whole(met).Proto()
-	}
+	r.tellMet(reply, told)
 	if !r.store.Abandoned() {
 		send(p, &proto.Envelope{Reply: reply})
 	}
 	return nil
+}
+
+// tellMet goes with the cells of some partitions. A tombstone has the stamp of what
+// it removed, and must stay until every holder has seen the removal itself. Those
+// of long-dead origins are in `seen`.
+func (r *Repairer) tellMet(reply *proto.RepairReply, told placement.Set) {
+	metIn := func(partitions placement.Set) *proto.Vector {
+		met := r.store.GapsIn(partitions)
+		met.Merge(r.directory.Summarize(r.store.MetIn(partitions)).Listed)
+		return peer.Whole(met).Proto()
+	}
+	if r.store.Selective() {
+		for _, g := range r.store.SeenGroupsIn(told) {
+			reply.MetIn = append(reply.MetIn, &proto.RepairSeen{Seen: metIn(placement.SetOf(g.Partitions...)), Partitions: toWire(g.Partitions)})
+		}
+	} else if !told.Empty() {
+		reply.Met = metIn(r.store.Holdings().Held())
+	}
 }
 
 func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, error) {
@@ -69,10 +90,16 @@ func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, erro
 	if !ok {
 		return nil, errQuery
 	}
-	opened := &proto.RepairOpened{Members: r.directory.Members}
+	h := r.store.Holdings()
+	opened := &proto.RepairOpened{Members: r.directory.Members, Holdings: h.Version}
+	held := h.Held()
+	if r.store.Selective() {
+		asked := placement.SetOf(partitions...)
+		held, opened.Quiet = held.And(asked), r.quiet(asked.Without(h.Sure))
+	}
 	// The vectors are read first: a cell that they cover and the roots lack is
 	// then surely removed, not merely late.
-	groups := r.store.SeenGroups()
+	groups := r.store.SeenGroupsIn(held)
 	var listed crdt.Vector
 	for _, g := range groups {
 		summary := theirs.Like(g.Seen)
@@ -81,7 +108,7 @@ func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, erro
 		}
 		listed.Merge(summary.Listed)
 		seen := &proto.RepairSeen{Seen: summary.Proto()}
-		if len(groups) > 1 {
+		if len(groups) > 1 || r.store.Selective() {
 			seen.Partitions = toWire(g.Partitions)
 		}
 		opened.Seen = append(opened.Seen, seen)
@@ -98,6 +125,20 @@ func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, erro
 		opened.Roots = roots
 	}
 	return opened, nil
+}
+
+// quiet tells how long this origin has left some partitions alone. That closes a gap
+// in its batches where it has no vector of its own to offer.
+func (r *Repairer) quiet(partitions placement.Set) (quiet []*proto.RepairQuiet) {
+	h := r.store.Holdings()
+	cut := r.store.SeenOf(r.store.Origin(), placement.SetOf(r.store.Partitions()-1))
+	for !partitions.Empty() {
+		wrote := h.LastWrite(partitions.List()[0])
+		alike := partitions.Where(func(p int) bool { return h.LastWrite(p) == wrote })
+		quiet = append(quiet, &proto.RepairQuiet{Partitions: alike.Encode(), From: wrote, To: cut})
+		partitions = partitions.Without(alike)
+	}
+	return quiet
 }
 
 func (r *Repairer) answerQuery(q *proto.RepairQuery, b *budget) (*proto.RepairAnswer, error) {

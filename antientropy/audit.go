@@ -34,14 +34,23 @@ func (r *Repairer) Audit(now peer.Now, p *peer.Peer) {
 		a = &audit{}
 		r.audits[p] = a
 	}
-	a.first = a.next % r.store.Partitions()
-	a.next, a.found = min(a.first+auditSlice, r.store.Partitions()), nil
-	var partitions []int
-	for partition := a.first; partition < a.next; partition++ {
-		partitions = append(partitions, partition)
+	shared := r.store.Holdings().Live()
+	if r.store.Selective() {
+		shared = shared.And(p.Holdings.Serving)
 	}
+	a.first, a.found = a.next, nil
+	partitions := shared.Where(func(p int) bool { return p >= a.first }).List()
+	if len(partitions) == 0 {
+		a.first, partitions = 0, shared.List()
+	}
+	if partitions = partitions[:min(len(partitions), auditSlice)]; len(partitions) == 0 {
+		return
+	}
+	a.next = partitions[len(partitions)-1] + 1
 	for _, d := range a.suspects {
-		partitions = append(partitions, d.partition)
+		if shared.Has(d.partition) {
+			partitions = append(partitions, d.partition)
+		}
 	}
 	slices.Sort(partitions)
 	r.open(now, p, slices.Compact(partitions), a)

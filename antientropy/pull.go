@@ -6,6 +6,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
 	"github.com/godwitdb/godwit/internal/merkle"
@@ -21,6 +22,7 @@ type pull struct {
 	*Repairer
 	peer  *peer.Peer
 	asked []int
+	set placement.Set
 	// audit, if set, takes the leaves that differ; nothing is fetched or adopted.
 	audit *audit
 	// mine is this node's `seen` at the start.
@@ -28,7 +30,8 @@ type pull struct {
 
 	// seen holds the peer's vectors, read before any of its cells.
 	seen    []crdt.Vector
-	members uint64
+	// members and theirHoldings are as in the opening.
+	members, theirHoldings uint64
 	// generation is that of the peer's tombstones at the start.
 	generation uint64
 	work       map[int]*work
@@ -88,7 +91,15 @@ func (pl *pull) take(wall int64, asked *proto.RepairRequest, reply *proto.Repair
 	if err != nil || answered == 0 || answered > len(asked.Queries) {
 		return errReply
 	}
-	pl.store.Meet(met.Listed)
+	pl.store.MeetIn(pl.set, met.Listed)
+	for _, group := range reply.MetIn {
+		met, err := peer.ParseSummary(group.Seen)
+		partitions, ok := pl.partitions(group.Partitions)
+		if err != nil || !ok || len(reply.MetIn) > answered {
+			return errReply
+		}
+		pl.store.MeetIn(placement.SetOf(partitions...).And(pl.set), met.Listed)
+	}
 	for _, q := range slices.Backward(asked.Queries[answered:]) {
 		pl.queries = append(pl.queries, q)
 	}
@@ -121,7 +132,7 @@ func (pl *pull) takeOpened(open *proto.RepairOpen, opened *proto.RepairOpened) e
 	if opened == nil || len(opened.Roots) != 0 && len(opened.Roots) != len(pl.asked) {
 		return errReply
 	}
-	pl.members, pl.generation = opened.Members, opened.Generation
+	pl.members, pl.theirHoldings, pl.generation = opened.Members, opened.Holdings, opened.Generation
 	for _, n := range opened.Names {
 		pl.directory.Learn(crdt.Origin(n.Origin), n.Name)
 	}
@@ -140,11 +151,17 @@ func (pl *pull) takeOpened(open *proto.RepairOpen, opened *proto.RepairOpened) e
 			pl.work[p] = &work{vector: i}
 		}
 	}
-	if len(pl.work) != pl.store.Partitions() {
+	if len(pl.work) != pl.store.Partitions() && !pl.store.Selective() {
 		return errReply
+	}
+	if err := pl.takeQuiet(opened.Quiet); err != nil {
+		return err
 	}
 	mine, _ := pl.roots(pl.asked)
 	for i, p := range slices.Backward(pl.asked) {
+		if pl.work[p] == nil {
+			continue
+		}
 		switch {
 		case len(opened.Roots) == 0 || opened.Roots[i] == mine[i]:
 		case mine[i] == 0 && pl.audit == nil:
@@ -160,17 +177,6 @@ func (pl *pull) takeOpened(open *proto.RepairOpen, opened *proto.RepairOpened) e
 		}
 	}
 	return nil
-}
-
-// adoptFinished raises `seen` for the partitions that are done.
-func (pl *pull) adoptFinished() {
-	for i, seen := range pl.seen {
-		done := slices.DeleteFunc(slices.Clone(pl.finished), func(p int) bool { return pl.work[p].vector != i })
-		if len(done) > 0 && pl.audit == nil {
-			pl.store.Adopt(done, seen)
-		}
-	}
-	pl.finished = nil
 }
 
 func (pl *pull) descend(partition int, node uint32) {

@@ -1,10 +1,12 @@
 package antientropy
 
 import (
+	"math"
 	"cmp"
 	"slices"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/merkle"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/store"
@@ -32,13 +34,15 @@ type Repairer struct {
 	store      *store.Store
 	directory  *peer.Directory
 	replyBytes int
-	finished   func(p *peer.Peer, members uint64)
+	finished   func(peer.Pulled)
 
 	pull   *pull
 	lastID uint64
 	audits map[*peer.Peer]*audit
-	// generations says up to where each peer's tombstones have been fetched.
-	generations map[*peer.Peer]uint64
+	// generations says up to where each peer's tombstones have been fetched, by
+	// partition, as of one version of this node's holdings.
+	generations map[*peer.Peer][]uint64
+	holdings uint64
 }
 
 // request is one that has not been answered yet.
@@ -49,20 +53,19 @@ type request struct {
 }
 
 // NewRepairer returns a repairer whose replies take about replyBytes; 0 means a
-// mebibyte. It calls finished after each pull of all partitions, with the hash of
-// the members that the peer knew when the pull began.
-func NewRepairer(s *store.Store, d *peer.Directory, replyBytes int, finished func(p *peer.Peer, members uint64)) *Repairer {
+// mebibyte. It calls finished as a pull completes partitions.
+func NewRepairer(s *store.Store, d *peer.Directory, replyBytes int, finished func(peer.Pulled)) *Repairer {
 	return &Repairer{
 		store: s, directory: d, replyBytes: cmp.Or(replyBytes, defaultReplyBytes), finished: finished,
-		audits: map[*peer.Peer]*audit{}, generations: map[*peer.Peer]uint64{},
+		audits: map[*peer.Peer]*audit{}, generations: map[*peer.Peer][]uint64{},
 	}
 }
 
 // Idle reports whether a Pull or an Audit may start.
 func (r *Repairer) Idle() bool { return r.pull == nil }
 
-// Pull starts to repair every partition from a peer.
-func (r *Repairer) Pull(now peer.Now, p *peer.Peer) { r.open(now, p, nil, nil) }
+// Pull starts to repair some open partitions from a peer, or with none named all.
+func (r *Repairer) Pull(now peer.Now, p *peer.Peer, partitions ...int) { r.open(now, p, partitions, nil) }
 
 // Forget drops all that is under way with a peer, which has restarted or left.
 func (r *Repairer) Forget(p *peer.Peer) {
@@ -102,6 +105,10 @@ func (r *Repairer) Receive(now peer.Now, p *peer.Peer, reply *proto.RepairReply)
 	if i < 0 {
 		return nil
 	}
+	if reply.Gone || !r.store.Holdings().OpenSince(r.holdings).Contains(pl.set) {
+		r.pull = nil
+		return nil
+	}
 	asked := pl.requests[i].message
 	pl.requests = slices.Delete(pl.requests, i, i+1)
 	err := pl.take(now.Wall, asked, reply)
@@ -111,7 +118,7 @@ func (r *Repairer) Receive(now peer.Now, p *peer.Peer, reply *proto.RepairReply)
 		return err
 	}
 	for len(pl.queries) > 0 && len(pl.requests) < window && r.pull != nil {
-		r.ask(now, &proto.RepairRequest{Queries: pl.nextQueries()})
+		r.ask(now, &proto.RepairRequest{Queries: pl.nextQueries(), Holdings: pl.theirHoldings})
 	}
 	if r.pull != nil && len(pl.requests) == 0 {
 		r.finish(now)
@@ -122,11 +129,30 @@ func (r *Repairer) Receive(now peer.Now, p *peer.Peer, reply *proto.RepairReply)
 func (r *Repairer) open(now peer.Now, p *peer.Peer, some []int, a *audit) {
 	partitions, _ := r.partitions(toWire(some))
 	_, digest := r.roots(partitions)
-	r.pull = &pull{Repairer: r, peer: p, asked: partitions, audit: a, mine: r.store.Seen(), work: map[int]*work{}}
+	set := placement.SetOf(partitions...)
+	r.pull = &pull{Repairer: r, peer: p, asked: partitions, set: set, audit: a, mine: r.store.SeenIn(set), work: map[int]*work{}}
 	r.ask(now, &proto.RepairRequest{Open: &proto.RepairOpen{
 		Partitions: toWire(some), Digest: digest, Seen: r.directory.Summarize(r.pull.mine).Proto(),
-		Generation: r.generations[p],
+		Generation: r.fetchedUpTo(p, partitions),
 	}})
+}
+
+// fetchedUpTo returns the generation up to which all of some partitions have a peer's tombstones.
+func (r *Repairer) fetchedUpTo(p *peer.Peer, partitions []int) uint64 {
+	h := r.store.Holdings()
+	for regained := range h.Held().Without(h.HeldSince(r.holdings)).All() {
+		for _, generations := range r.generations {
+			generations[regained] = 0
+		}
+	}
+	if r.holdings = h.Version; r.generations[p] == nil {
+		r.generations[p] = make([]uint64, r.store.Partitions())
+	}
+	least := uint64(math.MaxUint64)
+	for _, partition := range partitions {
+		least = min(least, r.generations[p][partition])
+	}
+	return least
 }
 
 func (r *Repairer) ask(now peer.Now, message *proto.RepairRequest) {
@@ -155,10 +181,6 @@ func (r *Repairer) finish(now peer.Now) {
 		return
 	}
 	pl.peer.Repairs++
-	if len(pl.asked) == r.store.Partitions() {
-		r.generations[pl.peer] = pl.generation
-		r.finished(pl.peer, pl.members)
-	}
 }
 
 func send(p *peer.Peer, env *proto.Envelope) bool {

@@ -15,7 +15,9 @@ import (
 type Router struct {
 	store   *store.Store
 	limit   int
+	// backlog serves all links, unless the store is selective and each has its own.
 	backlog backlog
+	splitter splitter
 	// links is in the order of the roster.
 	links  []*link
 	byPeer map[*peer.Peer]*link
@@ -26,6 +28,8 @@ type Router struct {
 // link is the state of both directions between this node and one run of a peer.
 type link struct {
 	peer *peer.Peer
+	backlog *backlog
+	route route
 	out  sender
 	in   receiver
 }
@@ -35,37 +39,44 @@ func NewRouter(s *store.Store, limit int) *Router { return &Router{store: s, lim
 
 // SetPeers sets the other members. Until complete, deltas are kept for more.
 func (r *Router) SetPeers(peers []*peer.Peer, complete bool) {
-	names := make([]string, len(peers))
-	for i, p := range peers {
-		names[i] = p.Name
-	}
-	placement, old := newRing(names), r.byPeer
+	old := r.byPeer
 	r.links, r.byPeer, r.complete = nil, map[*peer.Peer]*link{}, complete
 	for _, p := range peers {
-		if !placement.ownsAny(p.Name, r.store.Partitions()) {
-			continue
-		}
 		l := old[p]
 		if l == nil {
-			l = &link{peer: p}
+			l = &link{}
+			r.reset(l, p)
 		}
 		r.links, r.byPeer[p] = append(r.links, l), l
 	}
+	r.splitter.links = nil
 }
 
 // Restarted forgets all that a peer's former origin sent and acknowledged.
-func (r *Router) Restarted(p *peer.Peer) { *r.byPeer[p] = link{peer: p} }
+func (r *Router) Restarted(p *peer.Peer) { r.reset(r.byPeer[p], p) }
+
+func (r *Router) reset(l *link, p *peer.Peer) {
+	*l, p.Received = link{peer: p, backlog: &r.backlog}, 0
+	p.Has.Store(0)
+	if r.store.Selective() {
+		l.backlog, r.splitter.links = &backlog{lost: r.splitter.wrote, cut: r.backlog.cut}, nil
+	}
+}
 
 // Flush cuts the store's new deltas and sends what is due.
 func (r *Router) Flush(now peer.Now) {
 	to, deltas := r.store.Cut(now.Wall)
+	if r.store.Selective() {
+		r.flushEach(now.Mono, to, deltas)
+		return
+	}
 	r.backlog.add(now.Mono, to, deltas)
 	acked := uint64(math.MaxUint64)
 	if !r.complete {
 		acked = 0
 	}
 	for _, l := range r.links {
-		l.send(now.Mono, &r.backlog)
+		l.send(now.Mono, l.backlog)
 		acked = min(acked, l.out.acked)
 	}
 	r.backlog.trim(acked, r.limit)
@@ -75,10 +86,16 @@ func (r *Router) Flush(now peer.Now) {
 // every delta, an empty batch that carries its `seen` up to the last cut.
 func (r *Router) Attach(p *peer.Peer, env *proto.Envelope) {
 	l := r.byPeer[p]
-	env.Ack = l.in.to
-	if r.backlog.pending(l.out.acked) == 0 {
-		env.Batch = l.batch(&r.backlog, l.out.acked, chunk{to: r.backlog.cut})
+	env.Ack, env.AckHasGap = l.in.to, l.gap(r.store)
+	if l.backlog.pending(l.out.acked) > 0 {
+		return
 	}
+	from := l.out.acked
+	if r.store.Selective() {
+		// The earlier it starts, the more newly copied partitions it connects with.
+		from = min(from, r.splitter.wrote)
+	}
+	env.Batch = l.batch(l.backlog, from, chunk{to: l.backlog.cut})
 }
 
 // Receive takes the batch and the acknowledgement of an envelope from a peer.
@@ -87,8 +104,10 @@ func (r *Router) Receive(now peer.Now, p *peer.Peer, env *proto.Envelope, datagr
 	l := r.byPeer[p]
 	if env.Ack > l.out.acked && env.Ack <= r.backlog.cut {
 		l.out.acknowledged(now.Mono, env.Ack)
+		l.send(now.Mono, l.backlog)
+	}
+	if env.Ack == l.out.acked && !env.AckHasGap {
 		p.Has.Store(env.Ack)
-		l.send(now.Mono, &r.backlog)
 	}
 	if env.Batch == nil {
 		return nil
@@ -97,7 +116,7 @@ func (r *Router) Receive(now peer.Now, p *peer.Peer, env *proto.Envelope, datagr
 		return err
 	}
 	if len(env.Batch.Deltas) > 0 {
-		l.acknowledge(datagram)
+		l.acknowledge(r.store, datagram)
 	}
 	return nil
 }
@@ -107,7 +126,7 @@ func (r *Router) Receive(now peer.Now, p *peer.Peer, env *proto.Envelope, datagr
 func (r *Router) Gap(p *peer.Peer) bool {
 	l := r.byPeer[p]
 	l.settle(r.store)
-	return l.in.from > 0
+	return l.gap(r.store)
 }
 
 // Lag returns the age of the oldest write that a peer has not acknowledged, and
@@ -117,8 +136,16 @@ func (r *Router) Lag(now peer.Now, p *peer.Peer) (age time.Duration, bytes int) 
 	if l.out.behind {
 		age = now.Mono - l.out.behindSince
 	}
-	return age, r.backlog.pending(l.out.acked)
+	return age, l.backlog.pending(l.out.acked)
 }
 
 // BacklogBytes returns the size of the backlog.
-func (r *Router) BacklogBytes() int { return r.backlog.size() }
+func (r *Router) BacklogBytes() (size int) {
+	if !r.store.Selective() {
+		return r.backlog.size()
+	}
+	for _, l := range r.links {
+		size += l.backlog.size()
+	}
+	return size
+}

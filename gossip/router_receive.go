@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -19,8 +20,10 @@ type stretch struct{ from, to uint64 }
 // receiver is the incoming half of a link.
 type receiver struct {
 	// stretch is the unbroken run of batches that has been merged. from is 0 once
-	// `seen` has reached it, and until then marks a gap.
+	// `seen` has reached it. It is unbroken for the partitions that have been open
+	// since one version of this node's holdings, by which the peer routed it.
 	stretch
+	holdings uint64
 	// early holds merged batches past the run's end, in order.
 	early []stretch
 }
@@ -30,25 +33,41 @@ func (l *link) receive(wall int64, s *store.Store, b *proto.Batch) error {
 	if b.Lost > b.From {
 		return fmt.Errorf("batch starts at %d, before what was lost up to %d", b.From, b.Lost)
 	}
+	h := s.Holdings()
+	if b.Holdings > h.Version {
+		return fmt.Errorf("batch is routed by version %d of holdings that have reached %d", b.Holdings, h.Version)
+	}
 	if b.To <= in.to {
 		return nil
 	}
-	merged, err := s.Merge(wall, store.Batch{Origin: origin, From: b.From, To: b.To, Deltas: b.Deltas})
+	run, routed := h.OpenSince(in.holdings), h.OpenSince(b.Holdings)
+	merged, err := s.Merge(wall, store.Batch{Origin: origin, From: b.From, To: b.To, Deltas: b.Deltas, Routed: routed})
 	l.peer.DeltasReceived += uint64(merged.Deltas)
 	if err != nil {
 		return err
 	}
-	if b.Lost > max(in.to, s.SeenOf(origin)) {
+	if b.Lost > max(in.to, s.SeenOf(origin, run)) {
 		in.stretch = stretch{b.Lost, b.Lost}
 		l.peer.Gaps++
 	}
 	l.settle(s)
+	if routed != run {
+		if b.From > in.to {
+			// It cannot join the run, and will be sent again.
+			s.Vouch(origin, b.From, b.To, routed.Without(placement.SetOf(merged.Missed...)))
+			return nil
+		}
+		if in.early = nil; b.Holdings > in.holdings {
+			in.stretch = stretch{b.From, b.From}
+		}
+	}
+	in.holdings = b.Holdings
 	switch {
 	case len(merged.Missed) == 0:
 		in.remember(stretch{b.From, b.To})
-		s.Vouch(origin, b.From, b.To, nil)
+		s.Vouch(origin, b.From, b.To, routed)
 	case b.From <= in.to:
-		s.Vouch(origin, in.from, b.To, merged.Missed)
+		s.Vouch(origin, in.from, b.To, routed.Without(placement.SetOf(merged.Missed...)))
 		in.stretch = stretch{b.To, b.To}
 		l.peer.Gaps++
 	default:
@@ -75,19 +94,27 @@ func (l *link) settle(s *store.Store) {
 	if origin == 0 {
 		return
 	}
-	if seen := s.SeenOf(origin); seen >= in.from {
+	run := s.Holdings().OpenSince(in.holdings)
+	if seen := s.SeenOf(origin, run); seen >= in.from {
 		in.stretch = stretch{0, max(in.to, seen)}
 	}
 	for len(in.early) > 0 && in.early[0].from <= in.to {
 		in.to = max(in.to, in.early[0].to)
 		in.early = slices.Delete(in.early, 0, 1)
 	}
-	s.Vouch(origin, in.from, in.to, nil)
+	s.Vouch(origin, in.from, in.to, run)
+	l.peer.Received = in.to
+}
+
+// gap reports whether some whole partition has not seen up to the end of the run.
+func (l *link) gap(s *store.Store) bool {
+	h := s.Holdings()
+	return s.SeenOf(l.peer.Origin, h.Open().And(h.Whole)) < l.in.to
 }
 
 // acknowledge answers on the path that the batch took, or else on the other.
-func (l *link) acknowledge(datagram bool) {
-	msg := l.peer.Encode(&proto.Envelope{Ack: l.in.to})
+func (l *link) acknowledge(s *store.Store, datagram bool) {
+	msg := l.peer.Encode(&proto.Envelope{Ack: l.in.to, AckHasGap: l.gap(s)})
 	if datagram && l.peer.HearsDatagrams || !l.peer.Stream(msg) {
 		l.peer.Datagram(msg)
 	}

@@ -11,7 +11,7 @@ const (
 	// window bounds the bytes on the stream that are not yet acknowledged.
 	window = 8 << 20
 	// envelopeRoom is the most that a batch's envelope takes, beside two names.
-	envelopeRoom = 80
+	envelopeRoom = 88
 
 	// Datagrams share a short queue with memberlist's failure notices, so a link
 	// sends one an interval at most, after a burst.
@@ -147,6 +147,7 @@ func (l *link) datagramRoom() int {
 
 func (l *link) batch(b *backlog, from uint64, c chunk) *proto.Batch {
 	batch := &proto.Batch{From: max(from, b.lost), To: c.to, Deltas: c.deltas}
+	batch.Holdings = l.route.versionAt(batch.From)
 	if b.lost > l.out.acked {
 		batch.Lost = b.lost
 	}

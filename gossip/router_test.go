@@ -112,7 +112,7 @@ func (w *wire) missing() (stamps []uint64) {
 	return stamps
 }
 
-func (w *wire) seen() uint64 { return w.ends[reader].store.SeenOf(1) }
+func (w *wire) seen() uint64 { return w.ends[reader].store.Seen().Get(1) }
 
 func (w *wire) gap() bool { return w.ends[reader].router.Gap(w.ends[reader].peer) }
 

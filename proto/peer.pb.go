@@ -33,10 +33,13 @@ type Envelope struct {
 	Heartbeat *Heartbeat `protobuf:"bytes,5,opt,name=heartbeat,proto3" json:"heartbeat,omitempty"`
 	Batch     *Batch     `protobuf:"bytes,6,opt,name=batch,proto3" json:"batch,omitempty"`
 	// The end of the unbroken run of the receiver's batches that the sender has.
-	Ack           uint64         `protobuf:"fixed64,7,opt,name=ack,proto3" json:"ack,omitempty"`
-	Request       *RepairRequest `protobuf:"bytes,8,opt,name=request,proto3" json:"request,omitempty"`
-	Reply         *RepairReply   `protobuf:"bytes,9,opt,name=reply,proto3" json:"reply,omitempty"`
-	Publications  *Publications  `protobuf:"bytes,10,opt,name=publications,proto3" json:"publications,omitempty"`
+	Ack          uint64         `protobuf:"fixed64,7,opt,name=ack,proto3" json:"ack,omitempty"`
+	Request      *RepairRequest `protobuf:"bytes,8,opt,name=request,proto3" json:"request,omitempty"`
+	Reply        *RepairReply   `protobuf:"bytes,9,opt,name=reply,proto3" json:"reply,omitempty"`
+	Publications *Publications  `protobuf:"bytes,10,opt,name=publications,proto3" json:"publications,omitempty"`
+	// With ack: some writes before it are missing, and wait for repair.
+	AckHasGap     bool     `protobuf:"varint,20,opt,name=ack_has_gap,json=ackHasGap,proto3" json:"ack_has_gap,omitempty"`
+	Receipt       *Receipt `protobuf:"bytes,21,opt,name=receipt,proto3" json:"receipt,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -141,6 +144,74 @@ func (x *Envelope) GetPublications() *Publications {
 	return nil
 }
 
+func (x *Envelope) GetAckHasGap() bool {
+	if x != nil {
+		return x.AckHasGap
+	}
+	return false
+}
+
+func (x *Envelope) GetReceipt() *Receipt {
+	if x != nil {
+		return x.Receipt
+	}
+	return nil
+}
+
+// Receipt says that the sender has pulled some partitions, and has them on its disk.
+type Receipt struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Partitions []byte                 `protobuf:"bytes,1,opt,name=partitions,proto3" json:"partitions,omitempty"`
+	// The version of the receiver's holdings when that pull began.
+	Holdings      uint64 `protobuf:"varint,2,opt,name=holdings,proto3" json:"holdings,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Receipt) Reset() {
+	*x = Receipt{}
+	mi := &file_proto_peer_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Receipt) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Receipt) ProtoMessage() {}
+
+func (x *Receipt) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Receipt.ProtoReflect.Descriptor instead.
+func (*Receipt) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Receipt) GetPartitions() []byte {
+	if x != nil {
+		return x.Partitions
+	}
+	return nil
+}
+
+func (x *Receipt) GetHoldings() uint64 {
+	if x != nil {
+		return x.Holdings
+	}
+	return 0
+}
+
 // Publications carries pub/sub messages, which each run of a node numbers from 0,
 // or confirms them.
 type Publications struct {
@@ -158,7 +229,7 @@ type Publications struct {
 
 func (x *Publications) Reset() {
 	*x = Publications{}
-	mi := &file_proto_peer_proto_msgTypes[1]
+	mi := &file_proto_peer_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -170,7 +241,7 @@ func (x *Publications) String() string {
 func (*Publications) ProtoMessage() {}
 
 func (x *Publications) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[1]
+	mi := &file_proto_peer_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -183,7 +254,7 @@ func (x *Publications) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Publications.ProtoReflect.Descriptor instead.
 func (*Publications) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{1}
+	return file_proto_peer_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Publications) GetMessages() []*Publication {
@@ -226,7 +297,7 @@ type Publication struct {
 
 func (x *Publication) Reset() {
 	*x = Publication{}
-	mi := &file_proto_peer_proto_msgTypes[2]
+	mi := &file_proto_peer_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -238,7 +309,7 @@ func (x *Publication) String() string {
 func (*Publication) ProtoMessage() {}
 
 func (x *Publication) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[2]
+	mi := &file_proto_peer_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -251,7 +322,7 @@ func (x *Publication) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Publication.ProtoReflect.Descriptor instead.
 func (*Publication) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{2}
+	return file_proto_peer_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Publication) GetChannel() []byte {
@@ -281,15 +352,18 @@ type Batch struct {
 	From  uint64                 `protobuf:"fixed64,1,opt,name=from,proto3" json:"from,omitempty"`
 	To    uint64                 `protobuf:"fixed64,2,opt,name=to,proto3" json:"to,omitempty"`
 	// If not 0, writes up to this time have left the backlog and will not be sent.
-	Lost          uint64 `protobuf:"fixed64,3,opt,name=lost,proto3" json:"lost,omitempty"`
-	Deltas        []byte `protobuf:"bytes,4,opt,name=deltas,proto3" json:"deltas,omitempty"`
+	Lost   uint64 `protobuf:"fixed64,3,opt,name=lost,proto3" json:"lost,omitempty"`
+	Deltas []byte `protobuf:"bytes,4,opt,name=deltas,proto3" json:"deltas,omitempty"`
+	// Under a replication factor, it holds them only for the partitions that the
+	// receiver has had open since this version of its holdings.
+	Holdings      uint64 `protobuf:"varint,5,opt,name=holdings,proto3" json:"holdings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Batch) Reset() {
 	*x = Batch{}
-	mi := &file_proto_peer_proto_msgTypes[3]
+	mi := &file_proto_peer_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -301,7 +375,7 @@ func (x *Batch) String() string {
 func (*Batch) ProtoMessage() {}
 
 func (x *Batch) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[3]
+	mi := &file_proto_peer_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -314,7 +388,7 @@ func (x *Batch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Batch.ProtoReflect.Descriptor instead.
 func (*Batch) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{3}
+	return file_proto_peer_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Batch) GetFrom() uint64 {
@@ -345,6 +419,13 @@ func (x *Batch) GetDeltas() []byte {
 	return nil
 }
 
+func (x *Batch) GetHoldings() uint64 {
+	if x != nil {
+		return x.Holdings
+	}
+	return 0
+}
+
 // Vector is a version vector, or the newest entries of one and a hash of the rest.
 type Vector struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -358,7 +439,7 @@ type Vector struct {
 
 func (x *Vector) Reset() {
 	*x = Vector{}
-	mi := &file_proto_peer_proto_msgTypes[4]
+	mi := &file_proto_peer_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -370,7 +451,7 @@ func (x *Vector) String() string {
 func (*Vector) ProtoMessage() {}
 
 func (x *Vector) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[4]
+	mi := &file_proto_peer_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -383,7 +464,7 @@ func (x *Vector) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vector.ProtoReflect.Descriptor instead.
 func (*Vector) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{4}
+	return file_proto_peer_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Vector) GetOrigins() []uint64 {
@@ -428,14 +509,17 @@ type Heartbeat struct {
 	// A hash of every member's name and running origin.
 	Members uint64 `protobuf:"fixed64,10,opt,name=members,proto3" json:"members,omitempty"`
 	// For each member out of the sender's reach, a time after which it sent it nothing.
-	Absent        []*Exposure `protobuf:"bytes,11,rep,name=absent,proto3" json:"absent,omitempty"`
+	Absent []*Exposure `protobuf:"bytes,11,rep,name=absent,proto3" json:"absent,omitempty"`
+	// Set under a replication factor. Seen is then that of the system partition, and
+	// gaps, stable and digest are not set.
+	Shares        *Shares `protobuf:"bytes,12,opt,name=shares,proto3" json:"shares,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Heartbeat) Reset() {
 	*x = Heartbeat{}
-	mi := &file_proto_peer_proto_msgTypes[5]
+	mi := &file_proto_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -447,7 +531,7 @@ func (x *Heartbeat) String() string {
 func (*Heartbeat) ProtoMessage() {}
 
 func (x *Heartbeat) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[5]
+	mi := &file_proto_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -460,7 +544,7 @@ func (x *Heartbeat) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Heartbeat.ProtoReflect.Descriptor instead.
 func (*Heartbeat) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{5}
+	return file_proto_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Heartbeat) GetSent() int64 {
@@ -540,6 +624,261 @@ func (x *Heartbeat) GetAbsent() []*Exposure {
 	return nil
 }
 
+func (x *Heartbeat) GetShares() *Shares {
+	if x != nil {
+		return x.Shares
+	}
+	return nil
+}
+
+// Shares reports on the partitions that concern the receiver. Each set of
+// partitions is in the encoding of package placement.
+type Shares struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// The version of the sender's holdings, and of the receiver's as it knows them.
+	Version uint64 `protobuf:"varint,1,opt,name=version,proto3" json:"version,omitempty"`
+	Known   uint64 `protobuf:"varint,2,opt,name=known,proto3" json:"known,omitempty"`
+	// Left out once the receiver has shown that it knows this version.
+	Holdings *Holdings `protobuf:"bytes,3,opt,name=holdings,proto3" json:"holdings,omitempty"`
+	Shares   []*Share  `protobuf:"bytes,4,rep,name=shares,proto3" json:"shares,omitempty"`
+	// What the receiver is filling and some third member was last heard to serve.
+	ServedElsewhere []byte `protobuf:"bytes,5,opt,name=served_elsewhere,json=servedElsewhere,proto3" json:"served_elsewhere,omitempty"`
+	// What the sender is draining and needs the receiver's receipt for.
+	Awaited []byte `protobuf:"bytes,6,opt,name=awaited,proto3" json:"awaited,omitempty"`
+	// A hash of what the receiver does not serve and the sender is the first to.
+	Digest        uint64 `protobuf:"fixed64,7,opt,name=digest,proto3" json:"digest,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Shares) Reset() {
+	*x = Shares{}
+	mi := &file_proto_peer_proto_msgTypes[7]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Shares) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Shares) ProtoMessage() {}
+
+func (x *Shares) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[7]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Shares.ProtoReflect.Descriptor instead.
+func (*Shares) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{7}
+}
+
+func (x *Shares) GetVersion() uint64 {
+	if x != nil {
+		return x.Version
+	}
+	return 0
+}
+
+func (x *Shares) GetKnown() uint64 {
+	if x != nil {
+		return x.Known
+	}
+	return 0
+}
+
+func (x *Shares) GetHoldings() *Holdings {
+	if x != nil {
+		return x.Holdings
+	}
+	return nil
+}
+
+func (x *Shares) GetShares() []*Share {
+	if x != nil {
+		return x.Shares
+	}
+	return nil
+}
+
+func (x *Shares) GetServedElsewhere() []byte {
+	if x != nil {
+		return x.ServedElsewhere
+	}
+	return nil
+}
+
+func (x *Shares) GetAwaited() []byte {
+	if x != nil {
+		return x.Awaited
+	}
+	return nil
+}
+
+func (x *Shares) GetDigest() uint64 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
+}
+
+// Holdings gives the state of every partition that the sender holds.
+type Holdings struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Filling       []byte                 `protobuf:"bytes,1,opt,name=filling,proto3" json:"filling,omitempty"`
+	Serving       []byte                 `protobuf:"bytes,2,opt,name=serving,proto3" json:"serving,omitempty"`
+	Draining      []byte                 `protobuf:"bytes,3,opt,name=draining,proto3" json:"draining,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Holdings) Reset() {
+	*x = Holdings{}
+	mi := &file_proto_peer_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Holdings) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Holdings) ProtoMessage() {}
+
+func (x *Holdings) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Holdings.ProtoReflect.Descriptor instead.
+func (*Holdings) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Holdings) GetFilling() []byte {
+	if x != nil {
+		return x.Filling
+	}
+	return nil
+}
+
+func (x *Holdings) GetServing() []byte {
+	if x != nil {
+		return x.Serving
+	}
+	return nil
+}
+
+func (x *Holdings) GetDraining() []byte {
+	if x != nil {
+		return x.Draining
+	}
+	return nil
+}
+
+// Share reports on some partitions that the same members hold, both ends among them.
+type Share struct {
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Partitions []byte                 `protobuf:"bytes,1,opt,name=partitions,proto3" json:"partitions,omitempty"`
+	// How it differs from the heartbeat's: a time of 0 takes an entry out, and the
+	// rest is the XOR of the two.
+	Seen   *Vector `protobuf:"bytes,2,opt,name=seen,proto3" json:"seen,omitempty"`
+	Gaps   *Vector `protobuf:"bytes,3,opt,name=gaps,proto3" json:"gaps,omitempty"`
+	Digest uint64  `protobuf:"fixed64,4,opt,name=digest,proto3" json:"digest,omitempty"`
+	// Hashes of the names of those members, and of the ones in the sender's reach.
+	Holders       uint64 `protobuf:"fixed64,5,opt,name=holders,proto3" json:"holders,omitempty"`
+	Present       uint64 `protobuf:"fixed64,6,opt,name=present,proto3" json:"present,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Share) Reset() {
+	*x = Share{}
+	mi := &file_proto_peer_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Share) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Share) ProtoMessage() {}
+
+func (x *Share) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Share.ProtoReflect.Descriptor instead.
+func (*Share) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *Share) GetPartitions() []byte {
+	if x != nil {
+		return x.Partitions
+	}
+	return nil
+}
+
+func (x *Share) GetSeen() *Vector {
+	if x != nil {
+		return x.Seen
+	}
+	return nil
+}
+
+func (x *Share) GetGaps() *Vector {
+	if x != nil {
+		return x.Gaps
+	}
+	return nil
+}
+
+func (x *Share) GetDigest() uint64 {
+	if x != nil {
+		return x.Digest
+	}
+	return 0
+}
+
+func (x *Share) GetHolders() uint64 {
+	if x != nil {
+		return x.Holders
+	}
+	return 0
+}
+
+func (x *Share) GetPresent() uint64 {
+	if x != nil {
+		return x.Present
+	}
+	return 0
+}
+
 // Exposure bounds the stamps that a member was sent.
 type Exposure struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -551,7 +890,7 @@ type Exposure struct {
 
 func (x *Exposure) Reset() {
 	*x = Exposure{}
-	mi := &file_proto_peer_proto_msgTypes[6]
+	mi := &file_proto_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -563,7 +902,7 @@ func (x *Exposure) String() string {
 func (*Exposure) ProtoMessage() {}
 
 func (x *Exposure) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[6]
+	mi := &file_proto_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -576,7 +915,7 @@ func (x *Exposure) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Exposure.ProtoReflect.Descriptor instead.
 func (*Exposure) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{6}
+	return file_proto_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Exposure) GetName() string {
@@ -595,17 +934,19 @@ func (x *Exposure) GetTime() uint64 {
 
 // RepairRequest opens a pull, or asks questions within one.
 type RepairRequest struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Id            uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
-	Open          *RepairOpen            `protobuf:"bytes,2,opt,name=open,proto3" json:"open,omitempty"`
-	Queries       []*RepairQuery         `protobuf:"bytes,3,rep,name=queries,proto3" json:"queries,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Id      uint64                 `protobuf:"varint,1,opt,name=id,proto3" json:"id,omitempty"`
+	Open    *RepairOpen            `protobuf:"bytes,2,opt,name=open,proto3" json:"open,omitempty"`
+	Queries []*RepairQuery         `protobuf:"bytes,3,rep,name=queries,proto3" json:"queries,omitempty"`
+	// With queries: the version of the receiver's holdings in its RepairOpened.
+	Holdings      uint64 `protobuf:"varint,4,opt,name=holdings,proto3" json:"holdings,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RepairRequest) Reset() {
 	*x = RepairRequest{}
-	mi := &file_proto_peer_proto_msgTypes[7]
+	mi := &file_proto_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -617,7 +958,7 @@ func (x *RepairRequest) String() string {
 func (*RepairRequest) ProtoMessage() {}
 
 func (x *RepairRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[7]
+	mi := &file_proto_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -630,7 +971,7 @@ func (x *RepairRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairRequest.ProtoReflect.Descriptor instead.
 func (*RepairRequest) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{7}
+	return file_proto_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *RepairRequest) GetId() uint64 {
@@ -654,6 +995,13 @@ func (x *RepairRequest) GetQueries() []*RepairQuery {
 	return nil
 }
 
+func (x *RepairRequest) GetHoldings() uint64 {
+	if x != nil {
+		return x.Holdings
+	}
+	return 0
+}
+
 // RepairReply answers the first of a request's queries, as many as fit.
 type RepairReply struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
@@ -661,14 +1009,18 @@ type RepairReply struct {
 	Opened  *RepairOpened          `protobuf:"bytes,2,opt,name=opened,proto3" json:"opened,omitempty"`
 	Answers []*RepairAnswer        `protobuf:"bytes,3,rep,name=answers,proto3" json:"answers,omitempty"`
 	// With answers: a bound on the deltas that made the tombstones among them.
-	Met           *Vector `protobuf:"bytes,4,opt,name=met,proto3" json:"met,omitempty"`
+	Met *Vector `protobuf:"bytes,4,opt,name=met,proto3" json:"met,omitempty"`
+	// Under a replication factor, that bound for each group of partitions.
+	MetIn []*RepairSeen `protobuf:"bytes,5,rep,name=met_in,json=metIn,proto3" json:"met_in,omitempty"`
+	// A partition that was asked about has been dropped since the pull began.
+	Gone          bool `protobuf:"varint,6,opt,name=gone,proto3" json:"gone,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RepairReply) Reset() {
 	*x = RepairReply{}
-	mi := &file_proto_peer_proto_msgTypes[8]
+	mi := &file_proto_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -680,7 +1032,7 @@ func (x *RepairReply) String() string {
 func (*RepairReply) ProtoMessage() {}
 
 func (x *RepairReply) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[8]
+	mi := &file_proto_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -693,7 +1045,7 @@ func (x *RepairReply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairReply.ProtoReflect.Descriptor instead.
 func (*RepairReply) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{8}
+	return file_proto_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *RepairReply) GetId() uint64 {
@@ -724,6 +1076,20 @@ func (x *RepairReply) GetMet() *Vector {
 	return nil
 }
 
+func (x *RepairReply) GetMetIn() []*RepairSeen {
+	if x != nil {
+		return x.MetIn
+	}
+	return nil
+}
+
+func (x *RepairReply) GetGone() bool {
+	if x != nil {
+		return x.Gone
+	}
+	return false
+}
+
 // RepairOpen asks for vectors and roots.
 type RepairOpen struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -741,7 +1107,7 @@ type RepairOpen struct {
 
 func (x *RepairOpen) Reset() {
 	*x = RepairOpen{}
-	mi := &file_proto_peer_proto_msgTypes[9]
+	mi := &file_proto_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -753,7 +1119,7 @@ func (x *RepairOpen) String() string {
 func (*RepairOpen) ProtoMessage() {}
 
 func (x *RepairOpen) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[9]
+	mi := &file_proto_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -766,7 +1132,7 @@ func (x *RepairOpen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairOpen.ProtoReflect.Descriptor instead.
 func (*RepairOpen) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{9}
+	return file_proto_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *RepairOpen) GetPartitions() []uint32 {
@@ -809,15 +1175,19 @@ type RepairOpened struct {
 	Names []*OriginName `protobuf:"bytes,4,rep,name=names,proto3" json:"names,omitempty"`
 	// The present generation of tombstones, and the partitions that may have some
 	// from the generation asked for on.
-	Generation    uint64   `protobuf:"varint,5,opt,name=generation,proto3" json:"generation,omitempty"`
-	Buried        []uint32 `protobuf:"varint,6,rep,packed,name=buried,proto3" json:"buried,omitempty"`
+	Generation uint64   `protobuf:"varint,5,opt,name=generation,proto3" json:"generation,omitempty"`
+	Buried     []uint32 `protobuf:"varint,6,rep,packed,name=buried,proto3" json:"buried,omitempty"`
+	// Under a replication factor, seen names only the partitions that are held, at
+	// this version of the sender's holdings.
+	Holdings      uint64         `protobuf:"varint,7,opt,name=holdings,proto3" json:"holdings,omitempty"`
+	Quiet         []*RepairQuiet `protobuf:"bytes,8,rep,name=quiet,proto3" json:"quiet,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *RepairOpened) Reset() {
 	*x = RepairOpened{}
-	mi := &file_proto_peer_proto_msgTypes[10]
+	mi := &file_proto_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -829,7 +1199,7 @@ func (x *RepairOpened) String() string {
 func (*RepairOpened) ProtoMessage() {}
 
 func (x *RepairOpened) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[10]
+	mi := &file_proto_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -842,7 +1212,7 @@ func (x *RepairOpened) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairOpened.ProtoReflect.Descriptor instead.
 func (*RepairOpened) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{10}
+	return file_proto_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *RepairOpened) GetSeen() []*RepairSeen {
@@ -887,6 +1257,81 @@ func (x *RepairOpened) GetBuried() []uint32 {
 	return nil
 }
 
+func (x *RepairOpened) GetHoldings() uint64 {
+	if x != nil {
+		return x.Holdings
+	}
+	return 0
+}
+
+func (x *RepairOpened) GetQuiet() []*RepairQuiet {
+	if x != nil {
+		return x.Quiet
+	}
+	return nil
+}
+
+// RepairQuiet says that the sender wrote nothing to some partitions in (from, to].
+type RepairQuiet struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Partitions    []byte                 `protobuf:"bytes,1,opt,name=partitions,proto3" json:"partitions,omitempty"`
+	From          uint64                 `protobuf:"fixed64,2,opt,name=from,proto3" json:"from,omitempty"`
+	To            uint64                 `protobuf:"fixed64,3,opt,name=to,proto3" json:"to,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RepairQuiet) Reset() {
+	*x = RepairQuiet{}
+	mi := &file_proto_peer_proto_msgTypes[15]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RepairQuiet) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RepairQuiet) ProtoMessage() {}
+
+func (x *RepairQuiet) ProtoReflect() protoreflect.Message {
+	mi := &file_proto_peer_proto_msgTypes[15]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RepairQuiet.ProtoReflect.Descriptor instead.
+func (*RepairQuiet) Descriptor() ([]byte, []int) {
+	return file_proto_peer_proto_rawDescGZIP(), []int{15}
+}
+
+func (x *RepairQuiet) GetPartitions() []byte {
+	if x != nil {
+		return x.Partitions
+	}
+	return nil
+}
+
+func (x *RepairQuiet) GetFrom() uint64 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *RepairQuiet) GetTo() uint64 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
 // RepairSeen is the vector that some partitions share.
 type RepairSeen struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -899,7 +1344,7 @@ type RepairSeen struct {
 
 func (x *RepairSeen) Reset() {
 	*x = RepairSeen{}
-	mi := &file_proto_peer_proto_msgTypes[11]
+	mi := &file_proto_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -911,7 +1356,7 @@ func (x *RepairSeen) String() string {
 func (*RepairSeen) ProtoMessage() {}
 
 func (x *RepairSeen) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[11]
+	mi := &file_proto_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -924,7 +1369,7 @@ func (x *RepairSeen) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairSeen.ProtoReflect.Descriptor instead.
 func (*RepairSeen) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{11}
+	return file_proto_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *RepairSeen) GetSeen() *Vector {
@@ -952,7 +1397,7 @@ type OriginName struct {
 
 func (x *OriginName) Reset() {
 	*x = OriginName{}
-	mi := &file_proto_peer_proto_msgTypes[12]
+	mi := &file_proto_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -964,7 +1409,7 @@ func (x *OriginName) String() string {
 func (*OriginName) ProtoMessage() {}
 
 func (x *OriginName) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[12]
+	mi := &file_proto_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -977,7 +1422,7 @@ func (x *OriginName) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use OriginName.ProtoReflect.Descriptor instead.
 func (*OriginName) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{12}
+	return file_proto_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *OriginName) GetOrigin() uint64 {
@@ -1011,7 +1456,7 @@ type RepairQuery struct {
 
 func (x *RepairQuery) Reset() {
 	*x = RepairQuery{}
-	mi := &file_proto_peer_proto_msgTypes[13]
+	mi := &file_proto_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1023,7 +1468,7 @@ func (x *RepairQuery) String() string {
 func (*RepairQuery) ProtoMessage() {}
 
 func (x *RepairQuery) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[13]
+	mi := &file_proto_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1036,7 +1481,7 @@ func (x *RepairQuery) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairQuery.ProtoReflect.Descriptor instead.
 func (*RepairQuery) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{13}
+	return file_proto_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *RepairQuery) GetPartition() uint32 {
@@ -1132,7 +1577,7 @@ type RepairList struct {
 
 func (x *RepairList) Reset() {
 	*x = RepairList{}
-	mi := &file_proto_peer_proto_msgTypes[14]
+	mi := &file_proto_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1144,7 +1589,7 @@ func (x *RepairList) String() string {
 func (*RepairList) ProtoMessage() {}
 
 func (x *RepairList) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[14]
+	mi := &file_proto_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1157,7 +1602,7 @@ func (x *RepairList) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairList.ProtoReflect.Descriptor instead.
 func (*RepairList) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{14}
+	return file_proto_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *RepairList) GetLeaves() []byte {
@@ -1196,7 +1641,7 @@ type RepairFetch struct {
 
 func (x *RepairFetch) Reset() {
 	*x = RepairFetch{}
-	mi := &file_proto_peer_proto_msgTypes[15]
+	mi := &file_proto_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1208,7 +1653,7 @@ func (x *RepairFetch) String() string {
 func (*RepairFetch) ProtoMessage() {}
 
 func (x *RepairFetch) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[15]
+	mi := &file_proto_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1221,7 +1666,7 @@ func (x *RepairFetch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairFetch.ProtoReflect.Descriptor instead.
 func (*RepairFetch) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{15}
+	return file_proto_peer_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *RepairFetch) GetDb() uint32 {
@@ -1274,7 +1719,7 @@ type RepairTombstones struct {
 
 func (x *RepairTombstones) Reset() {
 	*x = RepairTombstones{}
-	mi := &file_proto_peer_proto_msgTypes[16]
+	mi := &file_proto_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1286,7 +1731,7 @@ func (x *RepairTombstones) String() string {
 func (*RepairTombstones) ProtoMessage() {}
 
 func (x *RepairTombstones) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[16]
+	mi := &file_proto_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1299,7 +1744,7 @@ func (x *RepairTombstones) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairTombstones.ProtoReflect.Descriptor instead.
 func (*RepairTombstones) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{16}
+	return file_proto_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *RepairTombstones) GetFirst() uint64 {
@@ -1349,7 +1794,7 @@ type RepairAnswer struct {
 
 func (x *RepairAnswer) Reset() {
 	*x = RepairAnswer{}
-	mi := &file_proto_peer_proto_msgTypes[17]
+	mi := &file_proto_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1361,7 +1806,7 @@ func (x *RepairAnswer) String() string {
 func (*RepairAnswer) ProtoMessage() {}
 
 func (x *RepairAnswer) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[17]
+	mi := &file_proto_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1374,7 +1819,7 @@ func (x *RepairAnswer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairAnswer.ProtoReflect.Descriptor instead.
 func (*RepairAnswer) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{17}
+	return file_proto_peer_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *RepairAnswer) GetHashes() []uint64 {
@@ -1431,7 +1876,7 @@ type RepairKey struct {
 
 func (x *RepairKey) Reset() {
 	*x = RepairKey{}
-	mi := &file_proto_peer_proto_msgTypes[18]
+	mi := &file_proto_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1443,7 +1888,7 @@ func (x *RepairKey) String() string {
 func (*RepairKey) ProtoMessage() {}
 
 func (x *RepairKey) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[18]
+	mi := &file_proto_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1456,7 +1901,7 @@ func (x *RepairKey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairKey.ProtoReflect.Descriptor instead.
 func (*RepairKey) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{18}
+	return file_proto_peer_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *RepairKey) GetDb() uint32 {
@@ -1491,7 +1936,7 @@ type RepairPart struct {
 
 func (x *RepairPart) Reset() {
 	*x = RepairPart{}
-	mi := &file_proto_peer_proto_msgTypes[19]
+	mi := &file_proto_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1503,7 +1948,7 @@ func (x *RepairPart) String() string {
 func (*RepairPart) ProtoMessage() {}
 
 func (x *RepairPart) ProtoReflect() protoreflect.Message {
-	mi := &file_proto_peer_proto_msgTypes[19]
+	mi := &file_proto_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1516,7 +1961,7 @@ func (x *RepairPart) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use RepairPart.ProtoReflect.Descriptor instead.
 func (*RepairPart) Descriptor() ([]byte, []int) {
-	return file_proto_peer_proto_rawDescGZIP(), []int{19}
+	return file_proto_peer_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *RepairPart) GetLimit() []byte {
@@ -1537,7 +1982,7 @@ var File_proto_peer_proto protoreflect.FileDescriptor
 
 const file_proto_peer_proto_rawDesc = "" +
 	"\n" +
-	"\x10proto/peer.proto\x12\tgodwit.v1\"\xf9\x02\n" +
+	"\x10proto/peer.proto\x12\tgodwit.v1\"\xc7\x03\n" +
 	"\bEnvelope\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\tR\x04from\x12\x1f\n" +
 	"\vfrom_origin\x18\x02 \x01(\x06R\n" +
@@ -1550,7 +1995,14 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\arequest\x18\b \x01(\v2\x18.godwit.v1.RepairRequestR\arequest\x12,\n" +
 	"\x05reply\x18\t \x01(\v2\x16.godwit.v1.RepairReplyR\x05reply\x12;\n" +
 	"\fpublications\x18\n" +
-	" \x01(\v2\x17.godwit.v1.PublicationsR\fpublications\"\x8e\x01\n" +
+	" \x01(\v2\x17.godwit.v1.PublicationsR\fpublications\x12\x1e\n" +
+	"\vack_has_gap\x18\x14 \x01(\bR\tackHasGap\x12,\n" +
+	"\areceipt\x18\x15 \x01(\v2\x12.godwit.v1.ReceiptR\areceipt\"E\n" +
+	"\aReceipt\x12\x1e\n" +
+	"\n" +
+	"partitions\x18\x01 \x01(\fR\n" +
+	"partitions\x12\x1a\n" +
+	"\bholdings\x18\x02 \x01(\x04R\bholdings\"\x8e\x01\n" +
 	"\fPublications\x122\n" +
 	"\bmessages\x18\x01 \x03(\v2\x16.godwit.v1.PublicationR\bmessages\x12\x14\n" +
 	"\x05first\x18\x02 \x01(\x04R\x05first\x12\x18\n" +
@@ -1559,16 +2011,17 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\vPublication\x12\x18\n" +
 	"\achannel\x18\x01 \x01(\fR\achannel\x12\x18\n" +
 	"\apayload\x18\x02 \x01(\fR\apayload\x12\x14\n" +
-	"\x05shard\x18\x03 \x01(\bR\x05shard\"W\n" +
+	"\x05shard\x18\x03 \x01(\bR\x05shard\"s\n" +
 	"\x05Batch\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\x06R\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\x06R\x02to\x12\x12\n" +
 	"\x04lost\x18\x03 \x01(\x06R\x04lost\x12\x16\n" +
-	"\x06deltas\x18\x04 \x01(\fR\x06deltas\"L\n" +
+	"\x06deltas\x18\x04 \x01(\fR\x06deltas\x12\x1a\n" +
+	"\bholdings\x18\x05 \x01(\x04R\bholdings\"L\n" +
 	"\x06Vector\x12\x18\n" +
 	"\aorigins\x18\x01 \x03(\x06R\aorigins\x12\x14\n" +
 	"\x05times\x18\x02 \x03(\x06R\x05times\x12\x12\n" +
-	"\x04rest\x18\x03 \x01(\x06R\x04rest\"\xf1\x02\n" +
+	"\x04rest\x18\x03 \x01(\x06R\x04rest\"\x9c\x03\n" +
 	"\tHeartbeat\x12\x12\n" +
 	"\x04sent\x18\x01 \x01(\x03R\x04sent\x12\x17\n" +
 	"\x04echo\x18\x02 \x01(\x03H\x00R\x04echo\x88\x01\x01\x12\x19\n" +
@@ -1581,20 +2034,45 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\x06digest\x18\t \x01(\x06R\x06digest\x12\x18\n" +
 	"\amembers\x18\n" +
 	" \x01(\x06R\amembers\x12+\n" +
-	"\x06absent\x18\v \x03(\v2\x13.godwit.v1.ExposureR\x06absentB\a\n" +
-	"\x05_echo\"2\n" +
+	"\x06absent\x18\v \x03(\v2\x13.godwit.v1.ExposureR\x06absent\x12)\n" +
+	"\x06shares\x18\f \x01(\v2\x11.godwit.v1.SharesR\x06sharesB\a\n" +
+	"\x05_echo\"\xf0\x01\n" +
+	"\x06Shares\x12\x18\n" +
+	"\aversion\x18\x01 \x01(\x04R\aversion\x12\x14\n" +
+	"\x05known\x18\x02 \x01(\x04R\x05known\x12/\n" +
+	"\bholdings\x18\x03 \x01(\v2\x13.godwit.v1.HoldingsR\bholdings\x12(\n" +
+	"\x06shares\x18\x04 \x03(\v2\x10.godwit.v1.ShareR\x06shares\x12)\n" +
+	"\x10served_elsewhere\x18\x05 \x01(\fR\x0fservedElsewhere\x12\x18\n" +
+	"\aawaited\x18\x06 \x01(\fR\aawaited\x12\x16\n" +
+	"\x06digest\x18\a \x01(\x06R\x06digest\"Z\n" +
+	"\bHoldings\x12\x18\n" +
+	"\afilling\x18\x01 \x01(\fR\afilling\x12\x18\n" +
+	"\aserving\x18\x02 \x01(\fR\aserving\x12\x1a\n" +
+	"\bdraining\x18\x03 \x01(\fR\bdraining\"\xc1\x01\n" +
+	"\x05Share\x12\x1e\n" +
+	"\n" +
+	"partitions\x18\x01 \x01(\fR\n" +
+	"partitions\x12%\n" +
+	"\x04seen\x18\x02 \x01(\v2\x11.godwit.v1.VectorR\x04seen\x12%\n" +
+	"\x04gaps\x18\x03 \x01(\v2\x11.godwit.v1.VectorR\x04gaps\x12\x16\n" +
+	"\x06digest\x18\x04 \x01(\x06R\x06digest\x12\x18\n" +
+	"\aholders\x18\x05 \x01(\x06R\aholders\x12\x18\n" +
+	"\apresent\x18\x06 \x01(\x06R\apresent\"2\n" +
 	"\bExposure\x12\x12\n" +
 	"\x04name\x18\x01 \x01(\tR\x04name\x12\x12\n" +
-	"\x04time\x18\x02 \x01(\x06R\x04time\"|\n" +
+	"\x04time\x18\x02 \x01(\x06R\x04time\"\x98\x01\n" +
 	"\rRepairRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12)\n" +
 	"\x04open\x18\x02 \x01(\v2\x15.godwit.v1.RepairOpenR\x04open\x120\n" +
-	"\aqueries\x18\x03 \x03(\v2\x16.godwit.v1.RepairQueryR\aqueries\"\xa6\x01\n" +
+	"\aqueries\x18\x03 \x03(\v2\x16.godwit.v1.RepairQueryR\aqueries\x12\x1a\n" +
+	"\bholdings\x18\x04 \x01(\x04R\bholdings\"\xe8\x01\n" +
 	"\vRepairReply\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12/\n" +
 	"\x06opened\x18\x02 \x01(\v2\x17.godwit.v1.RepairOpenedR\x06opened\x121\n" +
 	"\aanswers\x18\x03 \x03(\v2\x17.godwit.v1.RepairAnswerR\aanswers\x12#\n" +
-	"\x03met\x18\x04 \x01(\v2\x11.godwit.v1.VectorR\x03met\"\x8b\x01\n" +
+	"\x03met\x18\x04 \x01(\v2\x11.godwit.v1.VectorR\x03met\x12,\n" +
+	"\x06met_in\x18\x05 \x03(\v2\x15.godwit.v1.RepairSeenR\x05metIn\x12\x12\n" +
+	"\x04gone\x18\x06 \x01(\bR\x04gone\"\x8b\x01\n" +
 	"\n" +
 	"RepairOpen\x12\x1e\n" +
 	"\n" +
@@ -1604,7 +2082,7 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\x04seen\x18\x03 \x01(\v2\x11.godwit.v1.VectorR\x04seen\x12\x1e\n" +
 	"\n" +
 	"generation\x18\x04 \x01(\x04R\n" +
-	"generation\"\xce\x01\n" +
+	"generation\"\x98\x02\n" +
 	"\fRepairOpened\x12)\n" +
 	"\x04seen\x18\x01 \x03(\v2\x15.godwit.v1.RepairSeenR\x04seen\x12\x14\n" +
 	"\x05roots\x18\x02 \x03(\x06R\x05roots\x12\x18\n" +
@@ -1613,7 +2091,15 @@ const file_proto_peer_proto_rawDesc = "" +
 	"\n" +
 	"generation\x18\x05 \x01(\x04R\n" +
 	"generation\x12\x16\n" +
-	"\x06buried\x18\x06 \x03(\rR\x06buried\"S\n" +
+	"\x06buried\x18\x06 \x03(\rR\x06buried\x12\x1a\n" +
+	"\bholdings\x18\a \x01(\x04R\bholdings\x12,\n" +
+	"\x05quiet\x18\b \x03(\v2\x16.godwit.v1.RepairQuietR\x05quiet\"Q\n" +
+	"\vRepairQuiet\x12\x1e\n" +
+	"\n" +
+	"partitions\x18\x01 \x01(\fR\n" +
+	"partitions\x12\x12\n" +
+	"\x04from\x18\x02 \x01(\x06R\x04from\x12\x0e\n" +
+	"\x02to\x18\x03 \x01(\x06R\x02to\"S\n" +
 	"\n" +
 	"RepairSeen\x12%\n" +
 	"\x04seen\x18\x01 \x01(\v2\x11.godwit.v1.VectorR\x04seen\x12\x1e\n" +
@@ -1678,60 +2164,73 @@ func file_proto_peer_proto_rawDescGZIP() []byte {
 	return file_proto_peer_proto_rawDescData
 }
 
-var file_proto_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 20)
+var file_proto_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 25)
 var file_proto_peer_proto_goTypes = []any{
 	(*Envelope)(nil),         // 0: godwit.v1.Envelope
-	(*Publications)(nil),     // 1: godwit.v1.Publications
-	(*Publication)(nil),      // 2: godwit.v1.Publication
-	(*Batch)(nil),            // 3: godwit.v1.Batch
-	(*Vector)(nil),           // 4: godwit.v1.Vector
-	(*Heartbeat)(nil),        // 5: godwit.v1.Heartbeat
-	(*Exposure)(nil),         // 6: godwit.v1.Exposure
-	(*RepairRequest)(nil),    // 7: godwit.v1.RepairRequest
-	(*RepairReply)(nil),      // 8: godwit.v1.RepairReply
-	(*RepairOpen)(nil),       // 9: godwit.v1.RepairOpen
-	(*RepairOpened)(nil),     // 10: godwit.v1.RepairOpened
-	(*RepairSeen)(nil),       // 11: godwit.v1.RepairSeen
-	(*OriginName)(nil),       // 12: godwit.v1.OriginName
-	(*RepairQuery)(nil),      // 13: godwit.v1.RepairQuery
-	(*RepairList)(nil),       // 14: godwit.v1.RepairList
-	(*RepairFetch)(nil),      // 15: godwit.v1.RepairFetch
-	(*RepairTombstones)(nil), // 16: godwit.v1.RepairTombstones
-	(*RepairAnswer)(nil),     // 17: godwit.v1.RepairAnswer
-	(*RepairKey)(nil),        // 18: godwit.v1.RepairKey
-	(*RepairPart)(nil),       // 19: godwit.v1.RepairPart
+	(*Receipt)(nil),          // 1: godwit.v1.Receipt
+	(*Publications)(nil),     // 2: godwit.v1.Publications
+	(*Publication)(nil),      // 3: godwit.v1.Publication
+	(*Batch)(nil),            // 4: godwit.v1.Batch
+	(*Vector)(nil),           // 5: godwit.v1.Vector
+	(*Heartbeat)(nil),        // 6: godwit.v1.Heartbeat
+	(*Shares)(nil),           // 7: godwit.v1.Shares
+	(*Holdings)(nil),         // 8: godwit.v1.Holdings
+	(*Share)(nil),            // 9: godwit.v1.Share
+	(*Exposure)(nil),         // 10: godwit.v1.Exposure
+	(*RepairRequest)(nil),    // 11: godwit.v1.RepairRequest
+	(*RepairReply)(nil),      // 12: godwit.v1.RepairReply
+	(*RepairOpen)(nil),       // 13: godwit.v1.RepairOpen
+	(*RepairOpened)(nil),     // 14: godwit.v1.RepairOpened
+	(*RepairQuiet)(nil),      // 15: godwit.v1.RepairQuiet
+	(*RepairSeen)(nil),       // 16: godwit.v1.RepairSeen
+	(*OriginName)(nil),       // 17: godwit.v1.OriginName
+	(*RepairQuery)(nil),      // 18: godwit.v1.RepairQuery
+	(*RepairList)(nil),       // 19: godwit.v1.RepairList
+	(*RepairFetch)(nil),      // 20: godwit.v1.RepairFetch
+	(*RepairTombstones)(nil), // 21: godwit.v1.RepairTombstones
+	(*RepairAnswer)(nil),     // 22: godwit.v1.RepairAnswer
+	(*RepairKey)(nil),        // 23: godwit.v1.RepairKey
+	(*RepairPart)(nil),       // 24: godwit.v1.RepairPart
 }
 var file_proto_peer_proto_depIdxs = []int32{
-	5,  // 0: godwit.v1.Envelope.heartbeat:type_name -> godwit.v1.Heartbeat
-	3,  // 1: godwit.v1.Envelope.batch:type_name -> godwit.v1.Batch
-	7,  // 2: godwit.v1.Envelope.request:type_name -> godwit.v1.RepairRequest
-	8,  // 3: godwit.v1.Envelope.reply:type_name -> godwit.v1.RepairReply
-	1,  // 4: godwit.v1.Envelope.publications:type_name -> godwit.v1.Publications
-	2,  // 5: godwit.v1.Publications.messages:type_name -> godwit.v1.Publication
-	4,  // 6: godwit.v1.Heartbeat.seen:type_name -> godwit.v1.Vector
-	4,  // 7: godwit.v1.Heartbeat.gaps:type_name -> godwit.v1.Vector
-	4,  // 8: godwit.v1.Heartbeat.stable:type_name -> godwit.v1.Vector
-	6,  // 9: godwit.v1.Heartbeat.absent:type_name -> godwit.v1.Exposure
-	9,  // 10: godwit.v1.RepairRequest.open:type_name -> godwit.v1.RepairOpen
-	13, // 11: godwit.v1.RepairRequest.queries:type_name -> godwit.v1.RepairQuery
-	10, // 12: godwit.v1.RepairReply.opened:type_name -> godwit.v1.RepairOpened
-	17, // 13: godwit.v1.RepairReply.answers:type_name -> godwit.v1.RepairAnswer
-	4,  // 14: godwit.v1.RepairReply.met:type_name -> godwit.v1.Vector
-	4,  // 15: godwit.v1.RepairOpen.seen:type_name -> godwit.v1.Vector
-	11, // 16: godwit.v1.RepairOpened.seen:type_name -> godwit.v1.RepairSeen
-	12, // 17: godwit.v1.RepairOpened.names:type_name -> godwit.v1.OriginName
-	4,  // 18: godwit.v1.RepairSeen.seen:type_name -> godwit.v1.Vector
-	14, // 19: godwit.v1.RepairQuery.list:type_name -> godwit.v1.RepairList
-	15, // 20: godwit.v1.RepairQuery.fetch:type_name -> godwit.v1.RepairFetch
-	16, // 21: godwit.v1.RepairQuery.tombstones:type_name -> godwit.v1.RepairTombstones
-	15, // 22: godwit.v1.RepairTombstones.large:type_name -> godwit.v1.RepairFetch
-	18, // 23: godwit.v1.RepairAnswer.keys:type_name -> godwit.v1.RepairKey
-	19, // 24: godwit.v1.RepairAnswer.parts:type_name -> godwit.v1.RepairPart
-	25, // [25:25] is the sub-list for method output_type
-	25, // [25:25] is the sub-list for method input_type
-	25, // [25:25] is the sub-list for extension type_name
-	25, // [25:25] is the sub-list for extension extendee
-	0,  // [0:25] is the sub-list for field type_name
+	6,  // 0: godwit.v1.Envelope.heartbeat:type_name -> godwit.v1.Heartbeat
+	4,  // 1: godwit.v1.Envelope.batch:type_name -> godwit.v1.Batch
+	11, // 2: godwit.v1.Envelope.request:type_name -> godwit.v1.RepairRequest
+	12, // 3: godwit.v1.Envelope.reply:type_name -> godwit.v1.RepairReply
+	2,  // 4: godwit.v1.Envelope.publications:type_name -> godwit.v1.Publications
+	1,  // 5: godwit.v1.Envelope.receipt:type_name -> godwit.v1.Receipt
+	3,  // 6: godwit.v1.Publications.messages:type_name -> godwit.v1.Publication
+	5,  // 7: godwit.v1.Heartbeat.seen:type_name -> godwit.v1.Vector
+	5,  // 8: godwit.v1.Heartbeat.gaps:type_name -> godwit.v1.Vector
+	5,  // 9: godwit.v1.Heartbeat.stable:type_name -> godwit.v1.Vector
+	10, // 10: godwit.v1.Heartbeat.absent:type_name -> godwit.v1.Exposure
+	7,  // 11: godwit.v1.Heartbeat.shares:type_name -> godwit.v1.Shares
+	8,  // 12: godwit.v1.Shares.holdings:type_name -> godwit.v1.Holdings
+	9,  // 13: godwit.v1.Shares.shares:type_name -> godwit.v1.Share
+	5,  // 14: godwit.v1.Share.seen:type_name -> godwit.v1.Vector
+	5,  // 15: godwit.v1.Share.gaps:type_name -> godwit.v1.Vector
+	13, // 16: godwit.v1.RepairRequest.open:type_name -> godwit.v1.RepairOpen
+	18, // 17: godwit.v1.RepairRequest.queries:type_name -> godwit.v1.RepairQuery
+	14, // 18: godwit.v1.RepairReply.opened:type_name -> godwit.v1.RepairOpened
+	22, // 19: godwit.v1.RepairReply.answers:type_name -> godwit.v1.RepairAnswer
+	5,  // 20: godwit.v1.RepairReply.met:type_name -> godwit.v1.Vector
+	16, // 21: godwit.v1.RepairReply.met_in:type_name -> godwit.v1.RepairSeen
+	5,  // 22: godwit.v1.RepairOpen.seen:type_name -> godwit.v1.Vector
+	16, // 23: godwit.v1.RepairOpened.seen:type_name -> godwit.v1.RepairSeen
+	17, // 24: godwit.v1.RepairOpened.names:type_name -> godwit.v1.OriginName
+	15, // 25: godwit.v1.RepairOpened.quiet:type_name -> godwit.v1.RepairQuiet
+	5,  // 26: godwit.v1.RepairSeen.seen:type_name -> godwit.v1.Vector
+	19, // 27: godwit.v1.RepairQuery.list:type_name -> godwit.v1.RepairList
+	20, // 28: godwit.v1.RepairQuery.fetch:type_name -> godwit.v1.RepairFetch
+	21, // 29: godwit.v1.RepairQuery.tombstones:type_name -> godwit.v1.RepairTombstones
+	20, // 30: godwit.v1.RepairTombstones.large:type_name -> godwit.v1.RepairFetch
+	23, // 31: godwit.v1.RepairAnswer.keys:type_name -> godwit.v1.RepairKey
+	24, // 32: godwit.v1.RepairAnswer.parts:type_name -> godwit.v1.RepairPart
+	33, // [33:33] is the sub-list for method output_type
+	33, // [33:33] is the sub-list for method input_type
+	33, // [33:33] is the sub-list for extension type_name
+	33, // [33:33] is the sub-list for extension extendee
+	0,  // [0:33] is the sub-list for field type_name
 }
 
 func init() { file_proto_peer_proto_init() }
@@ -1739,8 +2238,8 @@ func file_proto_peer_proto_init() {
 	if File_proto_peer_proto != nil {
 		return
 	}
-	file_proto_peer_proto_msgTypes[5].OneofWrappers = []any{}
-	file_proto_peer_proto_msgTypes[13].OneofWrappers = []any{
+	file_proto_peer_proto_msgTypes[6].OneofWrappers = []any{}
+	file_proto_peer_proto_msgTypes[18].OneofWrappers = []any{
 		(*RepairQuery_Node)(nil),
 		(*RepairQuery_List)(nil),
 		(*RepairQuery_Fetch)(nil),
@@ -1752,7 +2251,7 @@ func file_proto_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_proto_peer_proto_rawDesc), len(file_proto_peer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   20,
+			NumMessages:   25,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

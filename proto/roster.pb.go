@@ -40,6 +40,12 @@ type RosterEntry struct {
 	SyncPort uint32 `protobuf:"varint,7,opt,name=sync_port,json=syncPort,proto3" json:"sync_port,omitempty"`
 	// host:port for Redis clients.
 	ClientAddress string `protobuf:"bytes,8,opt,name=client_address,json=clientAddress,proto3" json:"client_address,omitempty"`
+	// A leaving member owns nothing. A removed one is no member: its entry stays to
+	// outrank the older ones.
+	Leaving bool `protobuf:"varint,9,opt,name=leaving,proto3" json:"leaving,omitempty"`
+	Removed bool `protobuf:"varint,10,opt,name=removed,proto3" json:"removed,omitempty"`
+	// A hash of the settings that all members must share.
+	Agreed        uint64 `protobuf:"fixed64,11,opt,name=agreed,proto3" json:"agreed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -130,12 +136,37 @@ func (x *RosterEntry) GetClientAddress() string {
 	return ""
 }
 
+func (x *RosterEntry) GetLeaving() bool {
+	if x != nil {
+		return x.Leaving
+	}
+	return false
+}
+
+func (x *RosterEntry) GetRemoved() bool {
+	if x != nil {
+		return x.Removed
+	}
+	return false
+}
+
+func (x *RosterEntry) GetAgreed() uint64 {
+	if x != nil {
+		return x.Agreed
+	}
+	return 0
+}
+
 // RosterState is what each side sends in a memberlist push/pull.
 type RosterState struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Sender *RosterEntry           `protobuf:"bytes,1,opt,name=sender,proto3" json:"sender,omitempty"`
 	// Every other member that the sender knows of, up or down.
-	Others        []*RosterEntry `protobuf:"bytes,2,rep,name=others,proto3" json:"others,omitempty"`
+	Others []*RosterEntry `protobuf:"bytes,2,rep,name=others,proto3" json:"others,omitempty"`
+	// The sender's values of the settings that all members must share.
+	Agreed map[string]string `protobuf:"bytes,3,rep,name=agreed,proto3" json:"agreed,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"bytes,2,opt,name=value"`
+	// Whether any other member of the sender's is up.
+	Accompanied   bool `protobuf:"varint,4,opt,name=accompanied,proto3" json:"accompanied,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -184,11 +215,25 @@ func (x *RosterState) GetOthers() []*RosterEntry {
 	return nil
 }
 
+func (x *RosterState) GetAgreed() map[string]string {
+	if x != nil {
+		return x.Agreed
+	}
+	return nil
+}
+
+func (x *RosterState) GetAccompanied() bool {
+	if x != nil {
+		return x.Accompanied
+	}
+	return false
+}
+
 var File_proto_roster_proto protoreflect.FileDescriptor
 
 const file_proto_roster_proto_rawDesc = "" +
 	"\n" +
-	"\x12proto/roster.proto\x12\tgodwit.v1\"\xfa\x01\n" +
+	"\x12proto/roster.proto\x12\tgodwit.v1\"\xc6\x02\n" +
 	"\vRosterEntry\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -199,10 +244,19 @@ const file_proto_roster_proto_rawDesc = "" +
 	"generation\x12'\n" +
 	"\x0fcluster_address\x18\x06 \x01(\tR\x0eclusterAddress\x12\x1b\n" +
 	"\tsync_port\x18\a \x01(\rR\bsyncPort\x12%\n" +
-	"\x0eclient_address\x18\b \x01(\tR\rclientAddress\"m\n" +
+	"\x0eclient_address\x18\b \x01(\tR\rclientAddress\x12\x18\n" +
+	"\aleaving\x18\t \x01(\bR\aleaving\x12\x18\n" +
+	"\aremoved\x18\n" +
+	" \x01(\bR\aremoved\x12\x16\n" +
+	"\x06agreed\x18\v \x01(\x06R\x06agreed\"\x86\x02\n" +
 	"\vRosterState\x12.\n" +
 	"\x06sender\x18\x01 \x01(\v2\x16.godwit.v1.RosterEntryR\x06sender\x12.\n" +
-	"\x06others\x18\x02 \x03(\v2\x16.godwit.v1.RosterEntryR\x06othersB\"Z github.com/godwitdb/godwit/protob\x06proto3"
+	"\x06others\x18\x02 \x03(\v2\x16.godwit.v1.RosterEntryR\x06others\x12:\n" +
+	"\x06agreed\x18\x03 \x03(\v2\".godwit.v1.RosterState.AgreedEntryR\x06agreed\x12 \n" +
+	"\vaccompanied\x18\x04 \x01(\bR\vaccompanied\x1a9\n" +
+	"\vAgreedEntry\x12\x10\n" +
+	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
+	"\x05value\x18\x02 \x01(\tR\x05value:\x028\x01B\"Z github.com/godwitdb/godwit/protob\x06proto3"
 
 var (
 	file_proto_roster_proto_rawDescOnce sync.Once
@@ -216,19 +270,21 @@ func file_proto_roster_proto_rawDescGZIP() []byte {
 	return file_proto_roster_proto_rawDescData
 }
 
-var file_proto_roster_proto_msgTypes = make([]protoimpl.MessageInfo, 2)
+var file_proto_roster_proto_msgTypes = make([]protoimpl.MessageInfo, 3)
 var file_proto_roster_proto_goTypes = []any{
 	(*RosterEntry)(nil), // 0: godwit.v1.RosterEntry
 	(*RosterState)(nil), // 1: godwit.v1.RosterState
+	nil,                 // 2: godwit.v1.RosterState.AgreedEntry
 }
 var file_proto_roster_proto_depIdxs = []int32{
 	0, // 0: godwit.v1.RosterState.sender:type_name -> godwit.v1.RosterEntry
 	0, // 1: godwit.v1.RosterState.others:type_name -> godwit.v1.RosterEntry
-	2, // [2:2] is the sub-list for method output_type
-	2, // [2:2] is the sub-list for method input_type
-	2, // [2:2] is the sub-list for extension type_name
-	2, // [2:2] is the sub-list for extension extendee
-	0, // [0:2] is the sub-list for field type_name
+	2, // 2: godwit.v1.RosterState.agreed:type_name -> godwit.v1.RosterState.AgreedEntry
+	3, // [3:3] is the sub-list for method output_type
+	3, // [3:3] is the sub-list for method input_type
+	3, // [3:3] is the sub-list for extension type_name
+	3, // [3:3] is the sub-list for extension extendee
+	0, // [0:3] is the sub-list for field type_name
 }
 
 func init() { file_proto_roster_proto_init() }
@@ -242,7 +298,7 @@ func file_proto_roster_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_proto_roster_proto_rawDesc), len(file_proto_roster_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   2,
+			NumMessages:   3,
 			NumExtensions: 0,
 			NumServices:   0,
 		},

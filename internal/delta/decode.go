@@ -48,11 +48,41 @@ func (f Frame) Decode(dst []Op, author crdt.Origin) ([]Op, error) {
 		op := &dst[len(dst)-1]
 		r.op(op)
 		switch {
-		case op.Code == OpKey || op.Code == OpFlush:
+		case op.Heads():
 			keyed = op.Code == OpKey
 		case !keyed:
 			r.fail(errNoKey)
 		}
+	}
+	return dst, r.err
+}
+
+// Heads reports whether the op starts a section: a key and its ops, a flush or a drop.
+func (op *Op) Heads() bool { return op.Code == OpKey || op.Code == OpFlush || op.Code == OpDrop }
+
+// Section is a part of a frame that stands alone.
+type Section struct {
+	// Code, Name and N are those of its first op.
+	Code Code
+	Name []byte
+	N    uint64
+	// Ops is all of it, still encoded.
+	Ops []byte
+}
+
+// Sections appends the frame's sections to dst.
+func (f Frame) Sections(dst []Section, author crdt.Origin) ([]Section, error) {
+	r := reader{buf: f.Ops, author: author, first: f.First, span: f.Last - f.First}
+	var start []byte
+	for len(r.buf) > 0 {
+		rest := r.buf
+		op := Op{Code: Code(r.byte())}
+		if r.op(&op); op.Heads() {
+			start, dst = rest, append(dst, Section{Code: op.Code, Name: op.Name, N: op.N})
+		} else if start == nil {
+			return dst, errNoKey
+		}
+		dst[len(dst)-1].Ops = start[:len(start)-len(r.buf)]
 	}
 	return dst, r.err
 }
@@ -90,6 +120,13 @@ func (r *reader) op(op *Op) {
 		op.Kind, op.Vector = Kind(r.byte()), r.vector()
 	case OpFlush:
 		op.N, op.Vector = r.uvarint(), r.vector()
+	case opFlushSome:
+		op.Code, op.Name, op.N, op.Vector = OpFlush, r.bytes(), r.uvarint(), r.vector()
+		if len(op.Name) == 0 {
+			r.fail(errTruncated)
+		}
+	case OpDrop:
+		op.Name = r.bytes()
 	case OpEvent:
 		op.N = r.uvarint()
 	default:

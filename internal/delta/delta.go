@@ -12,6 +12,8 @@
 //	       | 6 | kind:1 | vector               removal of a collection
 //	       | 7 | databases | vector            flush; a bit a database
 //	       | 8 | event                         a keyspace notification
+//	       | 9 | partitions:bytes | databases | vector   flush of some partitions
+//	       | 10 | partitions:bytes             drop of partitions; in files only
 //	flags  = 1 if removed + 2 if the value is a tally
 //	stamp  = 0 | origin:8 | time:8
 //	       | 1 | time:8                        made by the author
@@ -24,7 +26,8 @@
 //
 // The author is the origin that made the delta; the envelope names it and the
 // version. The author's new stamps lie in [first, first+span]. Repair sends
-// bare ops, with no author. Numerators and denominators are big-endian.
+// bare ops, with no author. Numerators and denominators are big-endian. Package
+// placement gives the encoding of a set of partitions.
 package delta
 
 import "github.com/godwitdb/godwit/crdt"
@@ -48,6 +51,9 @@ const (
 	OpClear
 	OpFlush
 	OpEvent
+	// opFlushSome is read as an OpFlush with a Name.
+	opFlushSome
+	OpDrop
 )
 
 // Kind says what a cell is a part of. The store gives each kind its meaning.
@@ -67,7 +73,8 @@ type Cell struct {
 type Op struct {
 	Code Code
 	// Cell is whole for OpCell. OpSet and OpPatch use its Stamp and Value,
-	// OpDelete its Stamp, OpClear its Kind, and OpKey its Name.
+	// OpDelete its Stamp, OpClear its Kind, and OpKey its Name. The Name of OpDrop
+	// is its partitions, and so is that of an OpFlush that is not for all.
 	Cell
 	// N is the database of OpKey, the deadline of OpSet, the offset of OpPatch,
 	// the databases of OpFlush and the event of OpEvent.

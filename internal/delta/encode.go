@@ -37,13 +37,16 @@ func (b *Builder) Stamped(time uint64) {
 func (b *Builder) Ops() []byte { return b.ops }
 
 // AppendDelta appends the ops to dst as one delta.
-func (b *Builder) AppendDelta(dst []byte) []byte {
-	span := b.last - b.first
+func (b *Builder) AppendDelta(dst []byte) []byte { return Frame{b.first, b.last, b.ops}.Append(dst) }
+
+// Append appends the frame to dst as one delta.
+func (f Frame) Append(dst []byte) []byte {
+	span := f.Last - f.First
 	spanSize := (bits.Len64(span|1) + 6) / 7
-	dst = binary.AppendUvarint(dst, uint64(8+spanSize+len(b.ops)))
-	dst = binary.LittleEndian.AppendUint64(dst, b.first)
+	dst = binary.AppendUvarint(dst, uint64(8+spanSize+len(f.Ops)))
+	dst = binary.LittleEndian.AppendUint64(dst, f.First)
 	dst = binary.AppendUvarint(dst, span)
-	return append(dst, b.ops...)
+	return append(dst, f.Ops...)
 }
 
 // Key names the key of the ops that follow.
@@ -102,6 +105,24 @@ func (b *Builder) Flush(databases uint64, v crdt.Vector) {
 	b.ops = append(b.ops, byte(OpFlush))
 	b.uvarint(databases)
 	b.vector(v)
+}
+
+// FlushIn is Flush for an encoded set of partitions, or with none for all.
+func (b *Builder) FlushIn(partitions []byte, databases uint64, v crdt.Vector) {
+	if len(partitions) == 0 {
+		b.Flush(databases, v)
+		return
+	}
+	b.ops = append(b.ops, byte(opFlushSome))
+	b.bytes(partitions)
+	b.uvarint(databases)
+	b.vector(v)
+}
+
+// Drop forgets the cells and the `seen` of an encoded set of partitions.
+func (b *Builder) Drop(partitions []byte) {
+	b.ops = append(b.ops, byte(OpDrop))
+	b.bytes(partitions)
 }
 
 // Event names what a command did to the key, for notifications.

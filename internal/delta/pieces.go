@@ -34,7 +34,9 @@ func (b *Builder) Op(op *Op) {
 	case OpClear:
 		b.Clear(op.Kind, op.Vector)
 	case OpFlush:
-		b.Flush(op.N, op.Vector)
+		b.FlushIn(op.Name, op.N, op.Vector)
+	case OpDrop:
+		b.Drop(op.Name)
 	case OpEvent:
 		b.Event(uint8(op.N))
 	}

@@ -130,7 +130,7 @@ func (r *run) boot(origin crdt.Origin) (err error) {
 		err = r.load()
 	}
 	r.router = gossip.NewRouter(r.store, cmp.Or(r.scenario.backlog, 1<<20))
-	r.repairer = antientropy.NewRepairer(r.store, &peer.Directory{}, 0, func(*peer.Peer, uint64) {})
+	r.repairer = antientropy.NewRepairer(r.store, &peer.Directory{}, 0, func(peer.Pulled) {})
 	self := &peer.Self{Name: nameOf(r.index), Origin: origin, Network: r}
 	var peers []*peer.Peer
 	for i := range r.scenario.replicas {

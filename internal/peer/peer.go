@@ -6,6 +6,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -52,7 +53,20 @@ type Peer struct {
 	Exposed uint64
 	// Has is the time up to which it has this node's writes. Any goroutine may read it.
 	Has atomic.Uint64
+	// Received is the time up to which its batches have come, or been given up for lost.
+	Received uint64
+	// Holdings is what that run last said that it holds.
+	Holdings placement.Holdings
 	Counters
+}
+
+// Pulled tells of some partitions that a pull has brought up to date with a peer.
+type Pulled struct {
+	Peer       *Peer
+	Partitions placement.Set
+	// Members and Holdings are the hash of the members that the peer knew, and the
+	// version of its holdings, when the pull began.
+	Members, Holdings uint64
 }
 
 // Counters are a peer's totals since this node started.

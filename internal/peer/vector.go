@@ -89,3 +89,34 @@ func ParseSummary(v *proto.Vector) (Summary, error) {
 	}
 	return s, nil
 }
+
+// ProtoBeside returns how the summary differs from one that is sent with it; nil if not at all.
+func (s Summary) ProtoBeside(base Summary) *proto.Vector {
+	v, either := &proto.Vector{Rest: s.rest ^ base.rest}, s.Listed.Clone()
+	either.Merge(base.Listed)
+	for entry := range either.All() {
+		if time := s.Listed.Get(entry.Origin); time != base.Listed.Get(entry.Origin) {
+			v.Origins, v.Times = append(v.Origins, uint64(entry.Origin)), append(v.Times, time)
+		}
+	}
+	if v.Rest == 0 && len(v.Origins) == 0 {
+		return nil
+	}
+	return v
+}
+
+// ParseBeside is the inverse of ProtoBeside.
+func ParseBeside(v *proto.Vector, base Summary) (Summary, error) {
+	if v == nil {
+		return base, nil
+	}
+	changed, err := ParseSummary(v)
+	s := Summary{rest: changed.rest ^ base.rest}
+	for entry := range base.Listed.All() {
+		if _, found := slices.BinarySearch(v.Origins, uint64(entry.Origin)); !found {
+			s.Listed.Raise(entry)
+		}
+	}
+	s.Listed.Merge(changed.Listed)
+	return s, err
+}

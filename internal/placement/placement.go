@@ -26,6 +26,32 @@ const (
 
 func (h Holding) String() string { return [...]string{"none", "filling", "serving", "draining"}[h] }
 
+// Holdings gives the state of each partition on one run of a node.
+type Holdings struct {
+	// Version rises with each change. It is 0 if nothing is known, or under factor 0.
+	Version                    uint64
+	Filling, Serving, Draining Set
+}
+
+// Open returns the partitions that take writes from peers.
+func (h *Holdings) Open() Set { return h.Filling.Or(h.Serving) }
+
+// Held returns the partitions of which the node may have something.
+func (h *Holdings) Held() Set { return h.Open().Or(h.Draining) }
+
+// Of returns the state of one partition.
+func (h *Holdings) Of(partition int) Holding {
+	switch {
+	case h.Serving.Has(partition):
+		return Serving
+	case h.Filling.Has(partition):
+		return Filling
+	case h.Draining.Has(partition):
+		return Draining
+	}
+	return None
+}
+
 // Member is one node of the roster, as this node sees it.
 type Member struct {
 	Name, Region string
@@ -61,6 +87,9 @@ type Snapshot struct {
 	// Moving counts the partitions that an owner does not serve yet, or that another
 	// member still holds. It is 0 when the cluster is in balance.
 	Moving int
+	// Digest is a hash of the partitions that this node does not serve, as their
+	// servers last told it.
+	Digest uint64
 	// Ready says that this node has caught up, or knows that no peer is in reach.
 	Ready bool
 }

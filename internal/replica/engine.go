@@ -12,6 +12,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/antientropy"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/gossip"
@@ -54,6 +55,11 @@ type Config struct {
 	// Store must be replicated. The engine maintains it.
 	Store   *store.Store
 	Network Network
+	// Factor is replication-factor. The store must be selective unless it is 0.
+	Factor int
+	// Sync, if set, begins to put all that the store has on disk. It must not wait;
+	// the channel tells whether it worked.
+	Sync func() <-chan bool
 	// Hub, if set, has its messages relayed to and from the peers.
 	Hub *pubsub.Hub
 	// Origins gives the node of the origins that earlier runs knew.
@@ -81,16 +87,26 @@ type Engine struct {
 	complete bool
 	now      Now
 
-	horizon store.Horizon
-	// digest is the store's as of the last heartbeat, unchanged since digestSince.
-	digest      uint64
-	digestSince time.Duration
-	schedule    schedule
-	seal        *sealRound
-	// handover, once set, is what peers must have before this node stops.
-	handover *crdt.Vector
+	// began is the time of the first tick.
+	began time.Duration
+	ticked bool
 
-	nextHeartbeat, nextComplaint time.Duration
+	factor int
+	region string
+	table table
+	// cohorts is nil if it is out of date.
+	cohorts []*cohort
+	// roots are the store's as of the last heartbeat.
+	roots []uint64
+	schedule    schedule
+	sealer sealer
+	steward steward
+	receipts receipts
+	sync func() <-chan bool
+	// handover, once set, is what peers must have before this node stops.
+	handover []store.SeenGroup
+
+	lastHeartbeat, nextHeartbeat, nextReview, nextComplaint time.Duration
 	rejected                     uint64
 }
 
@@ -101,6 +117,10 @@ func New(cfg Config) *Engine {
 		store:  cfg.Store,
 		log:    cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
 		router: gossip.NewRouter(cfg.Store, cmp.Or(cfg.BacklogBytes, defaultBacklog)),
+		factor: cfg.Factor, sync: cfg.Sync, roots: make([]uint64, cfg.Store.Partitions()),
+	}
+	if e.sync == nil {
+		e.sync = syncNothing
 	}
 	if cfg.Hub == nil {
 		cfg.Hub = pubsub.NewHub(nil)
@@ -111,16 +131,29 @@ func New(cfg Config) *Engine {
 	for o, name := range cfg.Origins {
 		e.directory.Learn(o, name)
 	}
-	e.membersChanged()
+	e.SetMembers(nil, false)
 	return e
 }
 
-// SetRoster names the members; this node may be among them. complete is false
-// while there may be others that it has never heard of.
+// SetRoster is SetMembers for members of one region.
 func (e *Engine) SetRoster(names []string, complete bool) {
+	nodes := make([]placement.Node, len(names))
+	for i, name := range names {
+		nodes[i].Name = name
+	}
+	e.SetMembers(nodes, complete)
+}
+
+// SetMembers gives the roster; this node may be in it. complete is false while there
+// may be members that it has never heard of.
+func (e *Engine) SetMembers(nodes []placement.Node, complete bool) {
+	if nodes = e.sortRoster(nodes); complete == e.complete && slices.Equal(nodes, e.table.nodes) {
+		return
+	}
 	var members []*member
 	var peers []*peer.Peer
-	for _, name := range slices.Compact(slices.Sorted(slices.Values(names))) {
+	for _, n := range nodes {
+		name := n.Name
 		if name == e.self.Name {
 			continue
 		}
@@ -140,6 +173,7 @@ func (e *Engine) SetRoster(names []string, complete bool) {
 	e.members, e.complete = members, complete
 	e.router.SetPeers(peers, complete)
 	e.relay.SetPeers(peers)
+	e.place(nodes)
 	e.membersChanged()
 }
 
@@ -157,6 +191,7 @@ func (e *Engine) membersChanged() {
 		hash ^= xxh3.HashStringSeed(m.Name, uint64(m.Origin))
 	}
 	e.directory.Size, e.directory.Members = len(e.members)+1, hash
+	e.holdingsChanged()
 }
 
 // Flush sends the store's new deltas and the hub's new messages. Call it when
@@ -173,8 +208,14 @@ func (e *Engine) Flush(now Now) {
 // in which case it should be called again soon.
 func (e *Engine) Tick(now Now) (more bool) {
 	e.now = now
+	if !e.ticked {
+		e.ticked, e.began = true, now.Mono
+	}
 	for _, m := range e.members {
 		e.checkReach(m)
+	}
+	if e.selective() {
+		e.rebalance()
 	}
 	e.Flush(now)
 	e.repairer.Tick(now)
@@ -182,7 +223,9 @@ func (e *Engine) Tick(now Now) (more bool) {
 	if now.Mono >= e.nextHeartbeat {
 		e.sendHeartbeats()
 	}
-	return e.store.Maintain(now.Wall)
+	more = e.store.Maintain(now.Wall)
+	e.sendReceipts()
+	return more
 }
 
 // review draws conclusions from what peers have reported, and acts on them.
@@ -190,12 +233,21 @@ func (e *Engine) review() {
 	for _, m := range e.members {
 		m.gap = e.router.Gap(&m.Peer)
 	}
-	e.sealDeadOrigins()
-	seen := e.store.Seen()
-	for _, m := range e.members {
-		e.weighReports(m, seen)
+	e.seal()
+	cohorts := e.regroup()
+	// In a large cluster this is costly, and reports come slowly.
+	if e.now.Mono >= e.nextReview {
+		e.nextReview = e.now.Mono + e.heartbeatInterval()/8 - TickInterval
+		for _, m := range e.members {
+			for _, s := range m.shares {
+				e.weighReports(m, s)
+			}
+		}
+		for _, c := range cohorts {
+			e.advanceHorizon(c)
+		}
+		e.store.SetExposed(e.exposed(), slices.ContainsFunc(e.members, func(m *member) bool { return m.Reachable }))
 	}
-	e.advanceHorizon(seen)
 	e.scheduleRepair()
 }
 
@@ -240,7 +292,12 @@ func (e *Engine) receive(path Path, env *proto.Envelope, size int) error {
 		return nil
 	case env.Request != nil:
 		return e.repairer.Answer(&m.Peer, env.Request)
+	case env.Receipt != nil:
+		return e.takeReceipt(m, env.Receipt)
 	case env.Reply != nil:
+		if !e.schedule.fills.Empty() {
+			e.steward.progressAt = e.now.Mono
+		}
 		return e.repairer.Receive(e.now, &m.Peer, env.Reply)
 	}
 	return e.router.Receive(e.now, &m.Peer, env, path == Datagram)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/proto"
@@ -42,8 +43,26 @@ type member struct {
 	nextGreeting   time.Duration
 	skew           time.Duration
 
-	gap bool
-	reports
+	gap    bool
+	region string
+	// owned is what this node's ring gives it.
+	owned placement.Set
+	knowledge
+}
+
+// knowledge is what this node has learnt of one run of a member.
+type knowledge struct {
+	shares []*share
+	// members and told are from its latest heartbeat.
+	members uint64
+	told    sharesTold
+	// unchangedAt is a time on this node's clock after which it still had the
+	// holdings that this node knows.
+	unchangedAt time.Duration
+	// pulled has the filling partitions that were pulled from it, and took the
+	// draining ones that it has given a receipt for. taking has those that it is owed
+	// one for, and unswept those that the sealer needs from it.
+	pulled, took, taking, unswept placement.Set
 }
 
 func (e *Engine) heartbeatInterval() time.Duration {
@@ -65,13 +84,19 @@ func (e *Engine) checkReach(m *member) {
 
 // sendHeartbeats must follow a Flush at the same time, as must greet.
 func (e *Engine) sendHeartbeats() {
-	e.nextHeartbeat = e.now.Mono + e.heartbeatInterval()
-	var digest uint64
-	for _, root := range e.store.Roots() {
-		digest ^= root
+	e.lastHeartbeat, e.nextHeartbeat = e.now.Mono, e.now.Mono+e.heartbeatInterval()
+	if roots := e.store.Roots(); !slices.Equal(roots, e.roots) {
+		e.roots = roots
+		for _, m := range e.members {
+			for _, s := range m.shares {
+				if digest := e.digestOf(s.partitions); digest != s.digest {
+					s.digest, s.digestSince = digest, e.now.Mono
+				}
+			}
+		}
 	}
-	if digest != e.digest {
-		e.digest, e.digestSince = digest, e.now.Mono
+	if e.selective() {
+		e.table.first = e.servedFirst()
 	}
 	beat := e.makeReport()
 	for _, m := range e.members {
@@ -89,6 +114,9 @@ func (e *Engine) sendHeartbeat(m *member, beat *proto.Heartbeat, to crdt.Origin,
 	if to != 0 && to == m.Origin {
 		e.router.Attach(&m.Peer, env)
 	}
+	if e.selective() {
+		beat.Shares = e.makeShares(m, to != 0 && to == m.Origin)
+	}
 	msg := m.Encode(env)
 	if len(msg) > MaxDatagram || !m.HearsDatagrams {
 		m.Stream(slices.Clone(msg))
@@ -103,7 +131,7 @@ func (e *Engine) sendHeartbeat(m *member, beat *proto.Heartbeat, to crdt.Origin,
 
 func (e *Engine) receiveHeartbeat(m *member, path Path, env *proto.Envelope) error {
 	beat, from, now := env.Heartbeat, crdt.Origin(env.FromOrigin), e.now.Mono
-	r, err := parseReport(beat)
+	t, err := e.parseTidings(beat)
 	if err != nil {
 		return err
 	}
@@ -129,8 +157,16 @@ func (e *Engine) receiveHeartbeat(m *member, path Path, env *proto.Envelope) err
 	if age := time.Duration(beat.EchoAge); echoed && age >= 0 && age < e.silence() {
 		e.answered(m, beat, age)
 	}
-	if r != nil {
-		m.reports.add(now, r)
+	if t != nil {
+		m.members = t.members
+		e.takeReports(m, t.reports)
+	}
+	if t != nil && t.shares != nil {
+		echo := time.Duration(-1)
+		if echoed {
+			echo = time.Duration(*beat.Echo)
+		}
+		greet = e.takeShares(m, t.shares, echo) || greet
 	}
 	if greet {
 		e.greet(m, from, beat.Sent)
@@ -143,8 +179,8 @@ func (e *Engine) adopt(m *member, o crdt.Origin, sent int64) {
 	if m.Origin != 0 {
 		e.log.Info("peer has restarted", "peer", m.Name, "origin", o)
 	}
-	m.Origin, m.adoptedAt, m.sent, m.reports = o, e.now.Mono, sent, reports{}
-	m.Reachable, m.nextGreeting = false, 0
+	m.Origin, m.adoptedAt, m.sent, m.knowledge = o, e.now.Mono, sent, knowledge{}
+	m.Reachable, m.nextGreeting, m.Holdings = false, 0, placement.Holdings{}
 	e.directory.Learn(o, m.Name)
 	e.router.Restarted(&m.Peer)
 	e.repairer.Forget(&m.Peer)

@@ -6,6 +6,7 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 const (
@@ -23,18 +24,11 @@ type schedule struct {
 	// puller and auditor go round the members.
 	puller, auditor int
 	// running says that a pull has been under way since startedAt.
-	running             bool
-	startedAt           time.Duration
+	running   bool
+	startedAt time.Duration
+	// fills has the filling partitions that it is to count for.
+	fills               placement.Set
 	nextPull, nextAudit time.Duration
-}
-
-// sealRound closes the holes that dead origins left. Every member that knows the
-// same running origins refuses the dead ones, so once this node has pulled from
-// each, it has all of theirs that will ever arrive.
-type sealRound struct {
-	dead    crdt.Vector
-	members uint64
-	waiting []*member
 }
 
 func (e *Engine) scheduleRepair() {
@@ -47,65 +41,77 @@ func (e *Engine) scheduleRepair() {
 	}
 	for i := 0; i < len(e.members) && now >= s.nextPull; i++ {
 		s.puller = (s.puller + 1) % len(e.members)
-		m := e.members[s.puller]
-		if !m.Reachable || !m.gap && !m.stuck && !e.diverged(m) && !e.sealWaitsFor(m) {
-			continue
-		}
-		m.stuck, m.reports.digestSince = false, now
-		if e.repairer.Pull(e.now, &m.Peer); !e.repairer.Idle() {
+		if m := e.members[s.puller]; m.Reachable && e.startPull(m) {
 			s.running, s.startedAt = true, now
 			return
 		}
 	}
-	if now >= s.nextAudit {
-		s.nextAudit, s.auditor = now+auditInterval, (s.auditor+1)%len(e.members)
-		if m := e.members[s.auditor]; m.Reachable && m.latest != nil && m.latest.digest != e.digest && e.keepsUp(m) {
+	if s.fills = (placement.Set{}); now < s.nextAudit {
+		return
+	}
+	s.nextAudit = now + auditInterval
+	for range e.members {
+		s.auditor = (s.auditor + 1) % len(e.members)
+		if m := e.members[s.auditor]; m.Reachable && slices.ContainsFunc(m.shares, (*share).differs) && e.keepsUp(m) {
 			e.repairer.Audit(e.now, &m.Peer)
+			return
 		}
 	}
+}
+
+// startPull pulls what there is reason to from a member, and reports whether it has begun to.
+func (e *Engine) startPull(m *member) bool {
+	h := e.store.Holdings()
+	e.schedule.fills = e.nextFill(m)
+	want := e.schedule.fills.Or(e.toSweepFrom(m)).Or(e.toTakeFrom(m))
+	if m.gap {
+		want = want.Or(e.store.Lacking(crdt.Stamp{Time: m.Received, Origin: m.Origin}).And(h.Whole))
+	}
+	for _, s := range m.shares {
+		if s.stuck || e.diverged(m, s) {
+			want = want.Or(s.partitions)
+		}
+	}
+	if want = want.And(h.Open()); want.Empty() {
+		return false
+	}
+	for _, s := range m.shares {
+		if !e.selective() || want.Contains(s.partitions) {
+			s.stuck, s.digestSince = false, e.now.Mono
+		}
+	}
+	if e.selective() {
+		e.repairer.Pull(e.now, &m.Peer, want.List()...)
+	} else {
+		e.repairer.Pull(e.now, &m.Peer)
+	}
+	return !e.repairer.Idle()
 }
 
 // keepsUp reports whether writes pass between two nodes faster than audits come.
 func (e *Engine) keepsUp(m *member) bool {
 	lag, _ := e.router.Lag(e.now, &m.Peer)
-	return lag < auditInterval/2 && m.accepted != nil && m.latest.wall-m.accepted.wall < auditInterval.Milliseconds()/2
+	patience := max(auditInterval/2, 2*e.heartbeatInterval())
+	return lag < auditInterval/2 && !slices.ContainsFunc(m.shares, func(s *share) bool {
+		return s.accepted == nil || s.latest.wall-s.accepted.wall >= patience.Milliseconds()
+	})
 }
 
 // diverged reports whether two idle nodes hold different data.
-func (e *Engine) diverged(m *member) bool {
-	quiet := e.now.Mono - max(e.digestSince, m.reports.digestSince)
-	return m.latest != nil && m.latest.digest != e.digest && quiet > quietBeats*e.heartbeatInterval()+2*m.RoundTrip
+func (e *Engine) diverged(m *member, s *share) bool {
+	return s.differs() && e.now.Mono-s.digestSince > quietBeats*e.heartbeatInterval()+2*m.RoundTrip
 }
 
-func (e *Engine) sealWaitsFor(m *member) bool {
-	return e.seal != nil && slices.Contains(e.seal.waiting, m) && m.latest != nil && m.latest.members == e.seal.members
-}
-
-func (e *Engine) pulled(p *peer.Peer, members uint64) {
-	if e.seal != nil && members == e.seal.members {
-		e.seal.waiting = slices.DeleteFunc(e.seal.waiting, func(m *member) bool { return &m.Peer == p })
-	}
-}
-
-func (e *Engine) sealDeadOrigins() {
-	if e.seal != nil && (e.seal.members != e.directory.Members || !e.complete) {
-		e.seal = nil
-	}
-	if e.seal != nil && len(e.seal.waiting) == 0 {
-		e.store.Seal(e.seal.dead)
-		e.seal = nil
-	}
-	// A pull that began before the round must not count towards it.
-	if e.seal != nil || !e.complete || !e.repairer.Idle() {
+func (e *Engine) pulled(done peer.Pulled) {
+	m := e.member(done.Peer.Name)
+	e.noteSwept(m, done)
+	if !e.selective() {
 		return
 	}
-	var dead crdt.Vector
-	for s := range e.store.Gaps().All() {
-		if !slices.ContainsFunc(e.members, func(m *member) bool { return m.Origin == s.Origin }) {
-			dead.Raise(s)
-		}
-	}
-	if dead.Len() > 0 {
-		e.seal = &sealRound{dead: dead, members: e.directory.Members, waiting: slices.Clone(e.members)}
+	m.pulled = m.pulled.Or(done.Partitions.And(e.schedule.fills))
+	e.noteTaken(m, done)
+	if done.Partitions.Meets(e.store.Holdings().Filling) {
+		// Some may have become live.
+		e.placementChanged()
 	}
 }

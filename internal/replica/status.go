@@ -1,9 +1,11 @@
 package replica
 
 import (
+	"slices"
 	"sync/atomic"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/peer"
 )
@@ -36,18 +38,35 @@ type PeerStatus struct {
 
 // Status reports on the engine as of its last call.
 func (e *Engine) Status() Status {
-	st := Status{BacklogBytes: e.router.BacklogBytes(), Origins: e.directory.Names(), CaughtUp: true, Rejected: e.rejected}
+	st := Status{BacklogBytes: e.router.BacklogBytes(), Origins: e.directory.Names(), CaughtUp: e.caughtUp(), Rejected: e.rejected}
 	for _, m := range e.members {
 		lag, pending := e.router.Lag(e.now, &m.Peer)
 		st.Peers = append(st.Peers, PeerStatus{
 			Name: m.Name, Origin: m.Origin, Reachable: m.Reachable,
 			RoundTrip: m.RoundTrip, Lag: lag, Skew: m.skew, PendingBytes: pending, Has: &m.Has, Counters: m.Counters,
 		})
-		if e.mayAnswer(m) && m.accepted == nil {
-			st.CaughtUp = false
-		}
 	}
 	return st
+}
+
+func (e *Engine) caughtUp() bool {
+	if e.selective() && (!e.steward.settled || !e.steward.copying.Empty()) {
+		return false
+	}
+	return !slices.ContainsFunc(e.members, func(m *member) bool { return e.mayAnswer(m) && !m.caughtUp() })
+}
+
+// ready reports whether this node has caught up, or knows that no peer is in reach.
+func (e *Engine) ready() bool {
+	switch {
+	case !e.ticked:
+		return false
+	case len(e.members) > 0:
+		return e.caughtUp()
+	case e.complete:
+		return e.age() > lonePatience
+	}
+	return e.age() > seedPatience
 }
 
 // mayAnswer reports whether a member is in reach, or has not had the time to show it.
@@ -59,26 +78,39 @@ func (e *Engine) mayAnswer(m *member) bool {
 // writing, and keep driving the engine until HandedOver.
 func (e *Engine) BeginHandover(now Now) {
 	e.Flush(now)
-	seen := e.store.Seen()
-	e.handover = &seen
+	e.handover = e.store.SeenGroupsIn(e.store.Holdings().Live())
 	e.sendHeartbeats()
 }
 
-// HandedOver reports whether every peer in reach has all that this node had at
+// HandedOver reports whether every peer in reach has all that this node had for it at
 // BeginHandover, whoever wrote it.
 func (e *Engine) HandedOver() bool {
 	if e.handover == nil {
 		return false
 	}
-	seen := e.store.Seen()
-	for _, m := range e.members {
-		if !e.mayAnswer(m) {
-			continue
+	return !slices.ContainsFunc(e.members, func(m *member) bool { return e.mayAnswer(m) && !e.handedTo(m) })
+}
+
+func (e *Engine) handedTo(m *member) bool {
+	h := e.store.Holdings()
+	if h.Draining.And(m.owned).Without(m.took).Meets(m.Holdings.Open()) {
+		return false
+	}
+	owed := h.Live()
+	if m.Holdings.Version > 0 {
+		owed = owed.And(m.Holdings.Open())
+	}
+	for _, g := range e.handover {
+		left := placement.SetOf(g.Partitions...).And(owed)
+		for _, s := range m.shares {
+			if !s.partitions.Meets(left) {
+				continue
+			}
+			if theirs, _ := s.latest.seen.Expand(e.store.SeenIn(s.partitions)); theirs.Dominates(g.Seen) {
+				left = left.Without(s.partitions)
+			}
 		}
-		if m.latest == nil {
-			return false
-		}
-		if theirs, _ := m.latest.seen.Expand(seen); !theirs.Dominates(*e.handover) {
+		if !left.Empty() {
 			return false
 		}
 	}

@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/fault"
@@ -32,8 +33,8 @@ type Copy struct {
 	InPieces bool
 
 	tx *Tx
-	// flushed holds the tombstones of flushes, by database, until they are written.
-	flushed []crdt.Vector
+	// flushes holds the tombstones of flushes, until they are written.
+	flushes []delta.Op
 	// The walk is at the hash from, in one database of one partition.
 	partition, db int
 	from          uint32
@@ -50,9 +51,21 @@ func (s *Store) BeginCopy() *Copy {
 	s.copies.Add(1)
 	s.seen.mu.RLock()
 	defer s.seen.mu.RUnlock()
-	c := &Copy{Seen: s.SeenGroups(), Met: s.seen.met.Clone(), tx: s.NewTx()}
-	for _, v := range s.merger.flushed[:Databases] {
-		c.flushed = append(c.flushed, v.Clone())
+	c := &Copy{Seen: s.SeenGroups(), tx: s.NewTx()}
+	for p, tr := range s.seen.traces {
+		var some []byte
+		if s.cfg.Selective {
+			// A load meets these in every partition, so they are only the true gaps.
+			c.Met.Merge(beyond(tr.met, s.seen.of[p].Vector))
+			some = placement.SetOf(p).Encode()
+		} else {
+			c.Met = s.seen.met(s.all)
+		}
+		for db, v := range tr.flushed {
+			if v.Len() > 0 && p < s.cfg.Partitions {
+				c.flushes = append(c.flushes, delta.Op{Cell: delta.Cell{Name: some}, N: 1 << db, Vector: v.Clone()})
+			}
+		}
 	}
 	return c
 }
@@ -63,12 +76,10 @@ func (c *Copy) Close() { c.tx.store.copies.Add(-1) }
 // Next adds some cells to b, and reports whether there are more.
 func (c *Copy) Next(b *delta.Builder) (more bool) {
 	t := c.tx
-	for db, v := range c.flushed {
-		if v.Len() > 0 {
-			b.Flush(1<<db, v)
-		}
+	for _, f := range c.flushes {
+		b.FlushIn(f.Name, f.N, f.Vector)
 	}
-	if c.flushed = nil; c.partition == len(t.store.partitions) {
+	if c.flushes = nil; c.partition == len(t.store.partitions) {
 		if fault.Broken(fault.SeenSavedLast) {
 			c.Seen = t.store.SeenGroups()
 		}

@@ -3,6 +3,8 @@ package store
 import (
 	"encoding/binary"
 
+	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/slot"
 )
@@ -63,7 +65,7 @@ func (s *Store) systemKeyChanged(e *entry) {
 	s.layout.Store(layout)
 }
 
-// Flush removes all that the selected database holds. It needs AddAll.
+// Flush removes all that the selected database holds in the partitions served. It needs AddAll.
 func (t *Tx) Flush() { t.flush(1 << t.storedDB(t.selected)) }
 
 // FlushAll is Flush for every database.
@@ -74,20 +76,28 @@ func (t *Tx) FlushAll() { t.flush(allDatabases) }
 func (t *Tx) flush(databases uint64) {
 	t.openAll()
 	s := t.store
+	served := s.all.Where(t.ServesPartition)
 	if !s.makesDeltas() {
-		t.eachRecordIn(databases, func(e *entry) {
+		t.eachRecordIn(served, databases, func(e *entry) {
 			e.removeSeen()
 			e.save()
 		})
 		return
 	}
+	var some []byte
+	if s.cfg.Selective {
+		if served = served.And(placement.First(s.cfg.Partitions)); served.Empty() {
+			return
+		}
+		some = served.Encode()
+	}
 	own := t.stamp()
 	s.seen.mu.RLock()
-	seen := s.seen.floor()
+	seen := s.seen.floor(served)
 	s.seen.mu.RUnlock()
 	seen.Raise(own)
-	t.log().Flush(databases, seen)
-	t.eachRecordIn(databases, func(e *entry) {
+	t.log().FlushIn(some, databases, seen)
+	t.eachRecordIn(served, databases, func(e *entry) {
 		e.flush(seen, true)
 		e.removeSeen()
 		e.save()
@@ -95,8 +105,42 @@ func (t *Tx) flush(databases uint64) {
 	t.entry.named = false
 }
 
-func (t *Tx) eachRecordIn(databases uint64, visit func(*entry)) {
-	for i := range t.store.partitions {
+// flush merges a peer's.
+func (m *merger) flush(op *delta.Op) {
+	s, in := m.tx.store, m.tx.store.all
+	if len(op.Name) > 0 {
+		in, _ = placement.ParseSet(op.Name, s.cfg.Partitions) // decode has checked it.
+	}
+	if s.cfg.Selective {
+		in = in.Where(m.admit)
+	}
+	s.MeetIn(in, op.Vector)
+	// One trace cannot tell of a flush of some partitions, as in the files of a
+	// selective run. Repair removes what it would have refused.
+	if s.cfg.Selective || len(op.Name) == 0 {
+		s.seen.mu.Lock()
+		s.seen.eachTrace(in, func(tr *trace) { tr.noteFlush(op.N, op.Vector) })
+		s.seen.mu.Unlock()
+	}
+	m.tx.eachRecordIn(in, op.N, func(e *entry) {
+		e.flush(op.Vector, false)
+		e.save()
+	})
+}
+
+func (tr *trace) noteFlush(databases uint64, v crdt.Vector) {
+	if tr.flushed == nil {
+		tr.flushed = make([]crdt.Vector, Databases)
+	}
+	for db := range tr.flushed {
+		if databases&(1<<db) != 0 {
+			tr.flushed[db].Merge(v)
+		}
+	}
+}
+
+func (t *Tx) eachRecordIn(partitions placement.Set, databases uint64, visit func(*entry)) {
+	for i := range partitions.All() {
 		for db := range Databases {
 			if databases&(1<<db) != 0 {
 				t.eachRecord(&t.store.partitions[i], db, visit)

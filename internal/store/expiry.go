@@ -19,15 +19,13 @@ const (
 	minRetry, maxRetry = 200, 3000
 )
 
-// Horizon is what replication has learnt of the other members.
+// Horizon is what replication has learnt of the other members that hold some partitions.
 type Horizon struct {
-	// All holds for every member, and Near for those in reach.
+	// All holds for every one of them, and Near for those in reach.
 	All, Near Reach
-	// Stable covers what every member has seen, as known directly or through a peer.
+	// Stable covers what each has seen, as known directly or through a peer.
 	Stable crdt.Vector
-	// Exposed is a time after which the origins in Present have stamped nothing
-	// that an absent member was sent.
-	Exposed uint64
+	// Present lists this store's origin and those of the holders in reach.
 	Present []crdt.Origin
 }
 
@@ -39,11 +37,10 @@ type Reach struct {
 	Wall int64
 }
 
-// SetHorizon gives Maintain what it may rely on.
-func (s *Store) SetHorizon(h Horizon) {
-	s.horizon = h
-	s.exposed.Store(h.Exposed)
-	if len(h.Present) > 1 {
+// SetExposed gives a time after which the members in reach have stamped nothing that
+// an absent member was sent, and says whether any is in reach.
+func (s *Store) SetExposed(time uint64, anyInReach bool) {
+	if s.exposed.Store(time); anyInReach {
 		s.hasPeers.Store(true)
 	}
 }
@@ -92,15 +89,15 @@ func (e *entry) lapse() {
 // extension has then arrived, and any later write there starts a new key.
 func (e *entry) mayDelete() bool {
 	s, due := e.tx.store, e.due()
-	if e.ttl.Stamp.Origin != s.cfg.Origin && e.tx.now-due <= othersWait {
+	if e.p.unserved || e.ttl.Stamp.Origin != s.cfg.Origin && e.tx.now-due <= othersWait {
 		return false
 	}
-	h := &s.horizon
+	h := &e.p.cohort.horizon
 	if due < h.All.Wall && e.allCells(func(s crdt.Stamp, _ uint64) bool { return h.All.Seen.Covers(s) }) {
 		return true
 	}
 	return due < h.Near.Wall && e.flags&known == 0 && e.allCells(func(s crdt.Stamp, since uint64) bool {
-		return h.Near.Seen.Covers(s) && since > h.Exposed && slices.Contains(h.Present, s.Origin)
+		return h.Near.Seen.Covers(s) && since > e.tx.store.exposed.Load() && slices.Contains(h.Present, s.Origin)
 	})
 }
 

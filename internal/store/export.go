@@ -53,7 +53,7 @@ func (s *Store) Tree(partition int, read func(*merkle.Tree)) {
 // Roots returns every partition's root. Their XOR is the store's digest.
 func (s *Store) Roots() []uint64 {
 	roots := make([]uint64, len(s.partitions))
-	for p := range roots {
+	for p := range s.holdings.Held().All() {
 		s.Tree(p, func(t *merkle.Tree) { roots[p] = t.Root() })
 	}
 	return roots

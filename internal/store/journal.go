@@ -20,6 +20,8 @@ type Journal interface {
 type seenMarks struct {
 	// told is what the journal has been told for all partitions.
 	told crdt.Vector
+	// toldIn takes its place in a selective store, for each partition.
+	toldIn []*crdt.Vector
 	// due says that a rise would cover something new. Heartbeats raise `seen` all
 	// the time, and an idle node should write nothing.
 	due bool
@@ -43,9 +45,13 @@ func (s *Store) markSeen() {
 	if s.journal == nil {
 		return
 	}
-	floor := *s.seen.vectors[0]
+	if s.cfg.Selective {
+		s.markEachSeen()
+		return
+	}
+	floor := s.seen.vectors[0].Vector
 	if len(s.seen.vectors) > 1 {
-		floor = s.seen.floor()
+		floor = s.seen.floor(s.all)
 		for _, g := range s.SeenGroups() {
 			if risen := beyond(g.Seen, floor); risen.Len() > 0 {
 				s.journal.Seen(g.Partitions, risen)
@@ -55,6 +61,30 @@ func (s *Store) markSeen() {
 	if risen := beyond(floor, s.marks.told); risen.Len() > 0 {
 		s.journal.Seen(nil, risen)
 		s.marks.told.Merge(risen)
+	}
+}
+
+// markEachSeen names the partitions of every mark, since a mark for all would
+// take in those that are not whole.
+func (s *Store) markEachSeen() {
+	if s.marks.toldIn == nil {
+		s.marks.toldIn = make([]*crdt.Vector, len(s.partitions))
+	}
+	for _, v := range s.seen.vectors {
+		now := v.Clone()
+		for rest := v.partitions; !rest.Empty() && v.Len() > 0; {
+			told, risen := s.marks.toldIn[rest.List()[0]], now
+			alike := rest.Where(func(p int) bool { return s.marks.toldIn[p] == told })
+			if told != nil {
+				risen = beyond(now, *told)
+			}
+			if rest = rest.Without(alike); risen.Len() > 0 {
+				s.journal.Seen(alike.List(), risen)
+			}
+			for p := range alike.All() {
+				s.marks.toldIn[p] = &now
+			}
+		}
 	}
 }
 
@@ -96,12 +126,15 @@ func (m *merger) journalMerged() {
 	if len(m.ops) == 0 || s.journal == nil {
 		return
 	}
-	if !m.marked {
+	// A selective store's marks are long, so it makes one only if a cell was refused.
+	if s.marks.due = true; !m.marked && (m.refused || !s.cfg.Selective) {
 		s.markSeen()
-		m.marked, s.marks.due = true, true
+		m.marked = true
 	}
-	if len(m.missed) > 0 && m.batch.Origin != 0 {
-		s.journal.Cells(m.withoutMissed())
+	if (m.partial || len(m.missed) > 0) && m.batch.Origin != 0 {
+		if ops := m.withoutMissed(); len(ops) > 0 {
+			s.journal.Cells(ops)
+		}
 		return
 	}
 	if m.batch.Origin != 0 {
@@ -114,19 +147,21 @@ func (m *merger) journalMerged() {
 	}
 }
 
-// withoutMissed returns the ops but for the patches that did not fit. Replayed over
-// a Copy that has gained their base since, they would, and keep out a later patch.
+// withoutMissed returns the ops but for the keys of partitions that are not open, and
+// the patches that did not fit. Replayed over a Copy that has gained their base since,
+// those would, and keep out a later patch.
 func (m *merger) withoutMissed() []byte {
 	var b delta.Builder
 	var key *delta.Op
-	t := m.tx
+	var p *partition
+	t, open := m.tx, m.tx.store.holdings.Open()
 	for i := range m.ops {
 		op := &m.ops[i]
 		if op.Code == delta.OpKey {
-			key = op
+			key, p = op, t.store.partitionIn(int(op.N), op.Name)
 		}
-		if op.Code != delta.OpPatch ||
-			!op.Supersedes(t.load(t.store.partitionIn(int(key.N), key.Name), int(key.N), key.Name).value.Mark) {
+		if op.Code == delta.OpFlush || open.Has(p.index) &&
+			(op.Code != delta.OpPatch || !op.Supersedes(t.load(p, int(key.N), key.Name).value.Mark)) {
 			b.Op(op)
 		}
 	}

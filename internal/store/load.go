@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"math"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 )
@@ -52,11 +53,8 @@ func (l *Loader) Seen(partitions []int, seen crdt.Vector) error {
 	}
 	if len(partitions) > 0 {
 		s.Adopt(partitions, seen)
-		return nil
-	}
-	s.Meet(seen)
-	for stamp := range seen.All() {
-		s.seen.raiseAll(stamp)
+	} else {
+		s.adopt(s.all, seen)
 	}
 	return nil
 }
@@ -70,6 +68,18 @@ func checkPartitions(partitions []int, count int) error {
 	return nil
 }
 
+// replayDrop needs AddAll.
+func (m *merger) replayDrop(op *delta.Op) {
+	s := m.tx.store
+	partitions, _ := placement.ParseSet(op.Name, s.cfg.Partitions) // decode has checked it.
+	m.tx.settle()
+	m.tx.entry.p = nil
+	s.forgetSeen(partitions)
+	for p := range partitions.All() {
+		s.empty(&s.partitions[p])
+	}
+}
+
 // Met notes stamps that exist.
 func (l *Loader) Met(stamps crdt.Vector) error {
 	l.store.Meet(stamps)
@@ -80,14 +90,17 @@ func (l *Loader) Met(stamps crdt.Vector) error {
 func (l *Loader) Done() {
 	s := l.store
 	s.merger.release()
-	s.seen.update(nil, nil)
-	s.marks = seenMarks{told: s.seen.floor()}
+	s.seen.share()
+	s.marks = seenMarks{told: s.seen.floor(s.all)}
 	s.loading.Store(false)
+	if s.cfg.Selective {
+		s.holdLoaded(l.wall)
+	}
 	if s.cfg.Replicated {
 		return
 	}
-	s.forgetFlushes()
-	s.graves.stable = math.MaxUint64
+	s.seen.traces[0].flushed = nil
+	s.cohorts[0].stable = math.MaxUint64
 	t := s.merger.tx
 	for i := range s.partitions {
 		t.beginOn(&s.partitions[i], l.wall)

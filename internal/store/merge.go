@@ -6,6 +6,7 @@ import (
 	"math"
 	"slices"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/slot"
@@ -20,9 +21,6 @@ type merger struct {
 	ops []delta.Op
 	// batch is the one being merged; the zero Batch during a repair.
 	batch Batch
-	// flushed holds the tombstones of flushes, until `seen` covers them. It changes
-	// under the lock of `seen`.
-	flushed [Databases + 1]crdt.Vector
 	// changed says that the open key needs saving.
 	changed bool
 	// told says that the delta carries its own events.
@@ -36,6 +34,10 @@ type merger struct {
 	encoded []byte
 	lacked  delta.Builder
 	marked  bool
+	// refused says that `seen` has kept a cell of the delta out.
+	refused bool
+	// partial says that some of it was for partitions that are not open.
+	partial bool
 }
 
 // Batch is all of one origin's deltas in (From, To].
@@ -43,6 +45,8 @@ type Batch struct {
 	Origin   crdt.Origin
 	From, To uint64
 	Deltas   []byte
+	// Routed, for a selective store, is the partitions that it is sure to hold all of them for.
+	Routed placement.Set
 }
 
 // Merged is the outcome of a Merge.
@@ -61,7 +65,7 @@ func (s *Store) Merge(wall int64, b Batch) (merged Merged, err error) {
 	}
 	m := &s.merger
 	m.batch, m.missed = b, nil
-	s.meet(crdt.Stamp{Time: b.To, Origin: b.Origin})
+	s.meetBatch(crdt.Stamp{Time: b.To, Origin: b.Origin})
 	for rest := b.Deltas; len(rest) > 0 && err == nil; {
 		var f delta.Frame
 		m.encoded = rest
@@ -95,11 +99,24 @@ func (m *merger) decode(f delta.Frame, author crdt.Origin) (err error) {
 		return err
 	}
 	for i := range m.ops {
-		if op := &m.ops[i]; !validOp(op) {
+		if op := &m.ops[i]; !validOp(op) || !m.validPartitions(op) {
 			return fmt.Errorf("delta has an invalid op %d of kind %d", op.Code, op.Kind)
 		}
 	}
 	return nil
+}
+
+// validPartitions checks the set of a flush or a drop. Only a file may drop any.
+func (m *merger) validPartitions(op *delta.Op) bool {
+	if op.Code != delta.OpFlush && op.Code != delta.OpDrop {
+		return true
+	}
+	partitions, fromFile := defaultPartitions, true
+	if m.tx != nil { // A Checker has no store.
+		partitions, fromFile = m.tx.store.cfg.Partitions, m.tx.store.loading.Load()
+	}
+	_, err := placement.ParseSet(op.Name, partitions)
+	return err == nil && (op.Code == delta.OpFlush || fromFile)
 }
 
 func validOp(op *delta.Op) bool {
@@ -149,13 +166,13 @@ func validCell(c delta.Cell, info *kindInfo) bool {
 // and its ops once they are merged.
 func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 	t := m.tx
-	m.told, m.altered = false, 0
+	m.told, m.altered, m.refused, m.partial = false, 0, false, false
 	for i := range m.ops {
 		switch op := &m.ops[i]; op.Code {
 		case delta.OpKey:
 			t.wanted = append(t.wanted, t.store.partitionIn(int(op.N), op.Name).index)
 			t.all = t.all || op.N == systemDB && string(op.Name) == layoutKey
-		case delta.OpFlush:
+		case delta.OpFlush, delta.OpDrop:
 			t.AddAll()
 		case delta.OpEvent:
 			m.told = true
@@ -166,12 +183,15 @@ func (m *merger) apply(wall int64, after func(*entry, []delta.Op)) {
 	for ops := m.ops; len(ops) > 0; {
 		head := &ops[0]
 		n := 1
-		for n < len(ops) && ops[n].Code != delta.OpKey && ops[n].Code != delta.OpFlush {
+		for n < len(ops) && !ops[n].Heads() {
 			n++
 		}
-		if head.Code == delta.OpFlush {
-			m.flush(head.N, head.Vector)
-		} else {
+		switch head.Code {
+		case delta.OpFlush:
+			m.flush(head)
+		case delta.OpDrop:
+			m.replayDrop(head)
+		default:
 			m.mergeKey(head, ops[1:n], after)
 		}
 		ops = ops[n:]
@@ -189,6 +209,9 @@ func (m *merger) mergeKey(key *delta.Op, ops []delta.Op, after func(*entry, []de
 		p = &t.store.partitions[t.wanted[0]]
 	} else {
 		p = t.store.partitionIn(int(key.N), key.Name)
+	}
+	if t.store.cfg.Selective && !m.admit(p.index) {
+		return
 	}
 	e := t.load(p, int(key.N), key.Name)
 	e.lapseIfDue()
@@ -209,6 +232,23 @@ func (m *merger) mergeKey(key *delta.Op, ops []delta.Op, after func(*entry, []de
 		}
 	}
 	t.followLayout()
+}
+
+// admit reports whether a selective store takes a write to a partition.
+func (m *merger) admit(partition int) bool {
+	s, h := m.tx.store, &m.tx.store.holdings
+	if m.batch.Origin == 0 {
+		return true
+	}
+	if !h.Filling.Has(partition) && !h.Serving.Has(partition) {
+		m.partial = true
+		return false
+	}
+	s.meet(partition, crdt.Stamp{Time: m.batch.To, Origin: m.batch.Origin})
+	if !m.batch.Routed.Has(partition) || !h.Whole.Has(partition) {
+		s.seen.holed.Store(true)
+	}
+	return true
 }
 
 func (m *merger) mergeOp(e *entry, op *delta.Op) {
@@ -236,7 +276,7 @@ func (m *merger) mergeOp(e *entry, op *delta.Op) {
 func (m *merger) note(e *entry, s crdt.Stamp) (covered bool) {
 	store := m.tx.store
 	seen := store.seen.of[e.p.index].Get(s.Origin)
-	if s.Origin == store.cfg.Origin {
+	if s.Origin == store.cfg.Origin && store.holdings.Sure.Has(e.p.index) {
 		// Even a forged stamp must not be later than this node's next.
 		store.clock.Observe(s.Time)
 		return true
@@ -246,18 +286,20 @@ func (m *merger) note(e *entry, s crdt.Stamp) (covered bool) {
 	}
 	inBatch := s.Origin == m.batch.Origin && s.Time <= m.batch.To
 	if !inBatch {
-		store.meet(s)
+		store.meet(e.p.index, s)
 	}
 	if (!inBatch || m.batch.From > seen) && e.flags&ahead == 0 && !store.loading.Load() {
 		e.flags |= ahead
 		m.changed = true
 	}
-	return m.flushed[e.db].Covers(s)
+	flushed := store.seen.trace(e.p.index).flushed
+	return e.db < len(flushed) && flushed[e.db].Covers(s)
 }
 
 func (m *merger) wins(held register, in crdt.Mark, covered bool) bool {
-	wins := in.Supersedes(held.Mark) && (in.Removed || !covered)
-	m.changed = m.changed || wins
+	later := in.Supersedes(held.Mark)
+	wins := later && (in.Removed || !covered)
+	m.changed, m.refused = m.changed || wins, m.refused || later && !wins
 	return wins
 }
 
@@ -307,6 +349,7 @@ func (m *merger) mergeCell(e *entry, in *delta.Cell) {
 		covered = covered || !in.Removed && e.cleared(kinds[in.Kind].typ, in.Stamp)
 		d := e.edit(in.Kind, in.Name)
 		if held := d.cell(in.Stamp.Origin, in.Tally); in.Tally {
+			m.refused = m.refused || covered
 			d.mergeTally(held, cell{Mark: in.Mark, value: in.Value}.count(), covered)
 		} else if m.wins(register{Mark: held.Mark}, in.Mark, covered) {
 			d.set(held, in.Mark, in.Value)
@@ -341,17 +384,3 @@ func (d *edit) mergeTally(held *cell, in delta.Count, covered bool) {
 	held.untold = false
 }
 
-func (m *merger) flush(databases uint64, v crdt.Vector) {
-	m.tx.store.Meet(v)
-	m.tx.store.seen.mu.Lock()
-	for db := range Databases {
-		if databases&(1<<db) != 0 {
-			m.flushed[db].Merge(v)
-		}
-	}
-	m.tx.store.seen.mu.Unlock()
-	m.tx.eachRecordIn(databases, func(e *entry) {
-		e.flush(v, false)
-		e.save()
-	})
-}

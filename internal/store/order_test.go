@@ -84,7 +84,7 @@ func (d *driver) mustMerge(t *rapid.T, b Batch, vouch bool) {
 		t.Fatalf("Merge = %+v, %v", merged, err)
 	}
 	if vouch {
-		d.Vouch(b.Origin, b.From, b.To, nil)
+		d.Vouch(b.Origin, b.From, b.To, d.Holdings().Open())
 	}
 }
 

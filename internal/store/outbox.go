@@ -66,7 +66,7 @@ func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
 		s.marks.due, l.journaled = s.marks.due || l.journaled, false
 		l.mu.Unlock()
 	}
-	s.seen.raiseAll(crdt.Stamp{Time: to, Origin: s.cfg.Origin})
+	s.seen.raise(s.holdings.Sure, 0, crdt.Stamp{Time: to, Origin: s.cfg.Origin})
 
 	var buf [16][]byte
 	queues, size := buf[:0], 0

@@ -16,6 +16,10 @@ type partition struct {
 	index  int
 	// unserved says that clients must be sent to another node. It changes under mu.
 	unserved bool
+	// cohort, and whether the clock went back while it was not maintained, belong to
+	// the goroutine that replicates.
+	cohort *cohort
+	clockWentBack bool
 	tree     merkle.Tree
 	arena    arena
 	tables   [Databases + 1]*table

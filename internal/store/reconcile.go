@@ -3,6 +3,7 @@ package store
 import (
 	"errors"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/slot"
@@ -44,7 +45,7 @@ func (s *Store) Reconcile(wall int64, partition int, sp Span, cells []byte, peer
 			return 0, errRepairOp
 		}
 	}
-	s.Meet(peerSeen)
+	s.MeetIn(placement.SetOf(partition), peerSeen)
 	m.encoded = cells
 	m.apply(wall, func(e *entry, ops []delta.Op) {
 		if e.ref != 0 && peerSeen.Len() > 0 {

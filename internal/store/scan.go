@@ -118,13 +118,15 @@ func (t *Tx) eachRecord(p *partition, db int, visit func(*entry)) {
 	}
 }
 
-// Digest returns a hash of every live cell, equal on replicas that hold the
-// same. It needs AddAll.
+// Digest returns a hash of every live cell in the partitions served, equal on
+// replicas that hold the same. It needs AddAll.
 func (t *Tx) Digest() uint64 {
 	t.openAll()
 	var roots uint64
 	for i := range t.store.partitions {
-		roots ^= t.store.partitions[i].tree.Root()
+		if p := &t.store.partitions[i]; !p.unserved {
+			roots ^= p.tree.Root()
+		}
 	}
 	return roots
 }

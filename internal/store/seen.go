@@ -1,84 +1,207 @@
 package store
 
 import (
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 // seenTable holds `seen` for every partition: seen[o] = t means that every cell
-// that origin o made up to time t is held here or was removed.
+// that origin o made in it up to time t is held here or was removed.
 type seenTable struct {
 	// mu is for commands, which only read. The replicating goroutine is the one
 	// writer, and reads without it.
 	mu sync.RWMutex
-	// of gives each partition its vector. Those with equal vectors share one,
-	// and vectors lists each once.
-	of      []*crdt.Vector
-	vectors []*crdt.Vector
+	// of gives each partition its vector, and vectors lists each once.
+	of, vectors []*sharedSeen
+	// split says that two of them may be equal.
+	split bool
 
-	// met covers every stamp of another origin that this store has come across.
-	met crdt.Vector
+	// traces has one item for each partition of a selective store, and otherwise one for all.
+	traces []trace
 	// holed says that a batch was left unvouched for some partition, so keys may
 	// hold cells ahead of `seen` without being marked so.
 	holed atomic.Bool
 }
 
-func (t *seenTable) init(partitions int) {
-	t.vectors = []*crdt.Vector{{}}
-	t.of = slices.Repeat(t.vectors, partitions)
+// sharedSeen is the vector of some partitions.
+type sharedSeen struct {
+	crdt.Vector
+	partitions placement.Set
 }
 
-func (t *seenTable) raiseAll(s crdt.Stamp) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, v := range t.vectors {
-		v.Raise(s)
+// trace is what has come ahead of `seen`.
+type trace struct {
+	// met, together with `seen`, covers every stamp of another origin that has come.
+	met crdt.Vector
+	// flushed holds the tombstones of flushes, by database, until `seen` covers them.
+	flushed []crdt.Vector
+}
+
+func (t *seenTable) init(partitions int, selective bool) {
+	t.vectors = []*sharedSeen{{partitions: placement.First(partitions)}}
+	t.of = slices.Repeat(t.vectors, partitions)
+	if t.traces = make([]trace, 1); selective {
+		t.traces = make([]trace, partitions)
 	}
 }
 
-// floor returns a new vector of what every partition has seen.
-func (t *seenTable) floor() crdt.Vector {
-	floor := t.vectors[0].Clone()
-	for _, v := range t.vectors[1:] {
-		floor = floor.Intersect(*v)
+func (t *seenTable) trace(partition int) *trace { return &t.traces[min(partition, len(t.traces)-1)] }
+
+func (t *seenTable) eachTrace(in placement.Set, visit func(*trace)) {
+	if len(t.traces) == 1 {
+		visit(&t.traces[0])
+		return
+	}
+	for p := range in.All() {
+		visit(&t.traces[p])
+	}
+}
+
+// floor returns a new vector of what each of the partitions has seen.
+func (t *seenTable) floor(in placement.Set) (floor crdt.Vector) {
+	first := true
+	for _, v := range t.vectors {
+		switch {
+		case !v.partitions.Meets(in):
+		case first:
+			floor, first = v.Clone(), false
+		default:
+			floor = floor.Intersect(v.Vector)
+		}
 	}
 	return floor
 }
 
-// update gives the listed partitions changed copies of their vectors.
-func (t *seenTable) update(partitions []int, change func(*crdt.Vector)) {
+// change alters the vectors of some partitions, and of no others, where needed says so.
+func (t *seenTable) change(in placement.Set, needed func(crdt.Vector) bool, alter func(*crdt.Vector)) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	changed := map[*crdt.Vector]*crdt.Vector{}
-	for _, p := range partitions {
-		old := t.of[p]
-		if changed[old] == nil {
-			v := old.Clone()
-			change(&v)
-			changed[old] = &v
+	for _, v := range t.vectors {
+		some := v.partitions.And(in)
+		if some.Empty() || !needed(v.Vector) {
+			continue
 		}
-		t.of[p] = changed[old]
-	}
-	shared := map[*crdt.Vector]*crdt.Vector{}
-	t.vectors = t.vectors[:0]
-	for p, v := range t.of {
-		if shared[v] == nil {
-			i := slices.IndexFunc(t.vectors, func(w *crdt.Vector) bool { return w.Dominates(*v) && v.Dominates(*w) })
-			if i < 0 {
-				i, t.vectors = len(t.vectors), append(t.vectors, v)
-			}
-			shared[v] = t.vectors[i]
+		if some != v.partitions {
+			v.partitions = v.partitions.Without(some)
+			v = &sharedSeen{v.Clone(), some}
+			t.vectors = append(t.vectors, v)
+			t.point(some, v)
 		}
-		t.of[p] = shared[v]
+		alter(&v.Vector)
+		t.split = len(t.vectors) > 1
 	}
 }
 
-// Seen returns what every partition has seen.
-func (s *Store) Seen() crdt.Vector { return s.seen.floor() }
+func (t *seenTable) point(partitions placement.Set, at *sharedSeen) {
+	for p := range partitions.All() {
+		t.of[p] = at
+	}
+}
+
+// raise makes the partitions cover a stamp, where they have reached from.
+func (t *seenTable) raise(in placement.Set, from uint64, s crdt.Stamp) {
+	t.change(in, func(v crdt.Vector) bool { return from <= v.Get(s.Origin) && !v.Covers(s) }, func(v *crdt.Vector) { v.Raise(s) })
+}
+
+// share lets partitions with equal vectors share one.
+func (t *seenTable) share() {
+	if !t.split {
+		return
+	}
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	var kept []*sharedSeen
+	for _, v := range t.vectors {
+		i := slices.IndexFunc(kept, func(w *sharedSeen) bool { return w.Len() == v.Len() && w.Dominates(v.Vector) && v.Dominates(w.Vector) })
+		if i < 0 {
+			kept = append(kept, v)
+			continue
+		}
+		kept[i].partitions = kept[i].partitions.Or(v.partitions)
+		t.point(v.partitions, kept[i])
+	}
+	t.vectors, t.split = kept, false
+}
+
+// met returns a new vector of all that the partitions have seen or come across.
+func (t *seenTable) met(in placement.Set) (met crdt.Vector) {
+	for _, v := range t.vectors {
+		switch {
+		case !v.partitions.Meets(in):
+		case met.Len() == 0:
+			met = v.Clone()
+		default:
+			met.Merge(v.Vector)
+		}
+	}
+	t.eachTrace(in, func(tr *trace) { met.Merge(tr.met) })
+	return met
+}
+
+// forgetTraces lets go of all that `seen` has caught up with.
+func (t *seenTable) forgetTraces(all placement.Set) {
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	ahead := false
+	for p := range t.traces {
+		tr, seen := &t.traces[p], t.of[p].Vector
+		if len(t.traces) == 1 {
+			seen, tr.met = t.floor(all), t.met(all)
+		}
+		if seen.Dominates(tr.met) {
+			*tr = trace{}
+		} else {
+			ahead = true
+		}
+	}
+	if !ahead {
+		t.holed.Store(false)
+	}
+}
+
+// Seen returns what every live partition has seen.
+func (s *Store) Seen() crdt.Vector { return s.seen.floor(s.holdings.Live()) }
+
+// SeenIn returns what each of some partitions has seen.
+func (s *Store) SeenIn(partitions placement.Set) crdt.Vector { return s.seen.floor(partitions) }
+
+// SeenOf returns one origin's entry in SeenIn.
+func (s *Store) SeenOf(o crdt.Origin, partitions placement.Set) uint64 {
+	seen := uint64(math.MaxUint64)
+	for _, v := range s.seen.vectors {
+		if v.partitions.Meets(partitions) {
+			seen = min(seen, v.Get(o))
+		}
+	}
+	return seen
+}
+
+// Lacking returns the partitions whose `seen` does not cover a stamp.
+func (s *Store) Lacking(stamp crdt.Stamp) (partitions placement.Set) {
+	for _, v := range s.seen.vectors {
+		if !v.Covers(stamp) {
+			partitions = partitions.Or(v.partitions)
+		}
+	}
+	return partitions
+}
+
+// Sees reports whether a partition has all that an origin wrote to it up to a stamp.
+// Any goroutine may call it.
+func (s *Store) Sees(partition int, stamp crdt.Stamp) bool {
+	if stamp.Origin == s.cfg.Origin {
+		return true
+	}
+	s.seen.mu.RLock()
+	defer s.seen.mu.RUnlock()
+	return s.seen.of[partition].Covers(stamp)
+}
 
 // SeenGroup is the vector that some partitions share.
 type SeenGroup struct {
@@ -87,101 +210,99 @@ type SeenGroup struct {
 }
 
 // SeenGroups returns a copy of every partition's vector.
-func (s *Store) SeenGroups() []SeenGroup {
-	groups := make([]SeenGroup, len(s.seen.vectors))
-	for i, v := range s.seen.vectors {
-		groups[i].Seen = v.Clone()
-	}
-	for p, v := range s.seen.of {
-		g := &groups[slices.Index(s.seen.vectors, v)]
-		g.Partitions = append(g.Partitions, p)
+func (s *Store) SeenGroups() []SeenGroup { return s.SeenGroupsIn(s.all) }
+
+// SeenGroupsIn is SeenGroups for some partitions.
+func (s *Store) SeenGroupsIn(partitions placement.Set) (groups []SeenGroup) {
+	for _, v := range s.seen.vectors {
+		if some := v.partitions.And(partitions); !some.Empty() {
+			groups = append(groups, SeenGroup{v.Clone(), some.List()})
+		}
 	}
 	return groups
 }
 
 // Gaps returns, for each origin that this store has met beyond Seen, how far.
-func (s *Store) Gaps() (gaps crdt.Vector) {
-	floor := s.seen.floor()
-	for met := range s.seen.met.All() {
-		if !floor.Covers(met) {
-			gaps.Raise(met)
-		}
-	}
-	return gaps
+func (s *Store) Gaps() crdt.Vector { return s.GapsIn(s.holdings.Live()) }
+
+// GapsIn is Gaps for some partitions.
+func (s *Store) GapsIn(partitions placement.Set) crdt.Vector {
+	return beyond(s.seen.met(partitions), s.seen.floor(partitions))
 }
 
-// Met returns a new vector of all stamps that this store has drawn or come across.
-func (s *Store) Met() crdt.Vector {
-	met := s.seen.met.Clone()
+// MetIn returns a new vector of all stamps that this store has drawn, or has come
+// across in some partitions.
+func (s *Store) MetIn(partitions placement.Set) crdt.Vector {
+	met := s.seen.met(partitions)
 	met.Raise(crdt.Stamp{Time: s.clock.Last(), Origin: s.cfg.Origin})
 	return met
 }
 
 // Meet notes that the stamps that v covers exist.
-func (s *Store) Meet(v crdt.Vector) {
-	for stamp := range v.All() {
-		s.meet(stamp)
+func (s *Store) Meet(v crdt.Vector) { s.MeetIn(s.all, v) }
+
+// MeetIn notes that some partitions may have cells with the stamps that v covers.
+func (s *Store) MeetIn(partitions placement.Set, v crdt.Vector) {
+	if !s.cfg.Selective {
+		partitions = placement.SetOf(0)
+	}
+	for p := range partitions.All() {
+		for stamp := range v.All() {
+			s.meet(p, stamp)
+		}
 	}
 }
 
-func (s *Store) meet(stamp crdt.Stamp) {
+func (s *Store) meet(partition int, stamp crdt.Stamp) {
 	s.clock.Observe(stamp.Time)
-	if stamp.Origin != s.cfg.Origin && !s.seen.met.Covers(stamp) {
+	tr := s.seen.trace(partition)
+	if stamp.Origin != s.cfg.Origin && !tr.met.Covers(stamp) && !s.seen.of[partition].Covers(stamp) {
 		s.seen.mu.Lock()
 		defer s.seen.mu.Unlock()
-		s.seen.met.Raise(stamp)
+		tr.met.Raise(stamp)
 	}
 }
 
 // Clock returns the latest time that this store has drawn or met.
 func (s *Store) Clock() uint64 { return s.clock.Last() }
 
-// Vouch declares that all of an origin's writes in (from, to] have been merged,
-// but for those to the partitions in except. It raises `seen` wherever that
-// leaves no gap.
-func (s *Store) Vouch(o crdt.Origin, from, to uint64, except []int) {
-	raise := func(v *crdt.Vector) {
-		if from <= v.Get(o) || fault.Broken(fault.UnbrokenBatches) {
-			v.Raise(crdt.Stamp{Time: to, Origin: o})
-		}
+// Vouch declares that all of an origin's writes to some partitions in (from, to]
+// have been merged. It raises `seen` wherever that leaves no gap.
+func (s *Store) Vouch(o crdt.Origin, from, to uint64, partitions placement.Set) {
+	if fault.Broken(fault.UnbrokenBatches) {
+		from = 0
 	}
-	s.meet(crdt.Stamp{Time: to, Origin: o})
-	if len(except) > 0 {
-		s.seen.update(s.allPartitions(except), raise)
-		return
-	}
-	s.seen.mu.Lock()
-	defer s.seen.mu.Unlock()
-	for _, v := range s.seen.vectors {
-		raise(v)
+	stamp := crdt.Stamp{Time: to, Origin: o}
+	s.meetBatch(stamp)
+	s.seen.raise(partitions.And(s.holdings.Whole).And(s.holdings.Open()), from, stamp)
+}
+
+// meetBatch notes the end of a batch. A selective store does so in each partition
+// that the batch writes to.
+func (s *Store) meetBatch(end crdt.Stamp) {
+	if s.clock.Observe(end.Time); !s.cfg.Selective {
+		s.meet(0, end)
 	}
 }
 
 // Adopt raises `seen` of the partitions to a peer's vector. The caller read that
 // vector before the peer's cells, and has reconciled the partitions whole.
 func (s *Store) Adopt(partitions []int, seen crdt.Vector) {
-	s.Meet(seen)
-	s.seen.update(partitions, func(v *crdt.Vector) { v.Merge(seen) })
+	s.adopt(placement.SetOf(partitions...), seen)
+	s.seen.share()
+}
+
+// Seal raises `seen` of the partitions for origins of which nothing more can arrive.
+func (s *Store) Seal(partitions placement.Set, dead crdt.Vector) { s.adopt(partitions, dead) }
+
+func (s *Store) adopt(partitions placement.Set, seen crdt.Vector) {
+	if seen.Len() == 0 {
+		return
+	}
+	for stamp := range seen.All() {
+		s.clock.Observe(stamp.Time)
+	}
+	s.seen.change(partitions, func(v crdt.Vector) bool { return !v.Dominates(seen) }, func(v *crdt.Vector) { v.Merge(seen) })
 	s.marks.due = true
-}
-
-// Seal raises `seen` everywhere for origins of which nothing more can arrive.
-func (s *Store) Seal(dead crdt.Vector) { s.Adopt(s.allPartitions(nil), dead) }
-
-func (s *Store) allPartitions(except []int) (all []int) {
-	for p := range s.partitions {
-		if !slices.Contains(except, p) {
-			all = append(all, p)
-		}
-	}
-	return all
-}
-
-// SeenOf returns one origin's entry in Seen.
-func (s *Store) SeenOf(o crdt.Origin) uint64 {
-	seen := s.seen.vectors[0].Get(o)
-	for _, v := range s.seen.vectors[1:] {
-		seen = min(seen, v.Get(o))
-	}
-	return seen
+	s.becomeWhole(partitions)
 }

@@ -13,6 +13,7 @@ import (
 
 	"github.com/zeebo/xxh3"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 )
 
@@ -32,7 +33,9 @@ type Config struct {
 	Origin crdt.Origin
 	// Replicated turns on deltas and tombstones.
 	Replicated bool
-	// Partitions must be equal across a cluster; 0 means 1,024.
+	// Selective, with Replicated, makes a store that holds only what Hold gives it.
+	Selective bool
+	// Partitions must be equal across a cluster; 0 means 1,024, which is the most.
 	Partitions int
 	// Lanes is the number of writers that can queue deltas at once; 0 means 1.
 	Lanes int
@@ -49,6 +52,7 @@ type Store struct {
 	cfg        Config
 	tableSeed  maphash.Seed
 	partitions []partition
+	all placement.Set
 	origins    originTable
 	// layout maps the database numbers that clients use to stored databases.
 	layout atomic.Uint64
@@ -80,7 +84,8 @@ type Store struct {
 
 	// The rest belongs to the goroutine that replicates.
 	merger  merger
-	horizon Horizon
+	holdings Holdings
+	cohorts []*cohort
 	marks   seenMarks
 	// nextMaintained is the partition that Maintain starts at.
 	nextMaintained int
@@ -100,7 +105,10 @@ func New(cfg Config) *Store {
 	s.layout.Store(plainLayout)
 	s.outbox.lanes = make([]lane, 1+max(cfg.Lanes, 1))
 	s.gate.init()
-	s.seen.init(len(s.partitions))
+	s.all = placement.First(len(s.partitions))
+	s.seen.init(len(s.partitions), cfg.Selective)
+	s.initHoldings()
+	s.SetCohorts([]placement.Set{s.holdings.Live()})
 	s.graves.generation.Store(1)
 	s.merger.tx = s.NewTx()
 	return s
@@ -153,14 +161,20 @@ const (
 // reports whether more are due.
 func (s *Store) Maintain(wall int64) (more bool) {
 	clockWentBack := s.clockWentBack(wall)
+	s.seen.share()
 	s.markSeenIfDue(wall)
 	collect := s.planCollection()
-	t, budget := s.merger.tx, maintainBudget
+	t, budget, open := s.merger.tx, maintainBudget, s.holdings.Open()
 	for range s.partitions {
 		p := &s.partitions[s.nextMaintained]
 		s.nextMaintained = (s.nextMaintained + 1) % len(s.partitions)
+		if !open.Has(p.index) {
+			p.clockWentBack = p.clockWentBack || clockWentBack
+			continue
+		}
 		t.beginOn(p, wall)
-		if clockWentBack || p.deadlinesAreStale() {
+		if clockWentBack || p.clockWentBack || p.deadlinesAreStale() {
+			p.clockWentBack = false
 			t.rebuildDeadlines(p)
 		}
 		done := t.expireDue(p, min(budget, maintainSlice))

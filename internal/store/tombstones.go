@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
 	"github.com/godwitdb/godwit/internal/slot"
@@ -21,11 +22,38 @@ const maxGenerations = 64
 type graveyard struct {
 	generation atomic.Uint64
 	count      atomic.Int64
+}
 
-	closed []generation
+// cohort is some partitions that the same members hold. Its tombstones and expired
+// keys wait for those members alone.
+type cohort struct {
+	partitions placement.Set
+	horizon    Horizon
+	closed     []generation
 	// Tombstones up to generation stable are no longer needed. Those up to
 	// covered may go early, since `seen` refuses what they removed.
 	stable, covered uint64
+}
+
+// SetCohorts divides the live partitions, and returns the horizon of each part for
+// the caller to keep up. A part that was there before keeps all that it had.
+func (s *Store) SetCohorts(parts []placement.Set) (horizons []*Horizon) {
+	old, none := s.cohorts, &cohort{}
+	s.cohorts = nil
+	for i := range s.partitions {
+		s.partitions[i].cohort = none
+	}
+	for _, part := range parts {
+		c := &cohort{partitions: part}
+		if i := slices.IndexFunc(old, func(c *cohort) bool { return c.partitions == part }); i >= 0 {
+			c = old[i]
+		}
+		for p := range part.All() {
+			s.partitions[p].cohort = c
+		}
+		s.cohorts, horizons = append(s.cohorts, c), append(horizons, &c.horizon)
+	}
+	return horizons
 }
 
 type generation struct {
@@ -40,12 +68,6 @@ func (s *Store) keepsTombstones() bool {
 
 func (e *entry) mayBeAhead() bool { return e.flags&ahead != 0 || e.tx.store.seen.holed.Load() }
 
-func (s *Store) forgetFlushes() {
-	s.seen.mu.Lock()
-	defer s.seen.mu.Unlock()
-	s.merger.flushed = [Databases + 1]crdt.Vector{}
-}
-
 // collection is the plan for one round of Maintain.
 type collection struct {
 	// excess is the share of tombstones that are over budget.
@@ -56,30 +78,37 @@ func (s *Store) planCollection() collection {
 	if !s.cfg.Replicated {
 		return collection{}
 	}
-	g, floor := &s.graves, s.seen.floor()
-	if floor.Dominates(s.seen.met) {
-		s.seen.holed.Store(false)
-		s.forgetFlushes()
-	}
-	count := g.count.Load()
+	s.seen.forgetTraces(s.all)
+	count := s.graves.count.Load()
 	// A writer reads the generation after it draws its stamp, and this reads
 	// the clock after it ends the generation, so the clock covers the writer.
-	number := g.generation.Add(1) - 1
-	closing := generation{number, s.seen.met.Clone(), crdt.Stamp{Time: s.clock.Last(), Origin: s.cfg.Origin}}
-	g.closed = append(g.closed[:min(len(g.closed), maxGenerations-1)], closing)
-	for i := len(g.closed) - 1; i >= 0 && g.closed[i].number > g.covered; i-- {
-		if floor.Dominates(g.closed[i].met) {
-			g.covered = g.closed[i].number
+	number := s.graves.generation.Add(1) - 1
+	own := crdt.Stamp{Time: s.clock.Last(), Origin: s.cfg.Origin}
+	for _, c := range s.cohorts {
+		if count == 0 {
+			c.closed = nil
+			continue
 		}
-	}
-	for len(g.closed) > 0 {
-		oldest := g.closed[0]
-		if oldest.number > g.covered || !s.horizon.Stable.Covers(oldest.own) || !s.horizon.Stable.Dominates(oldest.met) {
-			break
-		}
-		g.stable, g.closed = oldest.number, slices.Delete(g.closed, 0, 1)
+		c.close(generation{number, s.seen.met(c.partitions), own}, s.seen.floor(c.partitions))
 	}
 	return collection{excess: max(1-float64(s.cfg.TombstoneBudget)/float64(max(count, 1)), 0)}
+}
+
+// close ends a generation, and sees how far those before it have come.
+func (c *cohort) close(closing generation, seen crdt.Vector) {
+	c.closed = append(c.closed[:min(len(c.closed), maxGenerations-1)], closing)
+	for i := len(c.closed) - 1; i >= 0 && c.closed[i].number > c.covered; i-- {
+		if seen.Dominates(c.closed[i].met) {
+			c.covered = c.closed[i].number
+		}
+	}
+	for len(c.closed) > 0 {
+		oldest := c.closed[0]
+		if oldest.number > c.covered || !c.horizon.Stable.Covers(oldest.own) || !c.horizon.Stable.Dominates(oldest.met) {
+			break
+		}
+		c.stable, c.closed = oldest.number, slices.Delete(c.closed, 0, 1)
+	}
 }
 
 // collect visits up to limit keys with tombstones, oldest first, and returns how
@@ -88,12 +117,12 @@ func (t *Tx) collect(p *partition, plan collection, limit int) (done int) {
 	if t.store.copies.Load() > 0 {
 		return 0
 	}
-	g := &t.store.graves
+	g := p.cohort
 	target := p.tombstones - int(math.Ceil(plan.excess*float64(p.tombstones)))
 	for tries := 0; tries < limit && !p.graves.empty(); tries++ {
 		made, db, key := p.graves.peek()
 		early := p.tombstones > target
-		if made > g.stable && (!early || made == g.generation.Load()) {
+		if made > g.stable && (!early || made == t.store.graves.generation.Load()) {
 			break
 		}
 		e := t.load(p, db, key)
@@ -110,10 +139,10 @@ func (t *Tx) collect(p *partition, plan collection, limit int) (done int) {
 }
 
 func (e *entry) dropTombstones(early bool) {
-	s := e.tx.store
-	upTo := s.graves.stable
+	s, g := e.tx.store, e.p.cohort
+	upTo := g.stable
 	if early && e.mayBeAhead() {
-		upTo = s.graves.covered
+		upTo = g.covered
 	} else if early {
 		upTo = math.MaxUint64
 	}
@@ -126,7 +155,7 @@ func (e *entry) dropTombstones(early bool) {
 		// Without the reset of another origin's tally, its next increment would
 		// bring back the whole total. That one never goes early.
 		pinned := c.tally && c.Stamp.Origin != s.cfg.Origin
-		if c.Removed && (c.generation <= s.graves.stable || c.generation <= upTo && !pinned) {
+		if c.Removed && (c.generation <= g.stable || c.generation <= upTo && !pinned) {
 			d.drop(c)
 		}
 	})
