@@ -21,7 +21,7 @@ func firstGeneration(now time.Time) uint64 {
 }
 
 // Refused delivers an error if this node must stop, because another that was
-// running first has its name.
+// running first has its name, or other values of the settings that must agree.
 func (m *Membership) Refused() <-chan error { return m.refused }
 
 // dispute acts on an entry of this node's name that outranks it. running says that
@@ -29,6 +29,9 @@ func (m *Membership) Refused() <-chan error { return m.refused }
 func (m *Membership) dispute(e rosterEntry, running bool) {
 	switch {
 	case m.yielded:
+	case e.removed():
+		m.log.Info("this node had been taken off the roster, and joins again")
+		m.outbid(e)
 	case (running || m.roster.contested(e)) && time.Since(m.began) < probation:
 		m.yielded = true
 		m.refused <- fmt.Errorf("duplicate node name %q: the node at %s is running under it; "+
@@ -71,9 +74,7 @@ func (m *Membership) outbid(e rosterEntry) {
 		m.warnings.Warn("", "another running node has this node's name: give each its own node-name and dir",
 			slog.String("name", e.Name), slog.String("other", e.ClusterAddr.String()))
 	}
-	for _, c := range m.contacts {
-		c.doubt()
-	}
+	m.tellAll()
 }
 
 // recall starts from the roster of an earlier run. If that run was elsewhere it may
@@ -81,7 +82,7 @@ func (m *Membership) outbid(e rosterEntry) {
 // before any member hears of this one.
 func (m *Membership) recall(known []Member) error {
 	for _, member := range known {
-		if self := m.self; member.Name == self.Name && member.ClusterAddr != self.ClusterAddr {
+		if self := m.self; member.Name == self.Name && member.Removed == 0 && member.ClusterAddr != self.ClusterAddr {
 			m.challenge(member.ClusterAddr)
 		}
 	}
@@ -94,7 +95,7 @@ func (m *Membership) recall(known []Member) error {
 	defer m.mu.Unlock()
 	for _, member := range known {
 		member.Alive = false
-		if e := (rosterEntry{Member: member}); e.Name != m.self.Name && e.validate() == nil {
+		if e := (rosterEntry{Member: member, generation: member.Removed, agreed: m.agreedHash}); e.Name != m.self.Name && e.validate() == nil {
 			m.learn(e)
 		}
 	}

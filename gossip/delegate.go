@@ -29,12 +29,15 @@ func (d memberDelegate) NotifyMsg(msg []byte) {
 func (d memberDelegate) LocalState(bool) []byte {
 	d.m.mu.Lock()
 	defer d.m.mu.Unlock()
-	return encodeRoster(d.m.roster.self, slices.Collect(maps.Values(d.m.roster.others)))
+	return encodeRoster(rosterState{
+		sender: d.m.roster.self, others: slices.Collect(maps.Values(d.m.roster.others)), agreed: d.m.agreed, accompanied: d.m.accompanied(),
+	})
 }
 
 func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
 	m := d.m
-	sender, others, err := decodeRoster(data)
+	state, err := decodeRoster(data)
+	sender, others := state.sender, state.others
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if m.ctx.Err() != nil {
@@ -42,6 +45,10 @@ func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
 	}
 	if err != nil {
 		m.warnings.Warn("", "refused a roster", slog.String("error", err.Error()))
+		return
+	}
+	if sender.agreed != m.roster.self.agreed {
+		m.disagree(state)
 		return
 	}
 	if m.roster.outranked(sender) {
@@ -60,7 +67,10 @@ func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
 }
 
 func (d memberDelegate) NotifyAlive(n *memberlist.Node) error {
-	_, err := decodeMeta(n.Meta)
+	e, err := decodeMeta(n.Meta)
+	if err == nil && e.agreed != d.m.agreedHash {
+		return errDisagrees
+	}
 	return err
 }
 
@@ -80,7 +90,7 @@ func (m *Membership) setAlive(n *memberlist.Node, alive bool) {
 	} else {
 		delete(m.alive, e.Origin)
 	}
-	if change := m.learn(e); change != rosterKept || m.roster.others[e.Name].Origin != e.Origin {
+	if change := m.learn(e); change != rosterKept || m.roster.others[e.Name].Origin != e.Origin || m.contacts[e.Name] == nil {
 		return
 	}
 	if alive {
@@ -106,6 +116,13 @@ func (m *Membership) learn(e rosterEntry) rosterChange {
 	case rosterReplaced:
 		m.log.Info("member restarted", "member", e.Name, "region", e.Region, "address", e.ClusterAddr)
 		m.contacts[e.Name].doubt()
+		poke(m.changed)
+	case rosterRemoved:
+		m.log.Info("member has been taken off the roster", "member", e.Name)
+		poke(m.contacts[e.Name].wake)
+		delete(m.contacts, e.Name)
+		poke(m.changed)
+	case rosterAmended:
 		poke(m.changed)
 	case rosterFull:
 		m.warnings.Warn("", "refused a member: the roster is full", slog.String("member", e.Name), slog.Int("limit", maxRosterSize))

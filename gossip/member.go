@@ -5,6 +5,8 @@ import (
 	"fmt"
 	"math"
 	"net/netip"
+	"slices"
+	"strings"
 
 	"github.com/hashicorp/memberlist"
 	protobuf "google.golang.org/protobuf/proto"
@@ -31,12 +33,24 @@ type Member struct {
 	// Alive is the failure detector's verdict. A member that only other members
 	// can reach is alive.
 	Alive bool
+	// A Leaving member owns nothing, and is handing its data on.
+	Leaving bool
+	// Removed, unless 0, says that it is no longer a member, and ranks that removal.
+	Removed uint64
 }
 
 // rosterEntry is a Member, less Alive, with its rank among the runs of its name.
 type rosterEntry struct {
 	Member
 	generation uint64
+	// agreed is a hash of the settings that all members must share.
+	agreed uint64
+}
+
+func (e rosterEntry) removed() bool { return e.Removed != 0 }
+
+func sortByName(members []Member) {
+	slices.SortFunc(members, func(a, b Member) int { return strings.Compare(a.Name, b.Name) })
 }
 
 func (e rosterEntry) outranks(other rosterEntry) bool {
@@ -67,6 +81,7 @@ func (e rosterEntry) toProto() *proto.RosterEntry {
 	return &proto.RosterEntry{
 		Protocol: memberProtocol, Name: e.Name, Region: e.Region, Origin: uint64(e.Origin), Generation: e.generation,
 		ClusterAddress: e.ClusterAddr.String(), SyncPort: uint32(e.SyncPort), ClientAddress: e.ClientAddr,
+		Leaving: e.Leaving, Removed: e.removed(), Agreed: e.agreed,
 	}
 }
 
@@ -79,10 +94,13 @@ func rosterEntryFromProto(p *proto.RosterEntry) (rosterEntry, error) {
 	if err != nil || p.SyncPort > math.MaxUint16 {
 		return rosterEntry{}, fmt.Errorf("member %q has a malformed address", p.Name)
 	}
-	e := rosterEntry{generation: p.Generation, Member: Member{
+	e := rosterEntry{generation: p.Generation, agreed: p.Agreed, Member: Member{
 		Name: p.Name, Region: p.Region, Origin: crdt.Origin(p.Origin),
-		ClusterAddr: addr, SyncPort: uint16(p.SyncPort), ClientAddr: p.ClientAddress,
+		ClusterAddr: addr, SyncPort: uint16(p.SyncPort), ClientAddr: p.ClientAddress, Leaving: p.Leaving,
 	}}
+	if p.Removed {
+		e.Removed = p.Generation
+	}
 	return e, e.validate()
 }
 
@@ -109,9 +127,18 @@ func decodeMeta(meta []byte) (rosterEntry, error) {
 	return rosterEntryFromProto(&p)
 }
 
-func encodeRoster(sender rosterEntry, others []rosterEntry) []byte {
-	state := proto.RosterState{Sender: sender.toProto()}
-	for _, e := range others {
+// rosterState is what each side sends in an exchange.
+type rosterState struct {
+	sender rosterEntry
+	others []rosterEntry
+	agreed map[string]string
+	// accompanied says that some other member of the sender's is up.
+	accompanied bool
+}
+
+func encodeRoster(s rosterState) []byte {
+	state := proto.RosterState{Sender: s.sender.toProto(), Agreed: s.agreed, Accompanied: s.accompanied}
+	for _, e := range s.others {
 		state.Others = append(state.Others, e.toProto())
 	}
 	data, err := protobuf.Marshal(&state)
@@ -121,19 +148,19 @@ func encodeRoster(sender rosterEntry, others []rosterEntry) []byte {
 	return data
 }
 
-func decodeRoster(data []byte) (sender rosterEntry, others []rosterEntry, err error) {
+func decodeRoster(data []byte) (s rosterState, err error) {
 	var state proto.RosterState
 	if err := protobuf.Unmarshal(data, &state); err != nil {
-		return rosterEntry{}, nil, fmt.Errorf("malformed roster: %w", err)
+		return s, fmt.Errorf("malformed roster: %w", err)
 	}
-	if sender, err = rosterEntryFromProto(state.Sender); err != nil {
-		return rosterEntry{}, nil, err
+	if s.sender, err = rosterEntryFromProto(state.Sender); err != nil {
+		return s, err
 	}
-	others = make([]rosterEntry, len(state.Others))
+	s.others, s.agreed, s.accompanied = make([]rosterEntry, len(state.Others)), state.Agreed, state.Accompanied
 	for i, p := range state.Others {
-		if others[i], err = rosterEntryFromProto(p); err != nil {
-			return rosterEntry{}, nil, err
+		if s.others[i], err = rosterEntryFromProto(p); err != nil {
+			return s, err
 		}
 	}
-	return sender, others, nil
+	return s, nil
 }

@@ -11,8 +11,6 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
-	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -38,7 +36,9 @@ type MembershipConfig struct {
 	// Seeds are the host:port of other members' cluster ports. They may name
 	// this node, or nodes that are not up yet.
 	Seeds []string
-	// Known is the roster of an earlier run, if one was kept.
+	// Agreed gives, by name, the settings that all members must share.
+	Agreed map[string]string
+	// Known is the roster of an earlier run and its former members, if those were kept.
 	Known []Member
 	// Listener and PacketConn are the TCP and UDP sockets that Self.ClusterAddr
 	// leads to. Close closes them, and a StartMembership that fails may.
@@ -50,12 +50,14 @@ type MembershipConfig struct {
 
 // Membership keeps the roster, and carries datagrams to its members. It is safe for concurrent use.
 type Membership struct {
-	self     Member
-	began    time.Time
-	list     *memberlist.Memberlist
-	sockets  *memberSockets
-	log      *slog.Logger
-	warnings *throttle.Log
+	self       Member
+	began      time.Time
+	agreed     map[string]string
+	agreedHash uint64
+	list       *memberlist.Memberlist
+	sockets    *memberSockets
+	log        *slog.Logger
+	warnings   *throttle.Log
 
 	changed  chan struct{}
 	refused  chan error
@@ -72,7 +74,7 @@ type Membership struct {
 	mu        sync.Mutex
 	roster    memberRoster
 	alive     map[crdt.Origin]bool
-	contacts  map[string]*memberContact // one for each of roster.others
+	contacts  map[string]*memberContact // one for each other member
 	unreached int                       // seeds that have never been reached
 	// challenging says that another run of this name is being dialled, and yielded
 	// that it has answered.
@@ -97,7 +99,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 		return nil, err
 	}
 	cfg.Self.Alive = false
-	self := rosterEntry{Member: cfg.Self, generation: firstGeneration(time.Now())}
+	self := rosterEntry{Member: cfg.Self, generation: firstGeneration(time.Now()), agreed: hashAgreed(cfg.Agreed)}
 	meta, err := encodeMeta(self)
 	if err != nil {
 		return nil, err
@@ -109,6 +111,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 
 	m := &Membership{
 		self: cfg.Self, began: time.Now(), refused: make(chan error, 1),
+		agreed: cfg.Agreed, agreedHash: self.agreed,
 		log: cfg.Log, warnings: throttle.New(cfg.Log),
 		changed:  make(chan struct{}, 1),
 		incoming: make(chan []byte, datagramSlots),
@@ -161,10 +164,11 @@ func (m *Membership) Roster() (members []Member, complete bool) {
 	members = append(make([]Member, 0, len(m.roster.others)+1), m.roster.self.Member)
 	members[0].Alive = true
 	for _, e := range m.roster.others {
-		e.Alive = m.alive[e.Origin]
-		members = append(members, e.Member)
+		if e.Alive = m.alive[e.Origin]; !e.removed() {
+			members = append(members, e.Member)
+		}
 	}
-	slices.SortFunc(members, func(a, b Member) int { return strings.Compare(a.Name, b.Name) })
+	sortByName(members)
 	return members, m.unreached == 0
 }
 

@@ -140,7 +140,7 @@ func TestNameMovesAfterACrash(t *testing.T) {
 	b.crash()
 	for _, m := range []*testMember{a, c} { // As if the old run's clock had been a century ahead.
 		m.mu.Lock()
-		m.learn(rosterEntry{b.self, 1 << 63})
+		m.learn(rosterEntry{Member: b.self, generation: 1 << 63})
 		m.mu.Unlock()
 	}
 	moved := startMember(t, "b", a.address())

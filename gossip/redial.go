@@ -63,8 +63,11 @@ func (m *Membership) redialMember(name string, c *memberContact) {
 	for {
 		m.mu.Lock()
 		e := m.roster.others[name]
-		settled := c.knowsUs && m.alive[e.Origin]
+		settled, removed := c.knowsUs && m.alive[e.Origin], m.contacts[name] != c
 		m.mu.Unlock()
+		if removed {
+			return
+		}
 		if settled {
 			idleSince := time.Now()
 			select {
@@ -154,7 +157,7 @@ func (m *Membership) redialSeed(s seedAddress) {
 	}
 }
 
-// dialSeed succeeds if any address of the seed answers or belongs to a member.
+// dialSeed succeeds if any address of the seed answers or is or was a member's.
 // Members, this node among them, are left to redialMember.
 func (m *Membership) dialSeed(s seedAddress) error {
 	ctx, cancel := context.WithTimeout(m.ctx, seedLookupTimeout)
@@ -178,7 +181,8 @@ func (m *Membership) dialSeed(s seedAddress) error {
 		dials.Go(func() { errs[i] = m.exchange(strangers[i]) })
 	}
 	dials.Wait()
-	if len(strangers) < len(ips) || slices.Contains(errs, nil) {
+	wasMember := slices.ContainsFunc(m.Removed(), func(former Member) bool { return slices.Contains(strangers, former.ClusterAddr) })
+	if len(strangers) < len(ips) || wasMember || slices.Contains(errs, nil) {
 		return nil
 	}
 	return errors.Join(errs...)

@@ -23,6 +23,8 @@ const (
 	rosterAdded                         // a new name
 	rosterReplaced                      // another run of a known name
 	rosterReranked                      // the same run, at a higher generation
+	rosterRemoved                       // a member is one no longer
+	rosterAmended                       // a member is leaving, or there is news of a former one
 	rosterFull                          // a new name, refused
 	rosterDisputed                      // another run of this node's name outranks it
 	rosterReclaimed                     // an earlier run of this node outranked it, and no longer does
@@ -35,7 +37,7 @@ type memberRoster struct {
 	others map[string]rosterEntry
 
 	rival    crdt.Origin // the run that this node last outbid
-	bids int
+	bids     int
 	outbidAt time.Time
 }
 
@@ -48,27 +50,47 @@ func (r *memberRoster) merge(e rosterEntry) rosterChange {
 	}
 	old, known := r.others[e.Name]
 	switch {
-	case !known && len(r.others) >= maxRosterSize:
+	case !known && len(r.others) >= maxRosterSize && !r.dropOldestRemoval():
 		return rosterFull
 	case known && !e.outranks(old):
 		return rosterKept
 	}
 	r.others[e.Name] = e
-	switch {
-	case !known:
+	switch wasMember := known && !old.removed(); {
+	case e.removed() && wasMember:
+		return rosterRemoved
+	case e.removed():
+		return rosterAmended
+	case !wasMember:
 		return rosterAdded
 	case e.Origin != old.Origin:
 		return rosterReplaced
+	case e.Leaving != old.Leaving:
+		return rosterAmended
 	}
 	return rosterReranked
 }
 
+// dropOldestRemoval makes room, if any entry is of a former member.
+func (r *memberRoster) dropOldestRemoval() bool {
+	var oldest rosterEntry
+	for _, e := range r.others {
+		if e.removed() && (!oldest.removed() || oldest.outranks(e)) {
+			oldest = e
+		}
+	}
+	delete(r.others, oldest.Name)
+	return oldest.removed()
+}
+
 func (r *memberRoster) outranked(e rosterEntry) bool {
-	return e.Name == r.self.Name && e.Origin != r.self.Origin && e.outranks(r.self)
+	return e.Name == r.self.Name && (e.Origin != r.self.Origin || e.removed()) && e.outranks(r.self) && !r.self.removed()
 }
 
 // contested reports whether the run of an entry that outranks this one is bidding too.
-func (r *memberRoster) contested(e rosterEntry) bool { return e.Origin == r.rival && r.bids >= staleBids }
+func (r *memberRoster) contested(e rosterEntry) bool {
+	return e.Origin == r.rival && r.bids >= staleBids
+}
 
 // outbid keeps this run ahead of others with its name. Only a running node can
 // do so, which is why the one that runs wins whatever its clock says.
@@ -77,7 +99,7 @@ func (r *memberRoster) outbid(e rosterEntry, now time.Time) rosterChange {
 		return rosterKept
 	}
 	change := rosterReclaimed
-	if e.Origin != r.rival {
+	if e.Origin != r.rival || e.removed() {
 		r.bids = 0
 	} else if r.contested(e) {
 		if now.Sub(r.outbidAt) < rivalPause {

@@ -16,7 +16,7 @@ import (
 
 func runOf(name string, origin crdt.Origin, generation uint64) rosterEntry {
 	addr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(origin))
-	return rosterEntry{Member{Name: name, Region: "r", Origin: origin, ClusterAddr: addr, SyncPort: 1}, generation}
+	return rosterEntry{Member: Member{Name: name, Region: "r", Origin: origin, ClusterAddr: addr, SyncPort: 1}, generation: generation}
 }
 
 func rosterOf(self rosterEntry) *memberRoster {
@@ -85,16 +85,16 @@ func TestBadMetadataIsAnError(t *testing.T) {
 }
 
 func FuzzDecodeRoster(f *testing.F) {
-	f.Add(encodeRoster(runOf("a", 1, 1), []rosterEntry{runOf("b", 2, 2)}))
+	f.Add(encodeRoster(rosterState{sender: runOf("a", 1, 1), others: []rosterEntry{runOf("b", 2, 2)}, agreed: map[string]string{"n": "3"}}))
 	f.Add([]byte{})
 	f.Fuzz(func(t *testing.T, data []byte) {
-		sender, others, err := decodeRoster(data)
+		state, err := decodeRoster(data)
 		if err != nil {
 			return
 		}
-		senderAgain, othersAgain, err := decodeRoster(encodeRoster(sender, others))
-		if err != nil || senderAgain != sender || !slices.Equal(othersAgain, others) {
-			t.Fatalf("%v %v came back as %v %v, %v", sender, others, senderAgain, othersAgain, err)
+		again, err := decodeRoster(encodeRoster(state))
+		if err != nil || again.sender != state.sender || !slices.Equal(again.others, state.others) || !maps.Equal(again.agreed, state.agreed) {
+			t.Fatalf("%v came back as %v, %v", state, again, err)
 		}
 	})
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"math"
 	"net/netip"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -39,10 +40,14 @@ type cluster struct {
 	engine   *replica.Engine
 	roster   []gossip.Member // as last given to the engine
 	complete bool
+	// departing says that a node that is leaving has handed its partitions on.
+	departing atomic.Bool
+	// streams has the names of the peers whose stream is up.
+	streams sync.Map
 
 	wake     chan struct{} // holds a token while a delta or a message is waiting
 	streamed chan []byte   // unbuffered: a busy engine slows the senders
-	leave    chan struct{} // closed to begin the handover
+	stopping latch         // released to begin the handover
 
 	ready, handedOver latch
 	status            atomic.Pointer[status]
@@ -53,7 +58,7 @@ type cluster struct {
 	wg     sync.WaitGroup
 }
 
-// latch is a channel that the engine's goroutine closes once.
+// latch is a channel that one goroutine closes once.
 type latch chan struct{}
 
 func (l latch) release() {
@@ -67,15 +72,15 @@ func (l latch) release() {
 func newCluster(n *Node, storeConfig store.Config, memory *memory) *cluster {
 	c := &cluster{
 		node: n, memory: memory, name: n.settings.Current().NodeName, started: time.Now(),
-		wake: make(chan struct{}, 1), streamed: make(chan []byte), leave: make(chan struct{}),
+		wake: make(chan struct{}, 1), streamed: make(chan []byte), stopping: make(latch),
 		ready: make(latch), handedOver: make(latch),
 	}
 	flushSoon := func() { poke(c.wake) }
-	storeConfig.Replicated, storeConfig.Wake = true, flushSoon
-	c.store, c.hub = store.New(storeConfig), pubsub.NewHub(flushSoon)
 	s := n.settings.Current()
-	self := []placement.Member{{Name: s.NodeName, Region: s.Region, Origin: storeConfig.Origin, Reachable: true}}
-	c.status.Store(&status{placement: describePlacement(self, 0, c.store.Partitions()-1), has: make([]*atomic.Uint64, 1)})
+	storeConfig.Replicated, storeConfig.Selective, storeConfig.Wake = true, s.ReplicationFactor > 0, flushSoon
+	c.store, c.hub = store.New(storeConfig), pubsub.NewHub(flushSoon)
+	self := placement.Member{Name: s.NodeName, Region: s.Region, Origin: storeConfig.Origin, Reachable: true}
+	c.status.Store(&status{placement: unplaced(self, s.ReplicationFactor, c.store.Partitions()-1), has: make([]*atomic.Uint64, 1)})
 	return c
 }
 
@@ -83,14 +88,14 @@ func (c *cluster) start() (err error) {
 	s, k, log := c.node.settings.Current(), c.node.sockets, c.node.log
 	c.engine = replica.New(replica.Config{
 		Name: s.NodeName, Store: c.store, Hub: c.hub, Network: c, Origins: c.memory.origins(),
-		BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
+		Factor: s.ReplicationFactor, Sync: c.sync, BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
 	})
 	c.membership, err = gossip.StartMembership(gossip.MembershipConfig{
 		Self: gossip.Member{
 			Name: s.NodeName, Region: s.Region, Origin: c.store.Origin(),
 			ClusterAddr: k.advertise, SyncPort: uint16(s.SyncPort), ClientAddr: k.clientAddr.String(),
 		},
-		Secret: s.ClusterSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.memory.roster(),
+		Secret: s.ClusterSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.memory.roster(), Agreed: agreedSettings(s),
 		Listener: k.gossipTCP, PacketConn: k.gossipUDP, Log: log,
 	})
 	if err != nil {
@@ -108,6 +113,7 @@ func (c *cluster) start() (err error) {
 
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.adoptRoster()
+	c.engine.Tick(c.now()) // A node that is alone serves from its first command on.
 	c.publish()
 	c.wg.Go(c.run)
 	c.wg.Go(c.standIn)
@@ -127,9 +133,12 @@ func (c *cluster) receiveStreamed(ctx context.Context, msg []byte) {
 
 // streamChanged greets the far end of a new stream, which may be a new process that knows no one.
 func (c *cluster) streamChanged(peer string, up bool) {
-	if up {
-		c.membership.Greet(peer)
+	if !up {
+		c.streams.Delete(peer)
+		return
 	}
+	c.streams.Store(peer, true)
+	c.membership.Greet(peer)
 }
 
 func (c *cluster) now() replica.Now {
@@ -143,7 +152,7 @@ func (c *cluster) run() {
 	rested := time.NewTimer(flushInterval)
 	defer rested.Stop()
 	// A nil channel is one that the loop is not listening to.
-	wake, leave := c.wake, c.leave
+	wake, stopping := c.wake, c.stopping
 	var published time.Time
 	for {
 		select {
@@ -170,17 +179,18 @@ func (c *cluster) run() {
 			}
 			if time.Since(published) >= replica.TickInterval {
 				c.publish()
+				c.stopIfDeparted()
 				published = time.Now()
 			}
-		case <-leave:
-			leave = nil
+		case <-stopping:
+			stopping = nil
 			c.adoptRoster() // A member that has only just joined counts too.
 			c.engine.BeginHandover(c.now())
 		case <-c.ctx.Done():
 			return
 		}
 		c.advanced.raise()
-		if leave == nil && c.engine.HandedOver() {
+		if stopping == nil && c.engine.HandedOver() {
 			c.handedOver.release()
 		}
 	}
@@ -188,23 +198,23 @@ func (c *cluster) run() {
 
 func (c *cluster) adoptRoster() {
 	c.roster, c.complete = c.membership.Roster()
-	names := make([]string, len(c.roster))
+	nodes := make([]placement.Node, len(c.roster))
 	addresses := make(map[string]string, len(c.roster))
 	for i, m := range c.roster {
-		names[i] = m.Name
+		nodes[i] = placement.Node{Name: m.Name, Region: m.Region, Leaving: m.Leaving}
 		if m.Name != c.name {
 			addresses[m.Name] = netip.AddrPortFrom(m.ClusterAddr.Addr(), m.SyncPort).String()
 		}
 	}
 	c.transport.SetPeers(addresses)
-	c.engine.SetRoster(names, c.complete)
-	c.memory.note(c.roster, nil)
+	c.engine.SetMembers(nodes, c.complete)
+	c.memory.note(slices.Concat(c.roster, c.membership.Removed()), nil)
 }
 
 func (c *cluster) waitReady(ctx context.Context) error { return c.await(ctx, c.ready) }
 
 func (c *cluster) handOver(ctx context.Context) error {
-	close(c.leave)
+	c.stopping.release()
 	return c.await(ctx, c.handedOver)
 }
 
@@ -220,6 +230,9 @@ func (c *cluster) await(ctx context.Context, l latch) error {
 }
 
 func (c *cluster) close() {
+	if c.departing.Load() {
+		c.depart()
+	}
 	c.cancel()
 	c.wg.Wait()
 	c.transport.Close()

@@ -79,7 +79,7 @@ func (m *memory) roster() (members []gossip.Member) {
 	for _, e := range m.latest.Load().Members {
 		members = append(members, gossip.Member{
 			Name: e.Name, Region: e.Region, Origin: crdt.Origin(e.Origin),
-			ClusterAddr: e.ClusterAddress, SyncPort: e.SyncPort, ClientAddr: e.ClientAddress,
+			ClusterAddr: e.ClusterAddress, SyncPort: e.SyncPort, ClientAddr: e.ClientAddress, Leaving: e.Leaving, Removed: e.Removed,
 		})
 	}
 	return members
@@ -102,7 +102,7 @@ func (m *memory) note(roster []gossip.Member, origins map[crdt.Origin]string) {
 	for _, e := range roster {
 		next.Members = append(next.Members, identity.Member{
 			Name: e.Name, Region: e.Region, Origin: identity.Origin(e.Origin),
-			ClusterAddress: e.ClusterAddr, SyncPort: e.SyncPort, ClientAddress: e.ClientAddr,
+			ClusterAddress: e.ClusterAddr, SyncPort: e.SyncPort, ClientAddress: e.ClientAddr, Leaving: e.Leaving, Removed: e.Removed,
 		})
 	}
 	next.Origins = map[identity.Origin]string{}

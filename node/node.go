@@ -153,6 +153,6 @@ func (n *Node) ClusterAddr() string {
 	return n.sockets.advertise.String()
 }
 
-// WaitReady waits until the node has reached every seed in join and has caught
-// up with the members in reach. A node serves clients from what it has in the meantime.
+// WaitReady waits until the node has caught up with the members in reach, or has
+// waited a few seconds to find that there are none. It serves clients in the meantime.
 func (n *Node) WaitReady(ctx context.Context) error { return n.driver.waitReady(ctx) }

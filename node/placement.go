@@ -6,8 +6,6 @@ import (
 	"github.com/godwitdb/godwit/internal/placement"
 )
 
-var _ placement.Source = (*cluster)(nil)
-
 // signal wakes all who wait for the next change. It costs one load while nobody does.
 type signal struct{ next atomic.Pointer[chan struct{}] }
 
@@ -33,24 +31,35 @@ func (c *cluster) Advanced() <-chan struct{} { return c.advanced.wait() }
 
 func (c *cluster) Copies(partition int, time uint64) (n int) {
 	st := c.status.Load()
-	for _, owner := range st.placement.Owners[partition] {
-		if has := st.has[owner]; has != nil && has.Load() >= time {
+	for _, server := range st.placement.Servers[partition] {
+		if has := st.has[server]; has != nil && has.Load() >= time {
 			n++
 		}
 	}
 	return n
 }
 
-// describePlacement is for a cluster in which every node holds everything.
-func describePlacement(members []placement.Member, self, partitions int) *placement.Snapshot {
-	all := make([]int, len(members))
-	for i := range members {
-		all[i], members[i].Owned, members[i].Serving = i, partitions, partitions
+// unplaced is the snapshot of a node that is still loading.
+func unplaced(self placement.Member, factor, partitions int) *placement.Snapshot {
+	s := &placement.Snapshot{
+		Factor: factor, Members: []placement.Member{self}, Holdings: make([]placement.Holding, partitions),
+		Owners: placement.Owners(make([]placement.Node, 1), 0, partitions), Servers: make([][]int, partitions),
 	}
-	s := &placement.Snapshot{Members: members, Self: self}
-	for range partitions {
-		s.Owners, s.Holdings = append(s.Owners, all), append(s.Holdings, placement.Serving)
+	if factor == 0 {
+		s.Servers = s.Owners
+		for p := range s.Holdings {
+			s.Holdings[p] = placement.Serving
+		}
 	}
-	s.Servers = s.Owners
 	return s
+}
+
+// sync lets the engine wait for the disk without blocking.
+func (c *cluster) sync() <-chan bool {
+	done := make(chan bool, 1)
+	c.wg.Go(func() {
+		_, err := c.node.files.keeper.Sync()
+		done <- err == nil
+	})
+	return done
 }

@@ -43,17 +43,10 @@ func (c *cluster) publish() {
 	for _, p := range engine.Peers {
 		peers[p.Name] = p
 	}
-	next := &status{members: make([]command.Member, len(c.roster)), origins: engine.Origins}
-	placed, self := make([]placement.Member, len(c.roster)), 0
+	next := &status{members: make([]command.Member, len(c.roster)), origins: engine.Origins, placement: c.engine.Placement()}
 	for i, m := range c.roster {
-		p := peers[m.Name]
-		next.has = append(next.has, p.Has)
-		placed[i] = placement.Member{
-			Name: m.Name, Region: m.Region, ClientAddr: m.ClientAddr, Origin: p.Origin,
-			Reachable: p.Reachable, RoundTrip: p.RoundTrip, Lag: p.Lag,
-		}
+		next.has, next.placement.Members[i].ClientAddr = append(next.has, peers[m.Name].Has), m.ClientAddr
 		if m.Name == c.name {
-			self, placed[i].Origin, placed[i].Reachable = i, m.Origin, true
 			next.members[i] = command.Member{Name: m.Name, Region: m.Region, Address: m.ClientAddr, State: stateAlive, Self: true,
 				Figures: []command.Figure{
 					{Name: "backlog_bytes", Value: uint64(engine.BacklogBytes)},
@@ -66,12 +59,11 @@ func (c *cluster) publish() {
 			c.membership.Greet(m.Name)
 		}
 	}
-	next.placement = describePlacement(placed, self, c.store.Partitions()-1)
-	next.placement.Ready = c.Placement().Ready || c.complete && engine.CaughtUp
+	next.placement.Ready = next.placement.Ready || c.Placement().Ready
 	if len(next.origins) != len(c.status.Swap(next).origins) {
 		c.memory.note(nil, next.origins)
 	}
-	if c.complete && engine.CaughtUp {
+	if next.placement.Ready {
 		c.ready.release()
 	}
 }

@@ -24,6 +24,12 @@ func godwitCommands() family {
 			{name: "inspect", arity: 3, flags: readOnly, categories: catKeyspace, run: godwitInspect, tips: "nondeterministic_output",
 				keys:   []keySpec{{flags: keyRO | keyAccess, first: 2, step: 1}},
 				syntax: "key", summary: "List a key's cells, with the node that wrote each, and when."},
+			{name: "localkeys", arity: 2, flags: readOnly | wholeStore, categories: catKeyspace, run: godwitLocalKeys, tips: "nondeterministic_output",
+				summary: "Count the keys that this node holds, in all databases."},
+			{name: "leave", arity: 2, flags: admin | noScript, run: godwitLeave,
+				summary: "Hand this node's data to the other members, take it off their rosters, and stop it."},
+			{name: "forget", arity: 3, flags: admin | noScript, run: godwitForget,
+				syntax: "name", summary: "Take a member that is gone off every roster, so that others own its keys."},
 			helpCommand(),
 		}},
 	}}
@@ -76,7 +82,7 @@ func godwitMembers(s *Session, _ [][]byte) error {
 }
 
 func godwitDigest(s *Session, _ [][]byte) error {
-	return s.bulk(fmt.Appendf(nil, "%016x", s.tx.Digest()))
+	return s.bulk(fmt.Appendf(nil, "%016x", s.tx.Digest()^s.x.digestElsewhere()))
 }
 
 // godwitInspect shows tombstones too: they answer "who deleted this?".

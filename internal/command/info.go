@@ -154,6 +154,7 @@ func infoReplication(s *Session, r *report) {
 	r.add("role", "master")
 	r.addInt("connected_slaves", 0)
 	r.addInt("tombstones", s.x.cfg.Store.Stats().Tombstones)
+	r.addPlacement(s.x)
 	r.addInt("peers", int64(len(peers)))
 	for i, m := range peers {
 		line := fmt.Sprintf("name=%s,region=%s,address=%s,state=%s,rtt_ms=%s,lag_ms=%s,skew_ms=%s",

@@ -46,6 +46,9 @@ type Member struct {
 	ClusterAddress netip.AddrPort `json:"cluster_address"`
 	SyncPort       uint16         `json:"sync_port"`
 	ClientAddress  string         `json:"client_address"`
+	Leaving        bool           `json:"leaving,omitempty"`
+	// Removed, unless 0, says that it is no longer a member, and ranks that removal.
+	Removed uint64 `json:"removed,omitempty"`
 }
 
 // Origin is written as sixteen hexadecimal digits.

@@ -15,7 +15,7 @@ import (
 func sample() File {
 	return File{
 		Version: version, Name: "a", Cluster: "godwit", Origins: map[Origin]string{1<<64 - 1: "b"},
-		Members: []Member{{"b", "eu", 1<<64 - 1, netip.MustParseAddrPort("[::1]:16379"), 26379, "[::1]:6379"}},
+		Members: []Member{{"b", "eu", 1<<64 - 1, netip.MustParseAddrPort("[::1]:16379"), 26379, "[::1]:6379", false, 0}},
 	}
 }
 

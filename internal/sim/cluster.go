@@ -18,6 +18,7 @@ import (
 
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 const (
@@ -35,6 +36,8 @@ type Config struct {
 	// Nodes names the members. All start at once, each knowing the others.
 	Nodes []string
 	Seed  uint64
+	// Factor is replication-factor. Nodes are dealt out to so many Regions in turn.
+	Factor, Regions int
 	// Partitions is 4 unless set.
 	Partitions                                             int
 	Lanes, BacklogBytes, RepairReplyBytes, TombstoneBudget int
@@ -122,7 +125,7 @@ func (c *Cluster) announceRoster() {
 	for _, n := range c.nodes {
 		learn := func() {
 			if n.Running() {
-				n.engine.SetRoster(c.roster(), true)
+				n.engine.SetMembers(c.rosterFor(n), true)
 			}
 		}
 		if c.cfg.RosterDelay == 0 {
@@ -131,13 +134,6 @@ func (c *Cluster) announceRoster() {
 			c.after(c.upTo(c.cfg.RosterDelay), learn)
 		}
 	}
-}
-
-func (c *Cluster) roster() (names []string) {
-	for _, n := range c.Nodes() {
-		names = append(names, n.Name)
-	}
-	return names
 }
 
 // Node returns a node by name.
@@ -180,17 +176,21 @@ func (c *Cluster) Until(limit time.Duration, done func() bool) bool {
 	return true
 }
 
-// Converged reports whether all running nodes hold the same live cells.
+// Converged reports whether all running nodes that hold a partition have the same live cells in it.
 func (c *Cluster) Converged() bool {
-	var first []uint64
+	var met placement.Set
+	first := make([]uint64, c.cfg.Partitions+1)
 	for _, n := range c.nodes {
 		if !n.Running() {
 			continue
 		}
-		if roots := n.store.Roots(); first == nil {
-			first = roots
-		} else if !slices.Equal(first, roots) {
-			return false
+		roots := n.store.Roots()
+		for p := range n.store.Holdings().Held().All() {
+			if met.Has(p) && first[p] != roots[p] {
+				return false
+			}
+			first[p] = roots[p]
+			met.Add(p)
 		}
 	}
 	return true

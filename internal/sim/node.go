@@ -34,7 +34,9 @@ type Node struct {
 	index     int
 	links     []*Link
 	forgotten bool
-	origin    crdt.Origin
+	// unlisted says that it runs on, though the others have forgotten it.
+	leaving, unlisted bool
+	origin            crdt.Origin
 	// listedAt is when it is sure to be on every roster.
 	listedAt time.Duration
 
@@ -129,7 +131,7 @@ func (n *Node) start(snapshot *Snapshot) error {
 	c.tracef("%s starts as %v", n.Name, n.origin)
 	n.process = p
 	p.store = store.New(store.Config{
-		Origin: n.origin, Replicated: true, Seed: c.rng.Uint64() | 1, Wake: n.wake,
+		Origin: n.origin, Replicated: true, Selective: c.cfg.Factor > 0, Seed: c.rng.Uint64() | 1, Wake: n.wake,
 		Partitions: c.cfg.Partitions, Lanes: c.cfg.Lanes, TombstoneBudget: c.cfg.TombstoneBudget,
 	})
 	settings := config.Defaults()
@@ -147,10 +149,10 @@ func (n *Node) start(snapshot *Snapshot) error {
 		snapshot.load(p.store, n.Wall())
 	}
 	p.engine = replica.New(replica.Config{
-		Name: n.Name, Store: p.store, Network: port{n}, Log: n.logger(),
+		Name: n.Name, Store: p.store, Network: port{n}, Log: n.logger(), Factor: c.cfg.Factor, Sync: n.sync,
 		BacklogBytes: c.cfg.BacklogBytes, RepairReplyBytes: c.cfg.RepairReplyBytes,
 	})
-	p.engine.SetRoster(c.roster(), true)
+	p.engine.SetMembers(c.rosterFor(n), true)
 	p.executor = command.New(command.Config{
 		Store: p.store, Settings: p.settings, Keeper: p.keeper, Cluster: view{n}, Seed: c.rng.Uint64() | 1,
 		Now: n.time, Version: "sim",

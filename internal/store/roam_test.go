@@ -79,7 +79,7 @@ func TestRoamersAreAtomicAndNeverDeadlock(t *testing.T) {
 		if _, err := replica.Merge(1, b); err != nil {
 			t.Fatal(err)
 		}
-		replica.Vouch(b.Origin, b.From, b.To, nil)
+		replica.Vouch(b.Origin, b.From, b.To, replica.Holdings().Open())
 		replica.do(func(tx *Tx) {
 			if total(tx) != 0 {
 				t.Error("a cut holds part of a transfer")

@@ -13,8 +13,8 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 const (
@@ -52,7 +52,7 @@ type Store struct {
 	cfg        Config
 	tableSeed  maphash.Seed
 	partitions []partition
-	all placement.Set
+	all        placement.Set
 	origins    originTable
 	// layout maps the database numbers that clients use to stored databases.
 	layout atomic.Uint64
@@ -62,7 +62,7 @@ type Store struct {
 	outbox outbox
 	seen   seenTable
 	graves graveyard
-	// exposed is Horizon.Exposed, for writers to read.
+	// exposed is what SetExposed gave, for writers to read.
 	exposed atomic.Uint64
 	// hasPeers says that another member has been in reach.
 	hasPeers atomic.Bool
@@ -83,10 +83,10 @@ type Store struct {
 	loading atomic.Bool
 
 	// The rest belongs to the goroutine that replicates.
-	merger  merger
+	merger   merger
 	holdings Holdings
-	cohorts []*cohort
-	marks   seenMarks
+	cohorts  []*cohort
+	marks    seenMarks
 	// nextMaintained is the partition that Maintain starts at.
 	nextMaintained int
 	lastMaintained int64

@@ -1,0 +1,54 @@
+package gossip
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"maps"
+	"slices"
+	"time"
+
+	"github.com/zeebo/xxh3"
+)
+
+var errDisagrees = errors.New("the member's settings differ from this node's")
+
+// hashAgreed hashes the settings that all members must share.
+func hashAgreed(agreed map[string]string) (hash uint64) {
+	for name, value := range agreed {
+		hash ^= xxh3.HashStringSeed(value, xxh3.HashString(name))
+	}
+	return hash
+}
+
+// accompanied reports whether any other member is up. The caller holds mu.
+func (m *Membership) accompanied() bool {
+	for _, e := range m.roster.others {
+		if m.alive[e.Origin] && !e.removed() {
+			return true
+		}
+	}
+	return false
+}
+
+// disagree refuses a node that has another value of a setting that all must share.
+// Of the two, one that is new and alone stops, unless the other is so too and newer.
+// The caller holds mu.
+func (m *Membership) disagree(theirs rosterState) {
+	names := slices.AppendSeq(slices.Collect(maps.Keys(m.agreed)), maps.Keys(theirs.agreed))
+	slices.Sort(names)
+	i := slices.IndexFunc(names, func(name string) bool { return m.agreed[name] != theirs.agreed[name] })
+	if i < 0 || m.yielded {
+		return
+	}
+	name, sender := names[i], theirs.sender
+	if time.Since(m.began) < probation && !m.accompanied() && (theirs.accompanied || sender.outranks(m.roster.self)) {
+		m.yielded = true
+		m.refused <- fmt.Errorf("%s is %q on this node and %q in the cluster of %q at %s; give every node the same value",
+			name, m.agreed[name], theirs.agreed[name], sender.Name, sender.ClusterAddr)
+		return
+	}
+	m.warnings.Warn(sender.Name, "refused a node with another value of a setting that all must share",
+		slog.String("node", sender.Name), slog.String("address", sender.ClusterAddr.String()), slog.String("setting", name),
+		slog.String("its_value", theirs.agreed[name]), slog.String("our_value", m.agreed[name]))
+}
