@@ -56,11 +56,11 @@ func scriptCommands() family {
 	return family{group: "scripting", categories: catScripting, commands: []command{
 		bySource, readOnlyRow(bySource), bySHA, readOnlyRow(bySHA),
 		{name: "script", arity: -2, summary: "Manage Lua scripts.", subcommands: []command{
-			{name: "load", arity: 3, flags: flags | stale, run: scriptLoad, tips: everyNode,
+			{name: "load", arity: 3, flags: flags | stale, run: changeScripts(scriptLoad), tips: everyNode,
 				syntax: "script", summary: "Keep a script on every node, and return its SHA-1."},
 			{name: "exists", arity: -3, flags: flags, run: scriptExists, tips: "request_policy:all_shards response_policy:agg_logical_and",
 				syntax: "sha1...", summary: "Tell which of the scripts this node has."},
-			{name: "flush", arity: -2, flags: flags, run: scriptFlush, tips: everyNode,
+			{name: "flush", arity: -2, flags: flags, run: changeScripts(scriptFlush), tips: everyNode,
 				syntax: "[ASYNC|SYNC]", summary: "Forget all scripts, on every node."},
 			{name: "kill", arity: 2, flags: flags | allowBusy, run: killScript(false), tips: anyShard,
 				summary: "End the script that keeps this node busy, unless it has written."},
@@ -111,6 +111,18 @@ func (s *Session) evalFound(args [][]byte, find func([]byte) (*script.Script, er
 	defer r.end()
 	r.errorReplies = s.x.scripts.catalog.Eval(found, &r.call)
 	return nil
+}
+
+// changeScripts treats a command that Redis does not flag as a write as one, since here it is logged.
+func changeScripts(run handler) handler {
+	return func(s *Session, args [][]byte) error {
+		err := s.checkDisk(anyWrite)
+		if err == nil {
+			err = run(s, args)
+		}
+		s.wrote = s.wrote || err == nil
+		return err
+	}
 }
 
 func scriptLoad(s *Session, args [][]byte) error {

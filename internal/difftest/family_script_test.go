@@ -94,6 +94,10 @@ func scriptDifferences() []difference {
 		{name: "Flags of blocking commands", only: "7.0", avoid: func(args []string) bool {
 			return takesCode(args) && slices.ContainsFunc(args, blocks.MatchString)
 		}},
+		{name: "Digits of a score", only: "7.0", avoid: func(args []string) bool {
+			// A script makes a double of a coordinate too.
+			return isCall(args, "EVAL") && len(args) > 3 && strings.Contains(args[1], "setresp(3)") && strings.HasPrefix(strings.ToUpper(args[3]), "GEO")
+		}},
 		{name: "A line end in an error of `FUNCTION`", avoid: func(args []string) bool {
 			return isCall(args, "FUNCTION LIST") && strings.ContainsAny(strings.Join(args, ""), "\r\n")
 		}},
