@@ -104,7 +104,10 @@ func (t Tool) List(ctx context.Context) error {
 
 // print rounds times up, so that each can be given to --time.
 func (t Tool) print(node string, spans []archive.Span, verdict string) {
-	for _, s := range spans {
+	for i, s := range spans {
+		if i+1 < len(spans) && spans[i+1].From.Equal(s.From) {
+			continue // A restart went on with it.
+		}
 		from, to := s.From.Add(time.Millisecond-1).UTC(), s.To.Add(time.Millisecond-1).UTC()
 		fmt.Fprintf(t.Out, "%q  %s to %s  %s%s\n", node, from.Format(timeFormat), to.Format(timeFormat), size(s.Bytes), verdict)
 	}
