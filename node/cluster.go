@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/forward"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/replica"
@@ -104,11 +105,15 @@ func (c *cluster) start() (err error) {
 	c.transport, err = transport.Start(transport.Config{
 		Name: s.NodeName, Secret: s.ClusterSecret, Cluster: s.ClusterName, Listener: k.sync,
 		Receive: c.receiveStreamed, Changed: c.streamChanged, Log: log,
+		Topics: map[string]func(*transport.Pipe){
+			forward.Topic: c.node.forwarder.Serve,
+		},
 	})
 	if err != nil {
 		c.membership.Close()
 		return err
 	}
+	c.node.forwarder.Connect(c.transport)
 	log.Info("cluster ports are open", "cluster", s.ClusterName, "advertise", k.advertise.String(), "sync_port", s.SyncPort)
 
 	c.ctx, c.cancel = context.WithCancel(context.Background())

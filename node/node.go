@@ -17,6 +17,7 @@ import (
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/forward"
 	"github.com/godwitdb/godwit/internal/server"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/version"
@@ -36,6 +37,8 @@ type Node struct {
 	server   *server.Server
 	serving  sync.WaitGroup
 	driver   driver
+	// forwarder is nil on a node that has no peers.
+	forwarder *forward.Forwarder
 
 	// started is closed when Start returns startErr, and done when the node has stopped.
 	started, done     chan struct{}
@@ -112,7 +115,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	}
 	n.files = newFiles(dir, backup, commands.Store, memory, n.settings, n.log)
 	commands.Keeper, commands.Archiver = n.files.keeper, n.files.archiver
-	n.server = server.New(command.New(commands), n.settings, n.log)
+	n.server = server.New(n.newExecutor(commands), n.settings, n.log)
 
 	serve := sync.OnceFunc(n.serve)
 	impatience := time.AfterFunc(quietLoad, serve)

@@ -63,6 +63,9 @@ func (n *Node) stopServing() {
 	if n.server != nil {
 		n.server.Close()
 	}
+	if n.forwarder != nil {
+		n.forwarder.Close()
+	}
 	n.sockets.closeClients()
 	n.serving.Wait()
 }

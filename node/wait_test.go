@@ -144,13 +144,45 @@ func TestWaitCountsThePeersThatHaveTheWrites(t *testing.T) {
 	client.play(`
 		WAIT 2 0 => 2
 		SET k 1 => OK
-		WAIT 2 0 => 2`)
+		WAIT 2 0 => 2
+		WAITAOF 1 2 0 => [1 2]`)
 	if err := testkit.Holds("k", "1", b.client, c.client)(); err != nil {
 		t.Error(err)
 	}
+	testkit.Do(t, b.client, "CONFIG", "SET", "appendfsync", "no")
 	c.stop(t)
 	client.play(`
 		SET k 2 => OK
 		WAIT 1 0 => 1
 		WAIT 2 50 => 1`)
+	testkit.Do(t, b.client, "CONFIG", "SET", "appendonly", "no")
+	client.play(`
+		WAITAOF 1 0 0 => [1 0]
+		WAITAOF 0 1 50 => [1 0]`)
+}
+
+func TestTokenCarriesWritesToAnotherNode(t *testing.T) {
+	t.Parallel()
+	a, b, c := trio(t)
+	writer, reader := talkTo(t, a), talkTo(t, b)
+	for i := range 20 {
+		writer.play(fmt.Sprintf("SET k %d => OK", i))
+		writer.say("GODWIT TOKEN")
+		reader.play(fmt.Sprintf(`
+			GODWIT AFTER %s 0 => OK
+			GET k => "%d"`, writer.next().Text, i))
+	}
+	// The reader's own token stands for what it has waited for too.
+	reader.say("GODWIT TOKEN")
+	talkTo(t, c).play(`GODWIT AFTER ` + reader.next().Text + ` 0 => OK
+		GET k => "19"`)
+
+	stranger := talkTo(t, start(t, nil))
+	stranger.play("SET k v => OK")
+	stranger.say("GODWIT TOKEN")
+	token := stranger.next().Text
+	stranger.play("GODWIT AFTER " + token + " 0 => OK")
+	reader.play(`GODWIT AFTER ` + token + ` 20 => (error) TIMEOUT…
+		GODWIT AFTER ` + token[1:] + ` 0 => (error) ERR invalid token…
+		GODWIT AFTER ` + token + ` -1 => (error) ERR timeout is negative`)
 }

@@ -208,8 +208,10 @@ type ForwardRequest struct {
 	// The node must serve these. A command over all keys sees only these.
 	Partitions []uint32 `protobuf:"varint,7,rep,packed,name=partitions,proto3" json:"partitions,omitempty"`
 	// Writes that the node must have first.
-	After         []*ForwardMark `protobuf:"bytes,8,rep,name=after,proto3" json:"after,omitempty"`
-	Error         string         `protobuf:"bytes,9,opt,name=error,proto3" json:"error,omitempty"`
+	After []*ForwardMark `protobuf:"bytes,8,rep,name=after,proto3" json:"after,omitempty"`
+	Error []byte         `protobuf:"bytes,9,opt,name=error,proto3" json:"error,omitempty"`
+	// The request leaves a WATCH behind, so the stream must stay open.
+	Watches       bool `protobuf:"varint,10,opt,name=watches,proto3" json:"watches,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -300,11 +302,18 @@ func (x *ForwardRequest) GetAfter() []*ForwardMark {
 	return nil
 }
 
-func (x *ForwardRequest) GetError() string {
+func (x *ForwardRequest) GetError() []byte {
 	if x != nil {
 		return x.Error
 	}
-	return ""
+	return nil
+}
+
+func (x *ForwardRequest) GetWatches() bool {
+	if x != nil {
+		return x.Watches
+	}
+	return false
 }
 
 type ForwardCommand struct {
@@ -577,7 +586,7 @@ const file_proto_forward_proto_rawDesc = "" +
 	"\n" +
 	"\x13proto/forward.proto\x12\tgodwit.v1\x1a\x10proto/sync.proto\"H\n" +
 	"\x0fForwardRequests\x125\n" +
-	"\brequests\x18\x01 \x03(\v2\x19.godwit.v1.ForwardRequestR\brequests\"\x9b\x03\n" +
+	"\brequests\x18\x01 \x03(\v2\x19.godwit.v1.ForwardRequestR\brequests\"\xb5\x03\n" +
 	"\x0eForwardRequest\x122\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1e.godwit.v1.ForwardRequest.KindR\x04kind\x12\x14\n" +
 	"\x05round\x18\x02 \x01(\x04R\x05round\x12\x12\n" +
@@ -589,7 +598,9 @@ const file_proto_forward_proto_rawDesc = "" +
 	"partitions\x18\a \x03(\rR\n" +
 	"partitions\x12,\n" +
 	"\x05after\x18\b \x03(\v2\x16.godwit.v1.ForwardMarkR\x05after\x12\x14\n" +
-	"\x05error\x18\t \x01(\tR\x05error\"d\n" +
+	"\x05error\x18\t \x01(\fR\x05error\x12\x18\n" +
+	"\awatches\x18\n" +
+	" \x01(\bR\awatches\"d\n" +
 	"\x04Kind\x12\a\n" +
 	"\x03RUN\x10\x00\x12\x0f\n" +
 	"\vTRANSACTION\x10\x01\x12\t\n" +

@@ -46,6 +46,10 @@ func (s *Session) startWaiting(w *wait, args [][]byte) {
 	blocked := &waiter{
 		call: keepCall(s.command, args), link: s.link, db: s.db,
 		typ: w.typ, onLoss: w.onLoss, timeout: w.timeout, silent: s.w != s.out,
+		probes: s.guest != nil && s.command.flags&write != 0 && w.typ != store.Stream,
+	}
+	if s.guest != nil {
+		blocked.onHangUp = errDisplaced
 	}
 	blocked.reply.SetProtocol(s.protocol)
 	s.x.waiting.add(s.tx, blocked, w.keys)
@@ -61,22 +65,26 @@ func (s *Session) Timeout() time.Duration {
 
 // TimeOut gives the blocked command its null reply, unless it has one by now.
 // Call Collect next.
-func (s *Session) TimeOut() {
+func (s *Session) TimeOut() { s.interrupt(nil) }
+
+// interrupt ends the blocked command, if there is one, with an error or as its timeout does.
+func (s *Session) interrupt(reason error) {
 	w := s.waiter.Load()
+	if w == nil {
+		return
+	}
 	s.now = s.x.cfg.Now().UnixNano()
 	if w.promise == nil {
 		s.declare(w.command, w.args)
 	}
 	s.begin()
-	s.x.waiting.release(s.tx, w, nil)
+	s.x.waiting.release(s.tx, w, reason)
 	s.commit()
 }
 
 func (s *Session) abandonWait() {
-	if s.waiter.Load() != nil {
-		s.TimeOut()
-		s.waiter.Store(nil)
-	}
+	s.interrupt(nil)
+	s.waiter.Store(nil)
 }
 
 // Collect appends what has come for the client from elsewhere, and returns Blocked
@@ -89,6 +97,8 @@ func (s *Session) Collect(out *resp.Writer) Outcome {
 	case w.promise != nil:
 		s.waiter.Store(nil)
 		w.promise.interrupt(w.reason)
+	case s.router != nil && s.router.unblocked(w):
+		s.waiter.Store(nil)
 	default:
 		start := out.Len()
 		if !w.silent {

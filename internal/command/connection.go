@@ -163,7 +163,7 @@ func hello(s *Session, args [][]byte) error {
 	writeText(w, "version", redisVersion)
 	writeInt(w, "proto", int64(s.protocol))
 	writeInt(w, "id", s.id)
-	writeText(w, "mode", "standalone")
+	writeText(w, "mode", s.x.mode())
 	writeText(w, "role", "master")
 	w.BulkString("modules")
 	w.Array(0)

@@ -65,6 +65,8 @@ type Config struct {
 	Cluster Cluster
 	// Placement is nil where Cluster is.
 	Placement placement.Source
+	// Peers, if set, needs Placement. Without it every command runs here.
+	Peers Peers
 	// Keeper is nil on a node that has no directory.
 	Keeper *persist.Keeper
 	// Archiver is nil on a node that has no object store.
@@ -92,6 +94,7 @@ type Executor struct {
 	waiting waitingRoom
 	scripts scripting
 
+	routeCache       routeCache
 	outputLimitDrops atomic.Int64
 
 	// mu comes after partition locks and before a Session's mu.
@@ -147,6 +150,7 @@ func (x *Executor) NewLinkedSession(remoteAddr, localAddr string, link Link) *Se
 		profile:    profile{now: now},
 	}
 	s.mail.Deliver = s.deliver
+	s.router = newRouter(s)
 	s.resetState()
 	s.count[connectionsReceived] = 1
 	s.publish()

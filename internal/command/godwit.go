@@ -30,6 +30,12 @@ func godwitCommands() family {
 				summary: "Hand this node's data to the other members, take it off their rosters, and stop it."},
 			{name: "forget", arity: 3, flags: admin | noScript, run: godwitForget,
 				syntax: "name", summary: "Take a member that is gone off every roster, so that others own its keys."},
+			{name: "status", arity: 2, flags: anytime, categories: catDangerous, run: godwitStatus, tips: "nondeterministic_output",
+				summary: "Tell each member's share of the partitions, and how many are moving."},
+			{name: "token", arity: 2, flags: noScript, categories: catConnection, run: godwitToken, tips: "nondeterministic_output",
+				summary: "Give a short token that stands for this connection's writes."},
+			{name: "after", arity: 4, flags: noScript, categories: catConnection, run: godwitAfter,
+				syntax: "token timeout:integer", summary: "Wait until a token's writes can be read through this node."},
 			helpCommand(),
 		}},
 	}}

@@ -74,7 +74,7 @@ func infoServer(s *Session, r *report) {
 	uptime := max(time.Unix(0, s.now).Sub(s.x.started), 0)
 	r.add("redis_version", redisVersion)
 	r.add("godwit_version", infoWord(s.x.cfg.Version))
-	r.add("redis_mode", "standalone")
+	r.add("redis_mode", s.x.mode())
 	r.add("os", runtime.GOOS+" "+runtime.GOARCH)
 	r.addInt("arch_bits", strconv.IntSize)
 	r.add("go_version", runtime.Version())
@@ -174,8 +174,10 @@ func infoCPU(_ *Session, r *report) {
 	}
 }
 
-// infoCluster is about the Redis Cluster protocol, which clients must not use here.
-func infoCluster(_ *Session, r *report) { r.addInt("cluster_enabled", 0) }
+// infoCluster is about the Redis Cluster protocol.
+func infoCluster(s *Session, r *report) {
+	r.addInt("cluster_enabled", int64(countTrue(s.x.cfg.Settings.Current().ClusterEnabled)))
+}
 
 func infoKeyspace(s *Session, r *report) {
 	for db := range store.Databases {

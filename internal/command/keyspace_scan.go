@@ -79,17 +79,20 @@ func keys(s *Session, args [][]byte) error {
 	var o scanOptions
 	o.setPattern(args[1])
 	at, n := s.w.Len(), 0
-	visit := func(key []byte, typ store.Type) {
+	s.eachKey(func(key []byte, typ store.Type) {
 		if o.accepts(key, typ) {
 			s.w.Bulk(key)
 			n++
 		}
-	}
+	})
+	s.w.InsertArray(at, n)
+	return nil
+}
+
+func (s *Session) eachKey(visit func(key []byte, typ store.Type)) {
 	for cursor := s.tx.Scan(0, maxScanCount, visit); cursor != 0; {
 		cursor = s.tx.Scan(cursor, maxScanCount, visit)
 	}
-	s.w.InsertArray(at, n)
-	return nil
 }
 
 func scan(s *Session, args [][]byte) error {
@@ -122,10 +125,14 @@ func (p *scanPage) add(text []byte) {
 	p.n++
 }
 
+func (p *scanPage) write(w *resp.Writer, next uint64) {
+	w.Array(2)
+	w.BulkString(strconv.FormatUint(next, 10))
+	w.Array(p.n)
+	w.Raw(p.found.Bytes())
+}
+
 func (s *Session) scanned(next uint64, page *scanPage) error {
-	s.w.Array(2)
-	s.w.BulkString(strconv.FormatUint(next, 10))
-	s.w.Array(page.n)
-	s.w.Raw(page.found.Bytes())
+	page.write(s.w, next)
 	return nil
 }

@@ -146,7 +146,7 @@ func (s *Session) keepPromises(out *resp.Writer) {
 		if !p.keep(w) {
 			return
 		}
-		if out.Len() > start && out.Bytes()[start] == byte(resp.Error) {
+		if isError(out.Bytes()[start:]) {
 			s.count[errorReplies]++
 		}
 		for _, sp := range p.unsettled {
@@ -187,6 +187,9 @@ func (s *Session) abandonPromises() {
 		p.abandon()
 	}
 	s.pledged = pledges{}
+	if s.router != nil {
+		s.router.close()
+	}
 }
 
 // recheck has the session's promises looked at again, the sooner the more recently

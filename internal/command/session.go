@@ -82,6 +82,11 @@ type Session struct {
 	// time of the latest write that a blocked command made.
 	logged, servedAt uint64
 	pledged          pledges
+	writes           writes
+
+	// router is nil where every command runs here, and guest is nil but in one's session.
+	router *router
+	guest  *Guest
 
 	transaction *transaction // nil before MULTI
 	executing   bool         // EXEC or a script is running commands
@@ -163,11 +168,15 @@ func (s *Session) step(args [][]byte) *command {
 		s.advanceReplyMode()
 	}
 	c, err := s.admit(args)
+	queues := err == nil && s.transaction != nil && c.flags&unqueued == 0
+	if queues && s.router != nil {
+		err = s.router.vet(c, args)
+	}
 	switch {
 	case s.outcome == CrossProtocol:
 	case err != nil:
 		s.refuse(c, err)
-	case s.transaction != nil && c.flags&unqueued == 0:
+	case queues:
 		s.enqueue(c, args)
 	default:
 		s.dispatch(c, args)
@@ -186,8 +195,12 @@ func (s *Session) dispatch(c *command, args [][]byte) {
 
 // divert reports whether the command has been answered, held or promised by what
 // runs commands on other nodes.
-func (s *Session) divert(_ *command, _ [][]byte) bool {
-	return false
+func (s *Session) divert(c *command, args [][]byte) bool {
+	if s.guest != nil {
+		s.guest.dispatch(c, args)
+		return true
+	}
+	return s.router != nil && s.router.route(c, args)
 }
 
 // runHere runs a command on this node's store. It does nothing, and reports false,
@@ -390,6 +403,9 @@ func (s *Session) resetState() {
 	s.selectDB(0)
 	s.protocol = 2
 	s.name = ""
+	if s.router != nil {
+		s.router.readOnly = false
+	}
 	s.authenticated = s.x.cfg.Settings.Current().RequirePass == ""
 }
 

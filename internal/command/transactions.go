@@ -86,6 +86,9 @@ func (s *Session) endTransaction() {
 
 // stopWatching takes the locks that it needs, unless EXEC holds them.
 func (s *Session) stopWatching() {
+	if s.router != nil {
+		s.router.unwatch()
+	}
 	if s.watch.Len() == 0 {
 		return
 	}

@@ -1,6 +1,8 @@
 package command
 
 import (
+	"math"
+	"slices"
 	"time"
 
 	"github.com/godwitdb/godwit/resp"
@@ -19,10 +21,13 @@ func waitCommands() family {
 	}}
 }
 
-// vigil is a command that waits for something that nothing announces.
+// vigil is a command that waits for nodes to have some writes.
 type vigil struct {
-	s     *Session
+	survey
 	began time.Time
+	// marks are the writes, and members gives those to ask about one.
+	marks   []*mark
+	members func(t *routes, m *mark) []int
 	// look writes the reply if the wait is over, as it is when last is set.
 	look func(w *resp.Writer, last bool) bool
 	// ended says that the wait was interrupted, for reason.
@@ -32,8 +37,8 @@ type vigil struct {
 
 // watchFor answers at once if it can, or if the client cannot wait.
 func (s *Session) watchFor(v *vigil, timeout int64) error {
-	v.s, v.began = s, s.x.cfg.Now()
-	if !v.look(s.w, s.link == nil || s.executing) {
+	v.s, v.began, v.ended = s, s.x.cfg.Now(), s.link == nil || s.executing
+	if !v.keep(s.w) {
 		s.blockOn(v, timeout)
 	}
 	return nil
@@ -42,17 +47,21 @@ func (s *Session) watchFor(v *vigil, timeout int64) error {
 func (v *vigil) keep(w *resp.Writer) bool {
 	if v.reason != nil {
 		w.Error(v.reason.Error())
-	} else if !v.look(w, v.ended) {
-		v.s.recheck(v.began)
-		return false
+	} else if v.gather(); !v.look(w, false) {
+		t := v.s.x.routes()
+		v.ask(t, v.marks, func(m *mark) []int { return v.members(t, m) })
+		if v.gather(); !v.look(w, v.ended) {
+			v.s.recheck(v.began)
+			return false
+		}
 	}
-	v.abandon()
+	v.close()
 	return true
 }
 
 func (v *vigil) interrupt(reason error) { v.ended, v.reason = true, reason }
 
-func (v *vigil) abandon() {}
+func (v *vigil) abandon() { v.close() }
 
 func (s *Session) parseMilliseconds(arg []byte) (int64, error) {
 	timeout, err := parseInt(arg)
@@ -71,26 +80,59 @@ func waitForCopies(s *Session, args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	return s.watchFor(&vigil{look: func(w *resp.Writer, last bool) bool {
-		copies := s.copies()
+	v := &vigil{marks: s.marks()}
+	v.members = func(t *routes, m *mark) []int {
+		if s.x.isAcknowledged(m) || s.x.copies(m) >= wanted {
+			return nil
+		}
+		return slices.DeleteFunc(t.holders(m.partition), func(member int) bool { return t.name(member) == m.node })
+	}
+	v.look = func(w *resp.Writer, last bool) bool {
+		copies := s.x.leastCopies(v.marks)
 		if copies < wanted && !last {
 			return false
 		}
 		w.Int(copies)
 		return true
-	}}, timeout)
+	}
+	return s.watchFor(v, timeout)
 }
 
-// copies counts the other owners that have all of this connection's writes.
-func (s *Session) copies() (n int64) {
-	written := max(s.tx.LastStamp(), s.servedAt)
-	if source := s.x.cfg.Placement; source != nil && written != 0 {
-		return int64(source.Copies(0, written))
+// isAcknowledged reports whether replication already tells who has some writes.
+func (x *Executor) isAcknowledged(m *mark) bool {
+	return x.cfg.Placement != nil && m.stamp.Origin == x.cfg.Store.Origin() && m.partition != x.systemPartition()
+}
+
+// copies counts the nodes that have some writes, besides the one where they ran.
+func (x *Executor) copies(m *mark) int64 {
+	if x.isAcknowledged(m) {
+		return int64(x.cfg.Placement.Copies(max(m.partition, 0), m.stamp.Time))
 	}
-	for _, m := range s.x.members() {
-		n += int64(countTrue(!m.Self && m.State == "alive"))
+	return m.others(m.holders)
+}
+
+func (m *mark) others(nodes []string) int64 {
+	return int64(len(nodes) - countTrue(slices.Contains(nodes, m.node)))
+}
+
+// leastCopies is for all marks. With none, it counts the owners that a write would reach.
+func (x *Executor) leastCopies(marks []*mark) int64 {
+	least := int64(math.MaxInt64)
+	for _, m := range marks {
+		least = min(least, x.copies(m))
 	}
-	return n
+	if len(marks) > 0 {
+		return least
+	}
+	t := x.routes()
+	for _, owners := range t.Owners {
+		var inReach int64
+		for _, owner := range owners {
+			inReach += int64(countTrue(t.Members[owner].Reachable))
+		}
+		least = min(least, max(inReach-1, 0))
+	}
+	return least
 }
 
 func waitForDisks(s *Session, args [][]byte) error {
@@ -106,23 +148,41 @@ func waitForDisks(s *Session, args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	keeper := s.x.cfg.Keeper
+	keeper, self := s.x.cfg.Keeper, s.x.cfg.Settings.Current().NodeName
 	if keeper != nil && (len(s.unsettled) > 0 || s.wrote) {
 		s.logged = keeper.Mark()
 	}
-	return s.watchFor(&vigil{look: func(w *resp.Writer, last bool) bool {
+	v := &vigil{survey: survey{synced: true}, marks: s.marks()}
+	if len(v.marks) == 0 {
+		// Every owner that keeps a log has all of nothing.
+		v.marks = []*mark{{node: self}}
+	}
+	v.members = func(t *routes, m *mark) []int {
+		return slices.DeleteFunc(t.holders(m.partition), func(member int) bool {
+			if t.name(member) == m.node {
+				return member == t.Self
+			}
+			return m.others(m.keepers) >= wanted
+		})
+	}
+	v.look = func(w *resp.Writer, last bool) bool {
 		if wantedHere > 0 && (keeper == nil || !s.x.cfg.Settings.Current().AppendOnly) {
 			w.Error(errNoLog.Error())
 			return true
 		}
 		// In a transaction, what has just been written is not even in the log.
-		here := int64(countTrue(keeper != nil && !s.wrote && keeper.Synced(s.logged)))
-		if (here < wantedHere || wanted > 0) && !last {
+		here, copies := keeper != nil && !s.wrote && keeper.Synced(s.logged), int64(math.MaxInt64)
+		for _, m := range v.marks {
+			here = here && (m.node == self || slices.Contains(m.keepers, m.node))
+			copies = min(copies, m.others(m.keepers))
+		}
+		if (wantedHere > 0 && !here || copies < wanted) && !last {
 			return false
 		}
 		w.Array(2)
-		w.Int(here)
-		w.Int(0)
+		w.Int(int64(countTrue(here)))
+		w.Int(copies)
 		return true
-	}}, timeout)
+	}
+	return s.watchFor(v, timeout)
 }

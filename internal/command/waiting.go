@@ -2,6 +2,7 @@ package command
 
 import (
 	"container/list"
+	"errors"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -13,6 +14,16 @@ import (
 // maxYields bounds how often one command stands back for blocked clients, so that
 // a stream of pushes cannot starve a command that locks many partitions.
 const maxYields = 16
+
+// errDisplaced ends a blocked command that must go on elsewhere.
+const errDisplaced replyError = "CLUSTERDOWN The node that held these keys no longer serves them; the command did not run"
+
+// The states of a waiter that probes.
+const (
+	unasked int32 = iota
+	asked
+	present
+)
 
 // waiter is a blocked command. Whoever holds the locks of its keys may end it.
 type waiter struct {
@@ -36,12 +47,21 @@ type waiter struct {
 	// stamped is the stamp time of what it wrote.
 	stamped uint64
 
+	// probes says that its client is on another node, which must say that the client is
+	// still there before an element is taken for it. Meanwhile the line waits.
+	probes   bool
+	presence atomic.Int32
+	// onHangUp is why it ends if its link is gone. A guest's client may well be there still.
+	onHangUp error
+
 	// promise, if set, makes the reply, and the waiter has no keys. Whoever sets
 	// claimed ends it, for reason.
 	promise promise
 	claimed atomic.Bool
 	reason  error
 }
+
+func (w *waiter) displaced() bool { return errors.Is(w.reason, errDisplaced) }
 
 type place struct {
 	line    *line
@@ -140,15 +160,13 @@ func (r *waitingRoom) join(w *waiter, name lineName) *line {
 // release ends a wait with an error or, if that is nil, as a timeout does. It needs
 // the locks of w's keys, and reports whether w was still waiting.
 func (r *waitingRoom) release(tx *store.Tx, w *waiter, err error) bool {
-	switch {
-	case w.done.Load(), w.claimed.Swap(true):
+	if w.done.Load() || w.claimed.Swap(true) {
 		return false
-	case w.promise != nil:
-		w.reason = err
-	case err != nil:
+	}
+	if w.reason = err; err != nil {
 		w.reply.Error(err.Error())
 		w.count[errorReplies]++
-	default:
+	} else {
 		w.reply.NullArray()
 	}
 	r.finish(tx, w)
@@ -197,6 +215,14 @@ func (r *waitingRoom) markDue(l *line) {
 	}
 }
 
+// revisit serves the lines that w may have held up. The caller must hold no partition.
+func (r *waitingRoom) revisit(w *waiter) {
+	for _, p := range w.places {
+		r.markDue(p.line)
+	}
+	r.serve()
+}
+
 // owedBy reports whether tx has locked a key whose waiters are due to be served.
 func (r *waitingRoom) owedBy(tx *store.Tx) bool {
 	if !r.anyDue.Load() {
@@ -238,7 +264,7 @@ func (r *waitingRoom) serveFirst() {
 		if at, w, anyOnLoss = r.next(l, at, arrival); w == nil {
 			return
 		}
-		if exists := r.retry(w, key); !exists && !anyOnLoss {
+		if !r.retry(w, key, anyOnLoss) {
 			return
 		}
 		arrival = w.arrival
@@ -261,8 +287,8 @@ func (r *waitingRoom) next(l *line, at *list.Element, arrival uint64) (_ *list.E
 }
 
 // retry runs w's command again if key may have something for it, and reports
-// whether the key exists afterwards.
-func (r *waitingRoom) retry(w *waiter, key []byte) (exists bool) {
+// whether it is worth going on to the next in line.
+func (r *waitingRoom) retry(w *waiter, key []byte, anyOnLoss bool) (goOn bool) {
 	s := r.deputy
 	s.selectDB(w.db)
 	s.declare(w.command, w.args)
@@ -273,12 +299,19 @@ func (r *waitingRoom) retry(w *waiter, key []byte) (exists bool) {
 		s.commit()
 	}()
 	switch refusal := s.x.checkWritable(w.command.flags&write != 0); {
+	case !s.tx.Serves():
+		r.release(s.tx, w, errDisplaced)
+		return true
 	case w.done.Load(), s.tx.Type(key) != w.typ && !w.onLoss:
 	case refusal != nil:
 		// What it took would be lost with its reply.
 		r.release(s.tx, w, refusal)
 	case w.command.flags&write != 0 && w.link.Gone():
-		r.release(s.tx, w, nil)
+		r.release(s.tx, w, w.onHangUp)
+	case w.probes && w.presence.Load() != present:
+		w.presence.CompareAndSwap(unasked, asked)
+		w.link.Wake()
+		return false
 	default:
 		s.w, s.protocol, s.command, s.count = &w.reply, w.reply.Protocol(), w.command, counters{}
 		err := w.command.run(s, w.args)
@@ -291,5 +324,5 @@ func (r *waitingRoom) retry(w *waiter, key []byte) (exists bool) {
 		s.w, w.count, w.served, w.stamped = nil, s.count, err == nil, s.tx.LastStamp()
 		r.finish(s.tx, w)
 	}
-	return s.has(key)
+	return anyOnLoss || s.has(key)
 }

@@ -39,6 +39,7 @@ type Settings struct {
 	Persistence
 	Archive
 	Scaling
+	Routing
 	Scripting
 
 	LogLevel  slog.Level

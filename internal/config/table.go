@@ -39,7 +39,7 @@ func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
 func table() []setting {
-	return slices.Concat(generalSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), scriptingSettings(), thresholdSettings(), fixedSettings())
+	return slices.Concat(generalSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), thresholdSettings(), fixedSettings())
 }
 
 func generalSettings() []setting {

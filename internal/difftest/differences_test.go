@@ -47,6 +47,9 @@ func generalDifferences() []difference {
 		{name: "`WAIT`, `WAITAOF`", only: "7.0", avoid: func(args []string) bool {
 			return isCall(args, "COMMAND INFO wait") || isCall(args, "COMMAND INFO waitaof")
 		}},
+		{name: "`CLUSTER SLOTS`, `CLUSTER SHARDS`", only: "7.0", avoid: func(args []string) bool {
+			return isCall(args, "COMMAND INFO cluster|slots") || isCall(args, "COMMAND INFO cluster|shards")
+		}},
 		{name: "`CONFIG SET loglevel`", only: "7.0", excuse: func(args []string, godwit, redis string) bool {
 			return isCall(args, "CONFIG SET") && strings.Replace(godwit, "warning, nothing", "warning", 1) == redis
 		}},

@@ -19,7 +19,7 @@ func (t *Tx) Size(db int) (size Size) {
 	t.openAll()
 	var deadlines int64
 	for i := range t.store.partitions {
-		if tb := t.store.partitions[i].tables[t.storedDB(db)]; tb != nil {
+		if tb := t.store.partitions[i].tables[t.storedDB(db)]; tb != nil && !t.hides(i) {
 			size.Keys += tb.keys
 			size.Volatile += tb.volatile
 			deadlines += tb.deadlineSum
@@ -38,6 +38,10 @@ func (t *Tx) Scan(cursor uint64, count int, visit func(key []byte, typ Type)) (n
 	t.openAll()
 	db := t.storedDB(t.selected)
 	for visited, passed := 0, 0; cursor/hashSpace < uint64(t.store.cfg.Partitions); {
+		if t.hides(int(cursor / hashSpace)) {
+			cursor += hashSpace - cursor%hashSpace
+			continue
+		}
 		if visited >= count || passed/scanEffort >= count {
 			return cursor
 		}
@@ -68,7 +72,7 @@ func (t *Tx) RandomKey(rng *rand.Rand) ([]byte, bool) {
 		for i := range t.store.partitions {
 			p := &t.store.partitions[i]
 			tb := p.tables[db]
-			if tb == nil {
+			if tb == nil || t.hides(i) {
 				continue
 			}
 			if n -= tb.keys; n < 0 {

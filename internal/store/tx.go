@@ -26,6 +26,8 @@ type Tx struct {
 	wall, now int64
 	selected  int
 	layout    uint64
+	// scope, if set, says which partitions Size, Scan and RandomKey see.
+	scope []bool
 
 	// roaming is set by Roam. wanted[:declared] is then what Begin claimed.
 	roaming, abandoned bool

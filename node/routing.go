@@ -1,0 +1,19 @@
+package node
+
+import (
+	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/forward"
+)
+
+// newExecutor returns the node's executor. In a cluster it sends commands to other
+// nodes, and runs theirs.
+func (n *Node) newExecutor(cfg command.Config) *command.Executor {
+	if cfg.Cluster == nil {
+		return command.New(cfg)
+	}
+	n.forwarder = forward.New(n.log)
+	cfg.Peers = n.forwarder
+	x := command.New(cfg)
+	n.forwarder.Host(x)
+	return x
+}
