@@ -56,14 +56,19 @@ func (r *run) heal() {
 
 // await lets time pass until a check has no complaint.
 func (r *run) await(complaint func() (*Node, error)) {
-	for end := r.now + restLimit; ; {
+	limit := restLimit
+	if r.cfg.RepairReplyBytes != 0 {
+		// A repair then takes a round trip for every few cells, and each peer needs one.
+		limit *= 4
+	}
+	for end := r.now + limit; ; {
 		r.Advance(restPoll)
 		n, err := complaint()
 		if err == nil {
 			return
 		}
 		if r.now > end {
-			r.check(n, fmt.Errorf("after %v, %w", restLimit, err))
+			r.check(n, fmt.Errorf("after %v, %w", limit, err))
 		}
 	}
 }

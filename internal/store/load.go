@@ -14,6 +14,8 @@ import (
 type Loader struct {
 	store *Store
 	wall  int64
+	// refused is for mendPatches.
+	refused map[baseID][]byte
 }
 
 // Load starts a Loader. No key expires while it runs, since a later entry may
@@ -21,7 +23,7 @@ type Loader struct {
 func (s *Store) Load(wall int64) *Loader {
 	s.loading.Store(true)
 	s.seen.holed.Store(true)
-	return &Loader{s, wall}
+	return &Loader{store: s, wall: wall}
 }
 
 // Delta merges one encoded delta, whole or not at all.
@@ -40,7 +42,7 @@ func (l *Loader) merge(f delta.Frame, author crdt.Origin) error {
 	m := &l.store.merger
 	err := m.decode(f, author)
 	if m.missed = nil; err == nil {
-		m.apply(l.wall, nil)
+		m.apply(l.wall, l.mendPatches)
 	}
 	return err
 }
