@@ -34,6 +34,7 @@ func trials() []trial {
 			pipelined("LPOP", million), driven(load{"XADD, pipeline 16", million, 16, []string{"XADD", "mystream", "*", "field", value}}),
 			pipelined("MSET", million/5),
 		}},
+		{name: "scripts", steps: []step{evaluated("EVALSHA, pipeline 16", million, 16), evaluated("EVALSHA", million/5, 1)}},
 		{name: "loading", steps: []step{filled(million, stringAt), loaded}},
 		{name: "memory-strings", member: true, steps: []step{filled(million, stringAt), resident("A million strings")}},
 		{name: "memory-ttls", member: true, steps: []step{
