@@ -42,6 +42,7 @@ type luaJudge struct {
 	redis   *redis.Client
 	state   *lua.State
 	harness *lua.Program
+	noise   *regexp.Regexp // what is left out of both answers
 	faults  int
 }
 
@@ -56,11 +57,15 @@ func newLuaJudge(t *testing.T) *luaJudge {
 		t.Fatal(err)
 	}
 	client := testkit.Client(t, redis.Options{Network: address.Network(), Addr: address.String()})
-	return &luaJudge{t: t, redis: client, state: lua.NewState(lua.Options{}), harness: harness}
+	return &luaJudge{t: t, redis: client, state: lua.NewState(lua.Options{}), harness: harness, noise: luaAddresses}
 }
 
-// luaNoise matches addresses, which differ.
-var luaNoise = regexp.MustCompile(`: 0x[0-9a-f]{8,}`)
+var (
+	luaAddresses = regexp.MustCompile(`: 0x[0-9a-f]{8,}`)
+	// For a bad operand such as (a < b and x or y), Lua names y whichever it was, and Godwit names nothing. Random
+	// scripts also make NaNs of NaNs, whose sign is the C compiler's choice.
+	luaAccidents = regexp.MustCompile(luaAddresses.String() + `|(local|upvalue|global|field) '[^']*' \(| value\)?|-?(nan|NAN)`)
+)
 
 func (j *luaJudge) compare(words ...string) {
 	j.t.Helper()
@@ -74,7 +79,7 @@ func (j *luaJudge) compare(words ...string) {
 		j.t.Fatalf("%s\nfailed: %v", words[0], err)
 	}
 	got, _ := lua.ToString(result)
-	if got, want = luaNoise.ReplaceAllString(got, ""), luaNoise.ReplaceAllString(want, ""); got == want {
+	if got, want = j.noise.ReplaceAllString(got, ""), j.noise.ReplaceAllString(want, ""); got == want {
 		return
 	}
 	same := 0
@@ -153,6 +158,7 @@ func TestLuaRandom(t *testing.T) {
 	} {
 		t.Run(name, func(t *testing.T) {
 			j := newLuaJudge(t)
+			j.noise = luaAccidents
 			for seed := *firstSeed; seed < *firstSeed+*seedCount; seed++ {
 				g := luaGen{rand.New(rand.NewPCG(seed, 0))}
 				for range perSeed {

@@ -2,7 +2,6 @@ package lua
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	vm "github.com/yuin/gopher-lua"
@@ -71,12 +70,7 @@ func (s *State) results(values ...Value) int {
 	return len(values)
 }
 
-func (s *State) number(f float64) int {
-	if f > 0 && f < float64(len(smallNumbers)) && f == math.Trunc(f) {
-		return s.result(smallNumbers[int(f)])
-	}
-	return s.result(Number(f))
-}
+func (s *State) number(f float64) int { return s.result(number(f)) }
 
 // hasRoom reports whether the running function may push n more values.
 func (s *State) hasRoom(n int) bool { return n <= maxResults-s.NArgs() }

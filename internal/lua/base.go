@@ -120,7 +120,7 @@ func baseNextItem(s *State) int {
 }
 
 func baseRawSet(s *State) int {
-	s.tableArg(1).Set(s.anyArg(2), s.anyArg(3))
+	s.tableArg(1).Set(s.anyArg(2), detach(s.anyArg(3)))
 	return s.result(s.Arg(1))
 }
 

@@ -146,8 +146,6 @@ func (s *State) start(th *thread, args int) {
 		CallStackSize: maxFrames, MinimizeStackMemory: true,
 		RegistrySize: 1 << 7, RegistryGrowStep: 1 << 11, RegistryMaxSize: maxCoroutineStack,
 	})
-	th.l.G = s.main.l.G
-	th.l.Panic = func(*vm.LState) { s.Errorf("too many arguments to resume") }
 	th.l.Push(outermost)
 	th.l.Push(th.body)
 	th.index, s.started = len(s.started), append(s.started, th)

@@ -118,6 +118,6 @@ func batchSetter(done int) *Function {
 // fill copies the arguments from first on into an array part that has room for them.
 func (s *State) fill(t *Table, at, first int) {
 	for i := range s.NArgs() - first + 1 {
-		t.array[at+i] = stored(s.Arg(first + i))
+		t.array[at+i] = stored(detach(s.Arg(first + i)))
 	}
 }

@@ -29,12 +29,14 @@ const (
 type budget struct {
 	limit  int
 	credit int
-	held   int // in the buffers of library functions that are under way
+	spent  int64 // by this run in all
+	held   int   // in the buffers of library functions that are under way
 	census uint32
 }
 
 // charge is called before n bytes are allocated.
 func (s *State) charge(n int) {
+	s.memory.spent += int64(n)
 	if s.memory.credit -= n; s.memory.credit < 0 && s.running {
 		s.audit(n)
 	}

@@ -87,10 +87,7 @@ func (s *State) index(object, key Value) Value {
 
 // assignIndex is object[key] = value.
 func (s *State) assignIndex() int {
-	object, key, value := s.Arg(1), s.Arg(2), s.Arg(3)
-	if n, ok := value.(Number); ok {
-		value = Number(float64(n)) // the machine's numbers come in blocks, and one that is kept would keep them all
-	}
+	object, key, value := s.Arg(1), s.Arg(2), detach(s.Arg(3))
 	for passed := range maxIndexChain {
 		next := s.metamethod(object, "__newindex")
 		if t, ok := object.(*Table); ok {

@@ -15,6 +15,9 @@ const (
 	maxFrames = 20_000
 	// maxStack is how many values the frames of the main thread may hold together.
 	maxStack = 1 << 20
+	// heavyRun is how many bytes a run may allocate before the machine is replaced. Frames that have returned still
+	// point to their functions, and so to whatever those can reach.
+	heavyRun = 16 << 20
 )
 
 // Options configure a State.
@@ -59,11 +62,8 @@ type State struct {
 // NewState returns a sandbox with the libraries that Redis gives scripts, except for the table "redis".
 func NewState(options Options) *State {
 	s := &State{memory: budget{limit: cmp.Or(options.MaxMemory, DefaultMaxMemory)}, random: unseeded, null: &userdata{}}
-	s.l = s.newMachine(vm.Options{
-		CallStackSize: maxFrames, RegistrySize: 1 << 13, RegistryGrowStep: 1 << 15, RegistryMaxSize: maxStack,
-	})
-	s.main = &thread{l: s.l, status: running}
-	s.thread = s.main
+	s.main = &thread{status: running}
+	s.renewMain()
 	s.takeOverOperators()
 	s.envMeta = s.l.CreateTable(0, 1)
 	s.envMeta.RawSetString("__index", helper(func(s *State) int {
@@ -95,9 +95,20 @@ var stackBottom Value = new(userdata)
 func (s *State) newMachine(options vm.Options) *vm.LState {
 	options.SkipOpenLibs = true
 	l := vm.NewState(options)
+	if s.l != nil {
+		l.G = s.l.G // which has the metatables
+	}
 	l.SetContext((*meter)(s))
 	l.Push(stackBottom)
 	return l
+}
+
+func (s *State) renewMain() {
+	s.main.l = s.newMachine(vm.Options{
+		CallStackSize: maxFrames, RegistrySize: 1 << 13, RegistryGrowStep: 1 << 15, RegistryMaxSize: maxStack,
+	})
+	s.thread, s.l = s.main, s.main.l
+	s.l.G.MainThread, s.l.G.CurrentThread = s.l, s.l
 }
 
 func missingGlobal(s *State) int {
@@ -218,7 +229,8 @@ func (s *State) Call(fn *Function, keys, args [][]byte) (Value, *Error) {
 
 func (s *State) run(firstID identity, fn *Function, args ...Value) (Value, *Error) {
 	s.running, s.runID, s.fuel, s.cause = true, firstID, pollSteps, nil
-	s.main.env, s.json, s.memory.credit = s.env, defaultJSON, s.memory.limit
+	s.main.env, s.json = s.env, defaultJSON
+	s.memory.credit, s.memory.spent = s.memory.limit, 0
 	s.Push(outermost)
 	s.Push(fn)
 	for _, arg := range args {
@@ -233,6 +245,9 @@ func (s *State) run(firstID identity, fn *Function, args ...Value) (Value, *Erro
 	}
 	for len(s.started) > 0 {
 		s.abandon(s.started[len(s.started)-1])
+	}
+	if s.memory.spent > heavyRun {
+		s.renewMain()
 	}
 	s.running, s.main.env = false, nil
 	return result, err

@@ -124,7 +124,7 @@ func (t *Table) slot(key Value) *Value {
 	if n, ok := key.(Number); ok && math.IsNaN(float64(n)) {
 		t.owner.runError("table index is NaN")
 	}
-	return t.add(key, t.hash(key))
+	return t.add(detach(key), t.hash(key))
 }
 
 // add makes a place for a key that t lacks.

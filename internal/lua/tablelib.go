@@ -69,14 +69,14 @@ func tableInsert(s *State) int {
 	end := t.Len() + 1
 	switch s.NArgs() {
 	case 2:
-		t.SetInt(end, s.Arg(2))
+		t.SetInt(end, detach(s.Arg(2)))
 	case 3:
 		at := s.intArg(2)
 		for i := end; i > at; i-- {
 			t.SetInt(i, t.GetInt(i-1))
 			s.step(1)
 		}
-		t.SetInt(at, s.Arg(3))
+		t.SetInt(at, detach(s.Arg(3)))
 	default:
 		s.Errorf("wrong number of arguments to 'insert'")
 	}

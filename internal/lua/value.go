@@ -161,6 +161,21 @@ var smallNumbers = func() (values [1024]Value) {
 	return values
 }()
 
+func number(f float64) Value {
+	if f > 0 && f < float64(len(smallNumbers)) && f == float64(int(f)) {
+		return smallNumbers[int(f)]
+	}
+	return Number(f)
+}
+
+// detach readies a value to be kept. The machine allocates numbers in blocks, and one would keep its whole block alive.
+func detach(v Value) Value {
+	if n, ok := v.(Number); ok {
+		return number(float64(n))
+	}
+	return v
+}
+
 func integer(n int) Value {
 	if uint(n) < uint(len(smallNumbers)) {
 		return smallNumbers[n]

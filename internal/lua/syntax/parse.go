@@ -25,7 +25,8 @@ type parser struct {
 type scope struct {
 	outer    *scope
 	function *Function
-	locals   []*Var // those in sight, innermost last
+	locals   []*Var          // those in sight, innermost last
+	outside  map[string]*Var // what names have meant that are not locals; nil for a global
 	loops    int
 }
 
@@ -118,20 +119,24 @@ func (p *parser) reveal(list []*Var) { p.scope.locals = append(p.scope.locals, l
 
 // find looks a name up from a function outward. Each function on the way gains the variable as an upvalue.
 func (p *parser) find(in *scope, name string) (*Var, Kind) {
-	if in == nil {
-		return nil, Global
-	}
 	for _, v := range slices.Backward(in.locals) {
 		if v.Name == name {
 			v.Used = true
 			return v, Local
 		}
 	}
-	v, _ := p.find(in.outer, name)
+	if in.outer == nil {
+		return nil, Global
+	}
+	v, known := in.outside[name]
+	if !known {
+		v, _ = p.find(in.outer, name)
+		in.outside[name] = v
+	}
 	if v == nil {
 		return nil, Global
 	}
-	if f := in.function; !slices.Contains(f.Upvalues, v) {
+	if f := in.function; !known {
 		v.Captured, f.Upvalues = true, append(f.Upvalues, v)
 		p.limit(in, len(f.Upvalues), MaxUpvalues, "upvalues")
 	}
@@ -309,7 +314,7 @@ func (p *parser) target(e *Expr) *Expr {
 // function parses from the parameters on.
 func (p *parser) function(method bool, line int) *Expr {
 	f := &Function{Line: line}
-	p.scope = &scope{outer: p.scope, function: f}
+	p.scope = &scope{outer: p.scope, function: f, outside: map[string]*Var{}}
 	p.require("(")
 	if method {
 		f.Params = p.declare(nil, "self")
