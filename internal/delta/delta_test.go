@@ -64,25 +64,8 @@ var counts = map[string]Count{
 }
 
 func build(b *Builder, ops []Op) *Builder {
-	for _, op := range ops {
-		switch op.Code {
-		case OpKey:
-			b.Key(int(op.N), op.Name)
-		case OpSet:
-			b.Set(op.Stamp, int64(op.N), op.Value)
-		case OpDelete:
-			b.Delete(op.Stamp)
-		case OpCell:
-			b.Cell(op.Cell)
-		case OpPatch:
-			b.Patch(op.Stamp, op.Base, int(op.N), op.Value)
-		case OpClear:
-			b.Clear(op.Kind, op.Vector)
-		case OpFlush:
-			b.Flush(op.N, op.Vector)
-		case OpEvent:
-			b.Event(uint8(op.N))
-		}
+	for i := range ops {
+		b.Op(&ops[i])
 	}
 	return b
 }

@@ -128,7 +128,7 @@ func TestSeenIsNeverAheadOfItsCells(t *testing.T) {
 		verify := func(dir disk.Dir) {
 			again := w.start(dir)
 			for i, b := range writes {
-				if again.store.SeenOf(b.Origin) >= b.To {
+				if again.store.Seen().Get(b.Origin) >= b.To {
 					again.expect(fmt.Sprint("GET k", i), "$1 v")
 					covered++
 				}

@@ -13,6 +13,7 @@ import (
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/persist"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -143,7 +144,7 @@ func (w *world) peer() *run { return w.start(&disk.Memory{}, "appendonly", "no")
 
 // batch runs commands, and returns the writes since the last cut.
 func (r *run) batch(lines string) store.Batch {
-	b := store.Batch{Origin: r.store.Origin(), From: r.store.SeenOf(r.store.Origin())}
+	b := store.Batch{Origin: r.store.Origin(), From: r.store.Seen().Get(r.store.Origin())}
 	r.now = r.now.Add(time.Millisecond)
 	r.do(lines)
 	b.To, b.Deltas = r.store.Cut(r.now.UnixNano())
@@ -156,7 +157,7 @@ func (r *run) receive(b store.Batch) {
 	if err != nil {
 		r.t.Fatal(err)
 	}
-	r.store.Vouch(b.Origin, b.From, b.To, merged.Missed)
+	r.store.Vouch(b.Origin, b.From, b.To, placement.First(r.store.Partitions()).Without(placement.SetOf(merged.Missed...)))
 }
 
 // digest covers every live cell and its stamp.
