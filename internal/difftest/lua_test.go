@@ -43,6 +43,7 @@ type luaJudge struct {
 	state   *lua.State
 	harness *lua.Program
 	noise   *regexp.Regexp // what is left out of both answers
+	version string
 	faults  int
 }
 
@@ -51,17 +52,19 @@ func newLuaJudge(t *testing.T) *luaJudge {
 		t.Skip("Godwit's Lua casts numbers as Redis does on amd64")
 	}
 	t.Setenv("LC_ALL", "C") // Redis compares strings by its locale
-	address, _ := startRedis(t, sharedFlags())
+	address, version := startRedis(t, sharedFlags())
 	harness, err := lua.Compile("@user_script", luaHarness)
 	if err != nil {
 		t.Fatal(err)
 	}
 	client := testkit.Client(t, redis.Options{Network: address.Network(), Addr: address.String()})
-	return &luaJudge{t: t, redis: client, state: lua.NewState(lua.Options{}), harness: harness, noise: luaAddresses}
+	return &luaJudge{t: t, redis: client, state: lua.NewState(lua.Options{}), harness: harness, noise: luaAddresses, version: version}
 }
 
 var (
 	luaAddresses = regexp.MustCompile(`: 0x[0-9a-f]{8,}`)
+	// Debian's 7.0 has patches that 7.2.6 lacks: it has lost three functions, and allows "[[" in a long string.
+	luaRemoved = regexp.MustCompile(`nonexistent global variable '(newproxy|getfenv|setfenv)'`)
 	// For a bad operand such as (a < b and x or y), Lua names y whichever it was, and Godwit names nothing. Random
 	// scripts also make NaNs of NaNs, whose sign is the C compiler's choice.
 	luaAccidents = regexp.MustCompile(luaAddresses.String() + `|(local|upvalue|global|field) '[^']*' \(| value\)?|-?(nan|NAN)`)
@@ -80,6 +83,9 @@ func (j *luaJudge) compare(words ...string) {
 	}
 	got, _ := lua.ToString(result)
 	if got, want = j.noise.ReplaceAllString(got, ""), j.noise.ReplaceAllString(want, ""); got == want {
+		return
+	}
+	if j.version == "7.0" && (luaRemoved.MatchString(want) || strings.Contains(got, "nesting of [[...]] is deprecated")) {
 		return
 	}
 	same := 0
