@@ -133,7 +133,7 @@ func (a *Archiver) attempt(ctx context.Context) (more bool, err error) {
 	a.pause = min(max(2*a.pause, minRetry), maxRetry)
 	// Jitter keeps the nodes of a cluster from all coming back at once.
 	a.retryAt = a.clock + a.pause/2 + time.Duration(a.rng.Int64N(int64(a.pause/2)))
-	if a.snapshot().State != Failing {
+	if a.snapshot().State != Failing && !a.draining {
 		a.cfg.Log.Error("cannot archive to the object store; clients are not affected, and it will be tried again", "error", err)
 	}
 	a.update(func(st *Status) { st.State, st.LastError, st.Failures = Failing, err, st.Failures+1 })

@@ -12,6 +12,7 @@ import (
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/wal"
 )
 
@@ -252,5 +253,45 @@ func TestNodesShareAStore(t *testing.T) {
 		if !slices.Contains(w.objects(""), name) {
 			t.Fatalf("%s was deleted", name)
 		}
+	}
+}
+
+func TestCheckpointIsNamedOnlyWithTheLogThatItNeeds(t *testing.T) {
+	w := newWorld(t, 1)
+	r := w.start("a", &disk.Memory{})
+	r.keeper.Ask(persist.ForLog)
+	r.keeper.Step()
+	for i := range 10 {
+		r.do(fmt.Sprintf("SET k%d %s", i, strings.Repeat("v", 1<<10)))
+	}
+	for r.keeper.Step() {
+	}
+	for r.Step(t.Context()) {
+		if len(w.objects("manifests/")) > 0 {
+			r.expectArchived("a")
+		}
+	}
+	r.expectArchived("a")
+}
+
+func TestSlowCheckpointHoldsUpNeitherLogNorSweeps(t *testing.T) {
+	w := newWorld(t, 1)
+	r := w.start("a", &disk.Memory{})
+	for i := range 100 {
+		r.do(fmt.Sprintf("SET k%d %s", i, strings.Repeat("v", 40<<10)))
+	}
+	r.catchUp()
+	r.must(r.keeper.Save())
+	began := w.now
+	for i := 0; r.Status().Checkpoint == 0; i++ {
+		if w.now = w.now.Add(400 * time.Millisecond); i%5 == 0 {
+			r.do("INCR n")
+		}
+		if r.Step(t.Context()); i > 5000 || w.now.Sub(r.Status().CompleteAt) > 10*time.Second {
+			t.Fatalf("step %d: %+v", i, r.Status())
+		}
+	}
+	if w.expectSound("a"); w.now.Sub(began) < time.Minute || w.log.Count("starting the archive over") > 0 {
+		t.Fatalf("the checkpoint took %v", w.now.Sub(began))
 	}
 }
