@@ -63,11 +63,13 @@ func (v *Vector) Merge(w Vector) {
 
 // Intersect returns a new vector that covers what both v and w cover.
 func (v Vector) Intersect(w Vector) Vector {
-	var both Vector
+	both := make([]Stamp, 0, min(len(v.entries), len(w.entries)))
 	for _, s := range v.entries {
-		both.Raise(Stamp{Time: min(s.Time, w.Get(s.Origin)), Origin: s.Origin})
+		if s.Time = min(s.Time, w.Get(s.Origin)); s.Time != 0 {
+			both = append(both, s)
+		}
 	}
-	return both
+	return Vector{both}
 }
 
 // Clone returns a copy that shares nothing with v.

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/godwitdb/godwit/internal/fault"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/proto"
@@ -41,6 +42,9 @@ func (l *link) receive(wall int64, s *store.Store, b *proto.Batch) error {
 		return nil
 	}
 	run, routed := h.OpenSince(in.holdings), h.OpenSince(b.Holdings)
+	if fault.Broken(fault.RoutedOnly) {
+		routed = h.Open()
+	}
 	merged, err := s.Merge(wall, store.Batch{Origin: origin, From: b.From, To: b.To, Deltas: b.Deltas, Routed: routed})
 	l.peer.DeltasReceived += uint64(merged.Deltas)
 	if err != nil {

@@ -14,4 +14,6 @@ const (
 	SeenBeforeCells
 	TombstonesWait
 	SeenSavedLast
+	DropWaits
+	RoutedOnly
 )

@@ -41,5 +41,8 @@ func (d *Directory) Names() map[crdt.Origin]string {
 	return d.names
 }
 
+// Name returns the node that an origin belongs to, or "".
+func (d *Directory) Name(o crdt.Origin) string { return d.names[o] }
+
 // Summarize lists as much of v as running origins can fill.
 func (d *Directory) Summarize(v crdt.Vector) Summary { return Summarize(v, d.Size+spareListed) }

@@ -71,7 +71,12 @@ func Owners(nodes []Node, factor, partitions int) [][]int {
 			all = append(all, point{xxh3.HashStringSeed(nodes[i].Name, v), i})
 		}
 	}
-	slices.SortStableFunc(all, func(a, b point) int { return cmp.Compare(a.at, b.at) })
+	slices.SortFunc(all, func(a, b point) int {
+		if a.at == b.at {
+			return cmp.Compare(nodes[a.member].Name, nodes[b.member].Name)
+		}
+		return cmp.Compare(a.at, b.at)
+	})
 	byName, regionOf := map[string]*region{}, make([]*region, len(nodes))
 	for _, i := range staying {
 		if byName[nodes[i].Region] == nil {

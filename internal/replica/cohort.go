@@ -12,8 +12,8 @@ import (
 	"github.com/godwitdb/godwit/proto"
 )
 
-// cohort is some live partitions that the same members may hold. Under factor 0
-// there is one. Otherwise the first is the system partition.
+// cohort is some live partitions that the same members may hold, and that have seen
+// the same. Under factor 0 there is one. Otherwise the first is the system partition.
 type cohort struct {
 	partitions placement.Set
 	holders    []*member
@@ -44,6 +44,10 @@ func (e *Engine) regroup() []*cohort {
 		parts = divide(parts, e.system())
 		for _, m := range e.members {
 			parts = divide(parts, e.mayHold(m))
+		}
+		// Partitions can differ for good on an origin that is gone.
+		for _, alike := range e.store.SeenAlike() {
+			parts = divide(parts, alike)
 		}
 	}
 	for i, horizon := range e.store.SetCohorts(parts) {

@@ -12,11 +12,11 @@ import (
 
 	"github.com/zeebo/xxh3"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/antientropy"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/proto"
@@ -88,26 +88,26 @@ type Engine struct {
 	now      Now
 
 	// began is the time of the first tick.
-	began time.Duration
+	began  time.Duration
 	ticked bool
 
 	factor int
 	region string
-	table table
+	table  table
 	// cohorts is nil if it is out of date.
 	cohorts []*cohort
 	// roots are the store's as of the last heartbeat.
-	roots []uint64
-	schedule    schedule
-	sealer sealer
-	steward steward
+	roots    []uint64
+	schedule schedule
+	sealer   sealer
+	steward  steward
 	receipts receipts
-	sync func() <-chan bool
+	sync     func() <-chan bool
 	// handover, once set, is what peers must have before this node stops.
 	handover []store.SeenGroup
 
-	lastHeartbeat, nextHeartbeat, nextReview, nextComplaint time.Duration
-	rejected                     uint64
+	lastHeartbeat, nextHeartbeat, nextReview, nextRegroup, nextComplaint time.Duration
+	rejected                                                             uint64
 }
 
 // New returns an engine with no peers, and a roster that is not complete.
@@ -234,6 +234,9 @@ func (e *Engine) review() {
 		m.gap = e.router.Gap(&m.Peer)
 	}
 	e.seal()
+	if e.selective() && e.now.Mono >= e.nextRegroup {
+		e.cohorts, e.nextRegroup = nil, e.now.Mono+e.silence()/2
+	}
 	cohorts := e.regroup()
 	// In a large cluster this is costly, and reports come slowly.
 	if e.now.Mono >= e.nextReview {

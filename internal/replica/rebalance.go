@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/fault"
 	"github.com/godwitdb/godwit/internal/placement"
 )
 
@@ -64,6 +65,9 @@ func (e *Engine) rebalance() {
 		} else {
 			unserved = unserved.Or(m.owned)
 		}
+	}
+	if fault.Broken(fault.DropWaits) {
+		untaken = placement.Set{}
 	}
 	e.hold(h.Draining.Without(untaken), placement.None)
 	// A former owner stands in until every owner serves, if it has the partition.

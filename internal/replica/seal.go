@@ -89,15 +89,40 @@ func (e *Engine) sealWaitsFor(m *member) bool {
 }
 
 func (e *Engine) findHoles() (holes []hole) {
-	for _, c := range e.regroup() {
-		h := hole{partitions: c.partitions}
-		for s := range e.store.GapsIn(c.partitions).All() {
+	add := func(c *cohort, partitions placement.Set, met crdt.Vector) {
+		h := hole{partitions: partitions}
+		for s := range met.All() {
 			if s.Origin != e.self.Origin && !c.holdsOrigin(s.Origin) {
 				h.upTo.Raise(s)
 			}
 		}
 		if h.upTo.Len() > 0 {
 			holes = append(holes, h)
+		}
+	}
+	if !e.selective() {
+		all := e.regroup()[0]
+		add(all, all.partitions, e.store.Gaps())
+		return holes
+	}
+	// What one partition has met says nothing of another, for which a forgotten node
+	// may yet return with writes. Only members' past runs are evened out, so that
+	// the partitions come to share a vector again.
+	var past crdt.Vector
+	for s := range e.store.Gaps().All() {
+		if name := e.directory.Name(s.Origin); name == e.self.Name || e.member(name) != nil && e.member(name).Origin != s.Origin {
+			past.Raise(s)
+		}
+	}
+	for _, c := range e.regroup() {
+		if !e.store.SeenIn(c.partitions).Dominates(past) {
+			add(c, c.partitions, past)
+		}
+		if e.store.GapsIn(c.partitions).Len() == 0 {
+			continue
+		}
+		for p := range c.partitions.All() {
+			add(c, placement.SetOf(p), e.store.GapsIn(placement.SetOf(p)))
 		}
 	}
 	// A partition that has come back may lack this origin's own earlier writes.

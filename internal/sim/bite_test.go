@@ -12,7 +12,8 @@ import (
 
 func TestBrokenRulesAreCaught(t *testing.T) {
 	defer fault.Break(fault.None)
-	for _, rule := range []fault.Rule{fault.FreshOrigin, fault.UnbrokenBatches, fault.SeenBeforeCells, fault.TombstonesWait, fault.SeenSavedLast} {
+	for _, rule := range []fault.Rule{fault.FreshOrigin, fault.UnbrokenBatches, fault.SeenBeforeCells, fault.TombstonesWait, fault.SeenSavedLast,
+		fault.DropWaits, fault.RoutedOnly} {
 		caught := false
 		for seed := uint64(1); seed <= testSeeds && !caught; seed++ {
 			fault.Break(rule)

@@ -47,6 +47,7 @@ func nodeFaults() []mishap {
 			r.after(r.upTo(r.profile.faultEvery), func() {
 				if !n.Running() && len(r.Nodes()) > 2 {
 					r.tracef("%s is forgotten", n.Name)
+					r.watches[n.index].view.Wiped()
 					r.watches[n.index].view.Crash(r.survivors(n))
 					r.Forget(n.Name)
 				}
@@ -62,7 +63,7 @@ func (r *run) restartCleanly(n *Node) {
 	if !awake(n) {
 		return
 	}
-	p, had := n.process, n.store.Seen()
+	p, had := n.process, n.store.SeenGroupsIn(n.store.Holdings().Live())
 	p.stopping = true
 	p.engine.BeginHandover(n.Now())
 	var poll func()
@@ -75,7 +76,7 @@ func (r *run) restartCleanly(n *Node) {
 			return
 		}
 		for _, st := range n.Status().Peers {
-			if other := r.Node(st.Name); st.Reachable && other.Running() && other.origin == st.Origin && !other.store.Seen().Dominates(had) {
+			if other := r.Node(st.Name); st.Reachable && other.Running() && other.origin == st.Origin && r.lacksHandover(other, had) {
 				r.check(n, fmt.Errorf("the handover has ended, and %s lacks some of it", other.Name))
 			}
 		}
@@ -116,20 +117,25 @@ func (r *run) crash(n *Node, left keeps) (restart func()) {
 // survivors returns the model's views of the other members, brought up to date.
 func (r *run) survivors(n *Node) (views []*model.Node) {
 	for _, other := range r.Nodes() {
+		if other == n {
+			continue
+		}
 		if other.Running() {
 			r.refresh(other)
 		}
-		if other != n {
-			views = append(views, r.watches[other.index].view)
-		}
+		views = append(views, r.watches[other.index].view)
 	}
 	return views
 }
 
 // end checks the files that a node leaves, and tells the model what is lost.
 func (r *run) end(n *Node, left *remains) {
+	r.refresh(n)
 	w, survivors := r.watches[n.index], r.survivors(n)
 	stored := r.inspect(n, left)
+	if left.old || left.damaged {
+		w.view.Wiped()
+	}
 	w.view.Crash(append(survivors, stored))
 	if w.view, w.written, w.agingSince = stored, stored.Promise(), 0; !left.unsynced {
 		w.synced = w.written

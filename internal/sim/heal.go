@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/internal/archive"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/sim/model"
 )
 
@@ -22,6 +23,10 @@ func (r *run) heal() {
 	r.HealAll()
 	r.EachLink(func(_, _ string, l *Link) { l.Delay, l.Jitter = r.cfg.Delay, 0 })
 	for _, n := range r.Nodes() {
+		if n.unlisted || n.leaving {
+			n.leaving = n.leaving && r.chance(0.5)
+			n.SetListed(true)
+		}
 		r.jump(n, 0)
 		if n.drive.mend(); n.bucket != nil {
 			n.bucket.fail(archive.Faults{})
@@ -29,14 +34,13 @@ func (r *run) heal() {
 		r.restart(n)
 		n.Resume()
 	}
-	if nodes := r.Nodes(); len(nodes) > 2 && r.profile.severity >= serious && r.chance(0.25) {
+	if nodes := r.Nodes(); len(nodes) > 2 && !r.profile.ring && r.profile.severity >= serious && r.chance(0.25) {
 		r.tracef("but %s and %s must do with a relay", nodes[0].Name, nodes[1].Name)
 		r.Cut(nodes[0].Name, nodes[1].Name)
 		r.await(r.difference)
 		r.HealAll()
 	}
 	r.await(r.unrest)
-	first := r.Nodes()[0]
 	for _, n := range r.Nodes() {
 		r.refresh(n)
 		r.check(n, r.watches[n.index].view.Settled())
@@ -46,7 +50,7 @@ func (r *run) heal() {
 			r.inspect(n, r.restore(n))
 		}
 		for db := range r.databases {
-			r.compareKeys(n, first, db)
+			r.compareKeys(n, db)
 		}
 	}
 	if r.chance(0.1) {
@@ -108,6 +112,9 @@ func (r *run) unrest() (*Node, error) {
 	if n, err := r.difference(); err != nil {
 		return n, err
 	}
+	if !r.Balanced() {
+		return r.Nodes()[0], errors.New("partitions are still moving")
+	}
 	for _, n := range r.Nodes() {
 		if err := n.keeper.Refusal(); err != nil {
 			return n, fmt.Errorf("writes are refused: %w", err)
@@ -115,8 +122,10 @@ func (r *run) unrest() (*Node, error) {
 		if n.bucket != nil && n.archiver.Status().Behind {
 			return n, fmt.Errorf("the archive is behind: %+v", n.archiver.Status())
 		}
-		if gaps := n.store.Gaps(); gaps.Len() > 0 {
-			return n, fmt.Errorf("`seen` has not reached %v", gaps)
+		for p := range n.store.Holdings().Held().All() {
+			if gaps := n.store.GapsIn(placement.SetOf(p)); gaps.Len() > 0 {
+				return n, fmt.Errorf("`seen` of partition %d has not reached %v", p, gaps)
+			}
 		}
 		if count := n.store.Stats().Tombstones; count != 0 {
 			r.traceCells(n)
@@ -130,10 +139,10 @@ func (r *run) unrest() (*Node, error) {
 }
 
 // compareKeys reads a database as a client would, beside the model and another node.
-func (r *run) compareKeys(n, other *Node, db int) {
+func (r *run) compareKeys(n *Node, db int) {
 	var keys int64
-	for _, key := range r.keys {
-		got := r.read(n, db, key)
+	for _, key := range r.keysOf(n) {
+		got, other := r.read(n, db, key), r.Servers(key)[0]
 		if theirs := r.read(other, db, key); got.String() != theirs.String() {
 			r.check(n, fmt.Errorf("%s is %v, and on %s %v", key, got, other.Name, theirs))
 		}

@@ -38,11 +38,14 @@ func (n *Node) SetListed(listed bool) {
 // sync is a node's replica.Config.Sync.
 func (n *Node) sync() <-chan bool {
 	done := make(chan bool, 1)
-	var err error
-	if n.keeper != nil {
-		_, err = n.keeper.Sync()
+	if n.keeper == nil {
+		done <- true
+		return done
 	}
-	done <- err == nil
+	lit := n.drive.fuse != nil
+	_, err := n.keeper.Sync()
+	// A node that died in the attempt sends no receipt.
+	done <- err == nil && lit == (n.drive.fuse != nil)
 	return done
 }
 

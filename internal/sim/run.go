@@ -18,14 +18,17 @@ type Profile struct {
 	severity   severity
 	faultEvery time.Duration
 	maxNodes   int
+	// ring gives the cluster a replication factor, and changes its members often.
+	ring bool
 }
 
-// Profiles returns calm, moderate and chaos.
+// Profiles returns calm, moderate, chaos and ring.
 func Profiles() []Profile {
 	return []Profile{
-		{"calm", mild, time.Second, 4},
-		{"moderate", serious, 700 * time.Millisecond, 4},
-		{"chaos", severe, 300 * time.Millisecond, 6},
+		{"calm", mild, time.Second, 4, false},
+		{"moderate", serious, 700 * time.Millisecond, 4, false},
+		{"chaos", severe, 300 * time.Millisecond, 6, false},
+		{"ring", severe, 300 * time.Millisecond, 6, true},
 	}
 }
 
@@ -59,7 +62,8 @@ type run struct {
 	faults     []mishap
 	// serial makes values unique.
 	serial int
-	healed bool
+	// balanced says that the partitions have been shared out for the first time.
+	balanced, healed bool
 }
 
 // violation is the panic that ends a run.
@@ -112,6 +116,9 @@ func newRun(opts Options) *run {
 		cfg.TombstoneBudget, cfg.RosterDelay = pick(rng, []int{0, 0, 1, 4}), pick(rng, []time.Duration{0, 2 * time.Second})
 	}
 	cfg.Archives = rng.IntN(2) == 0
+	if profile.ring {
+		chooseRing(&cfg, rng.IntN)
+	}
 	r := &run{Cluster: New(cfg), profile: profile, model: model.Model{EarlyDrops: cfg.TombstoneBudget != 0}}
 	r.tracef("%s: backlog %d, repair reply %d, tombstone budget %d", profile.Name, cfg.BacklogBytes, cfg.RepairReplyBytes, cfg.TombstoneBudget)
 	r.chooseWorkload()
@@ -119,6 +126,10 @@ func newRun(opts Options) *run {
 	r.stepped, r.usedDisk = r.observe, r.observeDisk
 	for _, n := range r.nodes {
 		r.started(n)
+	}
+	if profile.ring {
+		r.tracef("factor %d in %d regions", cfg.Factor, cfg.Regions)
+		r.settleRing()
 	}
 	return r
 }

@@ -15,19 +15,23 @@ const testSeeds = 300
 var (
 	firstSeed     = flag.Uint64("first", 1, "the first seed")
 	seedCount     = flag.Uint64("seeds", testSeeds, "how many seeds to run")
-	profileName   = flag.String("profile", "", "calm, moderate or chaos; by default the seed chooses")
+	profileName   = flag.String("profile", "", "calm, moderate, chaos or ring; by default the seed chooses")
 	trace         = flag.Bool("trace", false, "print all that happens")
 	traceMessages = flag.Bool("messages", false, "with -trace, print every message too")
 )
 
-// optionsFor gives half of all seeds to the last profile, chaos.
+// optionsFor gives every fifth seed to ring, and half of the rest to chaos.
 func optionsFor(t *testing.T, seed uint64) Options {
 	t.Helper()
 	profiles := Profiles()
-	i := min(int(seed%4), len(profiles)-1)
+	const chaos, ring = 2, 3
+	i := min(int(seed%4), chaos)
+	if seed%5 == 0 {
+		i = ring
+	}
 	if *profileName != "" {
 		if i = slices.IndexFunc(profiles, func(p Profile) bool { return p.Name == *profileName }); i < 0 {
-			t.Fatalf("there is no profile %q: choose calm, moderate or chaos", *profileName)
+			t.Fatalf("there is no profile %q: choose calm, moderate, chaos or ring", *profileName)
 		}
 	}
 	return Options{Seed: seed, Profile: profiles[i]}

@@ -8,7 +8,7 @@ SEEDS ?= 10000
 sim:
 	$(GO) test ./internal/sim -count 1 -v -run '^TestSeeds$$' -first $(SEED) -seeds 1 -profile '$(PROFILE)' -trace $(if $(MESSAGES),-messages)
 
-# Runs SEEDS seeds from SEED on. PROFILE is calm, moderate or chaos; without it the seed chooses.
+# Runs SEEDS seeds from SEED on. PROFILE is calm, moderate, chaos or ring; without it the seed chooses.
 soak:
 	$(GO) test ./internal/sim -count 1 -v -timeout 0 -run '^TestSeeds$$' -first $(SEED) -seeds $(SEEDS) -profile '$(PROFILE)'
 

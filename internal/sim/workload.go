@@ -87,7 +87,7 @@ func (r *run) chooseWorkload() {
 	for _, op := range chosen {
 		r.operations = append(r.operations, slices.Repeat([]operation{op}, op.weight)...)
 	}
-	for i := range pick(r.rng, []int{2, 3, 6, 20}) {
+	for i := range pick(r.rng, []int{2, 3, 6, 20}) + min(r.cfg.Factor, 1)*r.cfg.Partitions {
 		r.keys = append(r.keys, "k"+strconv.Itoa(i))
 	}
 	r.databases = pick(r.rng, []int{1, 1, 2})
@@ -107,6 +107,9 @@ func (r *run) burst() {
 
 // command runs one random operation on a node, or a transaction of several.
 func (r *run) command(n *Node) {
+	if len(r.keysOf(n)) < 2 {
+		return
+	}
 	db, cl := r.rng.IntN(r.databases), n.client
 	if r.chance(0.3) {
 		cl = n.Connect()
@@ -132,7 +135,7 @@ func (r *run) command(n *Node) {
 		w.roots = roots
 		r.answered(n, cl.answer, n.drive.failures != failures)
 	}
-	r.read(n, db, pick(r.rng, r.keys))
+	r.read(n, db, pick(r.rng, r.keysOf(n)))
 }
 
 // transaction runs a few operations, no two of them on one key, and returns their effects.
@@ -169,10 +172,11 @@ func (r *run) applied(n *Node, reply resp.Value, effects []model.Effect) []model
 
 // fill makes a command of an operation.
 func (r *run) fill(n *Node, db int, op operation) (args []string, effects []model.Effect) {
-	i := r.rng.IntN(len(r.keys))
+	keys := r.keysOf(n)
+	i := r.rng.IntN(len(keys))
 	d := &draw{
 		run: r, node: n, db: db, otherDB: r.rng.IntN(r.databases), name: "m" + strconv.Itoa(r.rng.IntN(4)),
-		key: r.keys[i], other: r.keys[(i+1+r.rng.IntN(len(r.keys)-1))%len(r.keys)],
+		key: keys[i], other: keys[(i+1+r.rng.IntN(len(keys)-1))%len(keys)],
 	}
 	for _, word := range strings.Fields(op.command) {
 		if word == "$many" {

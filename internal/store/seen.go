@@ -222,11 +222,24 @@ func (s *Store) SeenGroupsIn(partitions placement.Set) (groups []SeenGroup) {
 	return groups
 }
 
+// SeenAlike divides the partitions into those that have equal vectors.
+func (s *Store) SeenAlike() (alike []placement.Set) {
+	s.seen.share()
+	for _, v := range s.seen.vectors {
+		alike = append(alike, v.partitions)
+	}
+	return alike
+}
+
 // Gaps returns, for each origin that this store has met beyond Seen, how far.
 func (s *Store) Gaps() crdt.Vector { return s.GapsIn(s.holdings.Live()) }
 
 // GapsIn is Gaps for some partitions.
-func (s *Store) GapsIn(partitions placement.Set) crdt.Vector {
+func (s *Store) GapsIn(partitions placement.Set) (gaps crdt.Vector) {
+	if i := slices.IndexFunc(s.seen.vectors, func(v *sharedSeen) bool { return v.partitions.Contains(partitions) }); i >= 0 {
+		s.seen.eachTrace(partitions, func(tr *trace) { gaps.Merge(beyond(tr.met, s.seen.vectors[i].Vector)) })
+		return gaps
+	}
 	return beyond(s.seen.met(partitions), s.seen.floor(partitions))
 }
 

@@ -158,11 +158,11 @@ func (n *Node) obeyed(e Effect, now int64, before, made []*write) error {
 // flush checks a flush, and notes what it covers: all that the node has had.
 func (n *Node) flush(db int) error {
 	m := n.model
-	for _, w := range only(m.writes, func(w *write) bool { return w.DB == db && !w.Removed }) {
+	for _, w := range only(m.writes, func(w *write) bool { return w.DB == db && !w.Removed && n.Serves.Has(w.Partition) }) {
 		if n.holds(w) {
 			return fmt.Errorf("the flush left %v", w)
 		}
-		if (n.gone[w] != 0 || n.covers(w)) && w.Stamp.Compare(m.flushed[w.Place]) > 0 {
+		if (n.removed(w) || n.covers(w)) && w.Stamp.Compare(m.flushed[w.Place]) > 0 {
 			m.flushed[w.Place] = w.Stamp
 		}
 	}

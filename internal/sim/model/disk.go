@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 // Promise is a state that a node has said is safe. What is loaded from its files
@@ -49,14 +50,18 @@ func (n *Node) Keeps(p Promise) error {
 	if p.runs == nil {
 		return nil
 	}
+	var dropped placement.Set
+	for _, run := range p.runs {
+		dropped = dropped.Or(run.dropped)
+	}
 	for _, w := range p.held {
-		if !n.holds(w) && !slices.ContainsFunc(p.runs, func(run *Node) bool { return run.gone[w] != 0 || run.late[w] }) {
+		if !n.holds(w) && !dropped.Has(w.Partition) && !slices.ContainsFunc(p.runs, func(run *Node) bool { return run.gone[w] != 0 || run.late[w] }) {
 			return fmt.Errorf("the files lack %v", w)
 		}
 	}
 	for _, w := range n.held {
 		regained := slices.ContainsFunc(p.runs[1:], func(run *Node) bool { return run.holds(w) || run.gone[w] != 0 })
-		if order := p.runs[0].gone[w]; order != 0 && order <= p.gone && !regained {
+		if order := p.runs[0].gone[w]; order != 0 && order <= p.gone && !regained && !dropped.Has(w.Partition) {
 			return fmt.Errorf("the files lack the removal of %v", w)
 		}
 	}
@@ -69,10 +74,11 @@ func (n *Node) Keeps(p Promise) error {
 func (n *Node) Replays(writer *Node, p Promise) error {
 	removed := func(w *write) bool {
 		_, promised := slices.BinarySearchFunc(p.held, w, byID)
-		return promised && !n.holds(w) && !writer.late[w] && p.runs[0] == writer
+		return promised && !n.holds(w) && !writer.late[w] && !writer.dropped.Has(w.Partition) && p.runs[0] == writer
 	}
+	made := func(w *write) bool { return n.holds(w) && !writer.dropped.Has(w.Partition) }
 	for _, o := range slices.Backward(writer.outcomes) {
-		if slices.ContainsFunc(o.made, n.holds) || slices.ContainsFunc(o.went, removed) {
+		if slices.ContainsFunc(o.made, made) || slices.ContainsFunc(o.went, removed) {
 			if err := n.Keeps(o.after); err != nil {
 				return fmt.Errorf("the command that wrote %v and removed %v has been replayed, but %w", o.made, o.went, err)
 			}

@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 // Key names a key in a stored database.
@@ -71,6 +72,11 @@ type write struct {
 	// its removal. A message in flight or an old copy may have either still, so from
 	// then on both outcomes are allowed.
 	lost, forgiven bool
+	// wiped says that a node which accounted for it has lost its files.
+	wiped bool
+	// exiled says that a node has held it since being forgotten. inGap and removalInGap
+	// say that some node has had later writes of the same origin without it.
+	exiled, inGap, removalInGap bool
 	// removal stamps the first delta that removed it.
 	removal crdt.Stamp
 	// expiredBy is the TTL for which a node's upkeep has deleted it.
@@ -101,6 +107,8 @@ type Model struct {
 	// flushed gives the latest write to each place that a flush covered. A flush
 	// leaves no tombstones, so the writes that came before it have none either.
 	flushed map[Place]crdt.Stamp
+	// exiles has the origins of the nodes that have been forgotten while running.
+	exiles []crdt.Origin
 }
 
 // Node is what one run of a node holds.
@@ -119,6 +127,12 @@ type Node struct {
 	outcomes []outcome
 	// seen is by partition.
 	seen []crdt.Vector
+	// Holds and Serves are the partitions that it has anything of, and answers for.
+	Holds, Serves placement.Set
+	// dropped has the partitions that it has ever dropped, and shed the writes that it
+	// has forgotten so, and may be given again.
+	dropped placement.Set
+	shed    map[*write]bool
 	// Unsteady says that its wall clock has gone back.
 	Unsteady bool
 }
@@ -138,8 +152,11 @@ func (m *Model) Start(origin crdt.Origin, cells []Cell, listed bool) (*Node, err
 }
 
 func (m *Model) newNode(origin crdt.Origin) *Node {
-	return &Node{model: m, origin: origin, gone: map[*write]int{}, late: map[*write]bool{}}
+	return &Node{model: m, origin: origin, gone: map[*write]int{}, late: map[*write]bool{}, shed: map[*write]bool{}}
 }
+
+// removed reports whether the node has held w, and knows that it no longer should.
+func (n *Node) removed(w *write) bool { return n.gone[w] != 0 && !n.shed[w] }
 
 func (n *Node) holds(w *write) bool {
 	_, found := slices.BinarySearchFunc(n.held, w, byID)
@@ -162,13 +179,14 @@ func (n *Node) hold(cells []Cell) (came, went []*write, err error) {
 	for _, w := range was.held {
 		if !n.holds(w) {
 			went, n.gone[w] = append(went, w), len(n.gone)+1
+			delete(n.shed, w)
 		}
 	}
 	for _, w := range held {
 		if was.holds(w) {
 			continue
 		}
-		if n.gone[w] != 0 {
+		if n.removed(w) {
 			return nil, nil, fmt.Errorf("%v was removed here, and has come back", w)
 		}
 		came = append(came, w)

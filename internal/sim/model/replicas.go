@@ -5,6 +5,7 @@ import (
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 // Claims takes the node's `seen`, by partition, and checks that it is true: that
@@ -12,6 +13,7 @@ import (
 // write whose removal it covers.
 func (n *Node) Claims(seen []crdt.Vector) error {
 	n.seen = seen
+	n.excuseExiles()
 	for _, w := range n.model.writes {
 		if !w.mayBeGone() && n.covers(w) && !n.holds(w) {
 			return fmt.Errorf("`seen` covers %v, which is neither held nor removed", w)
@@ -76,8 +78,8 @@ func (n *Node) merged(cells []Cell) (came []*write, err error) {
 const patched = 128
 
 // Delivered takes the node's cells after a batch of deltas, and checks that the
-// effects of each command came together.
-func (n *Node) Delivered(cells []Cell) error {
+// effects of each command came together, in the partitions that it was routed by.
+func (n *Node) Delivered(cells []Cell, routed placement.Set) error {
 	came, err := n.merged(cells)
 	for _, w := range came {
 		// An increment may come without its command, as part of a later total or reset.
@@ -86,7 +88,7 @@ func (n *Node) Delivered(cells []Cell) error {
 		}
 		for _, other := range n.model.writes {
 			// A patch is of no use to a node that lacks its base, and waits for repair.
-			if other.command == w.command && !other.mayBeGone() && !n.holds(other) && len(other.Value) <= patched {
+			if other.command == w.command && routed.Has(other.Partition) && !other.mayBeGone() && !n.holds(other) && len(other.Value) <= patched {
 				return fmt.Errorf("%v came without %v", w, other)
 			}
 		}
@@ -157,7 +159,7 @@ func (n *Node) refuses(w *write) bool {
 	if n.holds(w) {
 		return false
 	}
-	if n.coversRemoval(w) || (n.covers(w) || n.gone[w] != 0) && (!w.Counter || n.origin == w.Stamp.Origin) {
+	if n.coversRemoval(w) || (n.covers(w) || n.removed(w)) && (!w.Counter || n.origin == w.Stamp.Origin) {
 		return true
 	}
 	return slices.ContainsFunc(n.cells, func(c Cell) bool {
@@ -169,7 +171,7 @@ func (n *Node) refuses(w *write) bool {
 func (n *Node) Settled() error {
 	for _, w := range n.model.writes {
 		switch held := n.holds(w); {
-		case !held && !w.mayBeGone():
+		case !held && !w.mayBeGone() && n.Holds.Has(w.Partition):
 			return fmt.Errorf("%v is lost", w)
 		case held && w.taken && !w.forgiven:
 			return fmt.Errorf("%v was removed, and is still there", w)
