@@ -129,3 +129,37 @@ func TestStopEndsAScriptAndKeepsTheLastCheckpoint(t *testing.T) {
 	n.stop(t)
 	expectReply(t, start(t, own).send(t, "FCALL", "f", 1, "n"), "1")
 }
+
+func TestScriptsInAShardedCluster(t *testing.T) {
+	t.Parallel()
+	sharded := settings{"replication-factor": "1"}
+	a := member(t, "a", sharded)
+	b := member(t, "b", with(sharded, settings{"join": a.ClusterAddr()}))
+	awaitBalance(t, 0, a, b)
+
+	// One connection, so that each call must see the load just before it, on whichever node it runs.
+	client := testkit.Client(t, redis.Options{Addr: a.Addr(), PoolSize: 1})
+	const keys = 20
+	strays := 0
+	for i := range keys {
+		key := fmt.Sprint("key", i)
+		sha := testkit.Do(t, client, "SCRIPT", "LOAD", "return redis.call('INCR', KEYS[1]) -- "+key)
+		testkit.Do(t, client, "EVALSHA", sha, "1", key)
+		testkit.Do(t, client, "FUNCTION", "LOAD", "REPLACE", strings.Replace(library, "end)", fmt.Sprint("+ ", i, " end)"), 1))
+		if got := testkit.Do(t, client, "FCALL", "f", "1", key); got != fmt.Sprint(2+i) {
+			t.Errorf("FCALL on %s gave %s", key, got)
+		}
+		switch got := <-a.send(t, "EVAL", "return redis.call('GET', ARGV[1])", 0, key); {
+		case strings.Contains(got, "non local key"):
+			strays++
+		case got != "2":
+			t.Errorf("%s, undeclared, gave %s", key, got)
+		}
+	}
+	if strays == 0 || strays == keys {
+		t.Errorf("%d of %d keys were on the other node", strays, keys)
+	}
+	expectReply(t, a.send(t, "EVAL", "return #redis.call('KEYS', '*') .. ' here'", 0), fmt.Sprint(keys-strays, " here"))
+	expectReply(t, a.send(t, "EVAL", "return redis.call('SORT', KEYS[1], 'GET', '*')", 1, "l"), "ERR GET option of SORT denied")
+	expectReply(t, start(t, settings{"cluster-enabled": "yes"}).send(t, "EVAL", "#!lua flags=no-cluster\n", 0), "ERR Can not run script on cluster")
+}

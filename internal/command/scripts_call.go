@@ -64,6 +64,9 @@ func (r *scriptRun) checkFlags(flags script.Flags) error {
 	if r.s.x.scripts.stopping.Load() && !r.s.executing && r.s.pinned == nil {
 		return errScriptStopped
 	}
+	if flags&script.NoCluster != 0 && r.s.x.cfg.Settings.Current().ClusterEnabled {
+		return errNoCluster
+	}
 	if flags&(script.Unflagged|script.NoWrites) != 0 {
 		return nil
 	}
@@ -110,6 +113,8 @@ func (r *scriptRun) Call(args [][]byte, reply *resp.Writer) error {
 	c := s.x.table.resolve(args)
 	if err := r.admit(c, args); err != nil {
 		s.fail(err)
+	} else if c.flags&wholeStore != 0 && s.x.cfg.Store.Selective() {
+		s.callOnServed(c, args)
 	} else {
 		s.call(c, args)
 	}
@@ -154,10 +159,13 @@ func (r *scriptRun) admit(c *command, args [][]byte) error {
 		}
 	}
 	s := r.s
+	if err := s.x.forbidWhenSpread(c, args); err != nil {
+		return err
+	}
 	s.declare(c, args)
 	s.wanted = false
 	if served := s.tx.Extend(); !served && c.flags&usesChannels == 0 {
-		return replyError("ERR Script attempted to access a non local key in a cluster node")
+		return errNotLocal
 	}
 	if writes && !r.dirty {
 		if r.overdue != nil && !r.overdue.fate.CompareAndSwap(killable, unkillable) {

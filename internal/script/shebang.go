@@ -16,7 +16,7 @@ const (
 	NoWrites Flags = 1 << iota
 	AllowOOM
 	allowStale
-	noCluster
+	NoCluster
 	allowCrossSlotKeys
 	// Unflagged marks a script with no shebang, which says nothing.
 	Unflagged
