@@ -107,6 +107,7 @@ func (c *cluster) start() (err error) {
 		Receive: c.receiveStreamed, Changed: c.streamChanged, Log: log,
 		Topics: map[string]func(*transport.Pipe){
 			forward.Topic: c.node.forwarder.Serve,
+			strongTopic: c.node.strong.listen,
 		},
 	})
 	if err != nil {
@@ -214,6 +215,7 @@ func (c *cluster) adoptRoster() {
 	c.transport.SetPeers(addresses)
 	c.engine.SetMembers(nodes, c.complete)
 	c.memory.note(slices.Concat(c.roster, c.membership.Removed()), nil)
+	c.node.strong.setRoster(c.roster, c.complete)
 }
 
 func (c *cluster) waitReady(ctx context.Context) error { return c.await(ctx, c.ready) }

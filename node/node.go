@@ -39,6 +39,7 @@ type Node struct {
 	driver   driver
 	// forwarder is nil on a node that has no peers.
 	forwarder *forward.Forwarder
+	strong *strong
 
 	// started is closed when Start returns startErr, and done when the node has stopped.
 	started, done     chan struct{}
@@ -106,6 +107,8 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	storeConfig := store.Config{Origin: origin, Lanes: runtime.GOMAXPROCS(0), TombstoneBudget: s.TombstoneBudget}
 	commands := command.Config{Settings: n.settings, Shutdown: n.shutdown, Version: version.String(), Log: n.log}
 	commands.After = func(d time.Duration, wake func()) { time.AfterFunc(d, wake) }
+	n.strong = newStrong(&s, dir, n.log)
+	commands.Strong = n.strong.commands()
 	if s.ClusterSecret == "" {
 		commands.Store = store.New(storeConfig)
 		n.driver = &standalone{store: commands.Store}
@@ -124,7 +127,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		impatience.Stop()
 		serve()
 	}()
-	if err := n.files.load(n.driver.start); err != nil {
+	if err := n.files.load(func() error { return n.startDrivers(dir) }); err != nil {
 		return err
 	}
 	n.files.start()

@@ -39,6 +39,7 @@ func (n *Node) stop(ctx context.Context, how *command.Shutdown, cause error) err
 		}
 		n.log.Info("stopping")
 		n.stopServing()
+		n.strong.close()
 		if how == nil {
 			how = &command.Shutdown{Save: n.files.keeper.NeedsSave()}
 		}

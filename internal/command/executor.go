@@ -71,6 +71,8 @@ type Config struct {
 	Keeper *persist.Keeper
 	// Archiver is nil on a node that has no object store.
 	Archiver *archive.Archiver
+	// Strong is nil on a node that has no strong keys.
+	Strong *Strong
 	// Shutdown, if set, begins to stop the node. It must not wait for that.
 	Shutdown func(Shutdown)
 	// Now is the wall clock; nil means time.Now.
@@ -93,6 +95,8 @@ type Executor struct {
 	runID   string
 	waiting waitingRoom
 	scripts scripting
+	// machine is set in the executor that runs the log of the strong keys.
+	machine *strongMachine
 
 	routeCache       routeCache
 	outputLimitDrops atomic.Int64
@@ -127,6 +131,9 @@ func New(cfg Config) *Executor {
 	x.waiting.init(x)
 	x.scripts.init(&x.cfg)
 	cfg.Store.Listen(notifier{x})
+	if cfg.Strong != nil {
+		cfg.Strong.attach(x)
+	}
 	return x
 }
 

@@ -36,6 +36,7 @@ func godwitCommands() family {
 				summary: "Give a short token that stands for this connection's writes."},
 			{name: "after", arity: 4, flags: noScript, categories: catConnection, run: godwitAfter,
 				syntax: "token timeout:integer", summary: "Wait until a token's writes can be read through this node."},
+			votersCommand(),
 			helpCommand(),
 		}},
 	}}

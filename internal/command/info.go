@@ -53,6 +53,7 @@ func info(s *Session, args [][]byte) error {
 		{"Persistence", infoPersistence},
 		{"Stats", infoStats},
 		{"Replication", infoReplication},
+		{"Strong", infoStrong},
 		{"CPU", infoCPU},
 		{"Cluster", infoCluster},
 		{"Keyspace", infoKeyspace},
@@ -109,7 +110,7 @@ func infoMemory(s *Session, r *report) {
 	if resident, ok := residentBytes(); ok {
 		r.addBytes("used_memory_rss", resident)
 	}
-	r.addInt("used_memory_dataset", s.x.cfg.Store.Stats().Bytes)
+	r.addInt("used_memory_dataset", s.x.cfg.Store.Stats().Bytes+s.x.strongBytes())
 	r.addBytes("maxmemory", s.x.cfg.Settings.Current().MaxMemory)
 	r.add("maxmemory_policy", "noeviction")
 	r.add("mem_allocator", "go")
@@ -181,7 +182,7 @@ func infoCluster(s *Session, r *report) {
 
 func infoKeyspace(s *Session, r *report) {
 	for db := range store.Databases {
-		if size := s.tx.Size(db); size.Keys > 0 {
+		if size := s.x.withStrongKeys(db, s.tx.Size(db)); size.Keys > 0 {
 			r.add("db"+strconv.Itoa(db), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", size.Keys, size.Volatile, size.MeanTTL))
 		}
 	}

@@ -91,6 +91,7 @@ type Session struct {
 	transaction *transaction // nil before MULTI
 	executing   bool         // EXEC or a script is running commands
 	watch       store.Watch
+	strong strongSession
 
 	script *scriptRun     // nil unless one is running
 	pinned *pinnedScripts // nil unless every replica runs the command
@@ -200,7 +201,7 @@ func (s *Session) divert(c *command, args [][]byte) bool {
 		s.guest.dispatch(c, args)
 		return true
 	}
-	return s.router != nil && s.router.route(c, args)
+	return s.x.cfg.Strong != nil && s.divertStrong(c, args) || s.router != nil && s.router.route(c, args)
 }
 
 // runHere runs a command on this node's store. It does nothing, and reports false,
@@ -284,7 +285,7 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 // outOfMemory reports whether maxmemory forbids a command. A queued one takes memory
 // whatever it does, and EXEC is as its commands are.
 func (s *Session) outOfMemory(c *command) bool {
-	if limit := s.x.cfg.Settings.Current().MaxMemory; limit == 0 || s.x.cfg.Store.Stats().Bytes <= limit {
+	if limit := s.x.cfg.Settings.Current().MaxMemory; limit == 0 || s.x.cfg.Store.Stats().Bytes+s.x.strongBytes() <= limit {
 		return false
 	}
 	switch {

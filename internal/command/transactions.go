@@ -89,6 +89,7 @@ func (s *Session) stopWatching() {
 	if s.router != nil {
 		s.router.unwatch()
 	}
+	s.unwatchStrong()
 	if s.watch.Len() == 0 {
 		return
 	}

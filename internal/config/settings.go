@@ -41,6 +41,7 @@ type Settings struct {
 	Scaling
 	Routing
 	Scripting
+	Strong
 
 	LogLevel  slog.Level
 	LogFile   string // empty: the process's own output
@@ -137,6 +138,9 @@ func (s *Settings) resolve(sources map[string]string) error {
 	if s.ClusterSecret == "" && len(s.Join) > 0 {
 		return at(sources["join"], errors.New("join needs a cluster secret: make one with `godwit keygen` "+
 			"and give it to every node as cluster-secret or cluster-secret-file"))
+	}
+	if err := s.resolveStrong(sources); err != nil {
+		return err
 	}
 	return s.resolvePorts(sources)
 }

@@ -39,7 +39,7 @@ func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
 func table() []setting {
-	return slices.Concat(generalSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), thresholdSettings(), fixedSettings())
+	return slices.Concat(generalSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), strongSettings(), thresholdSettings(), fixedSettings())
 }
 
 func generalSettings() []setting {
@@ -85,8 +85,6 @@ func fixedSettings() []setting {
 		{"maxmemory-policy", pinned | changeable, only("noeviction", "Godwit evicts no keys")},
 		{"timeout", pinned | changeable, only("0", "Godwit does not close idle connections")},
 		{"daemonize", pinned, only("no", "Godwit stays in the foreground")},
-		{"strong-prefix", pinned | multiWord, only("", "Godwit has no strong keys")},
-		{"voters", pinned | multiWord, only("", "Godwit has no strong keys")},
 		{"http-port", pinned, only("0", "Godwit serves no HTTP")},
 	}
 }

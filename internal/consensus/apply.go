@@ -96,8 +96,8 @@ func (e *Engine) applyCommitted() {
 	for e.saving == nil && len(e.unapplied) > 0 {
 		m := e.unapplied[0]
 		e.unapplied[0], e.unapplied = nil, e.unapplied[1:]
-		for _, entry := range m.GetEntries() {
-			e.apply(entry)
+		if e.applyAll(m.GetEntries()) != nil {
+			return
 		}
 		for _, done := range m.GetResponses() {
 			e.deliver(done)
@@ -105,11 +105,13 @@ func (e *Engine) applyCommitted() {
 	}
 }
 
-// applyThrough applies the log up to an index, while Raft is stopped.
-func (e *Engine) applyThrough(index uint64) {
-	for _, entry := range e.entries(e.state.index+1, index) {
-		e.apply(entry)
+func (e *Engine) applyAll(entries []*pb.Entry) error {
+	for _, entry := range entries {
+		if e.apply(entry); e.halted {
+			return e.failure
+		}
 	}
+	return nil
 }
 
 // apply takes an entry that has passed checkEntry.
@@ -139,6 +141,9 @@ func (e *Engine) apply(entry *pb.Entry) {
 		if mine != nil {
 			mine.done(err)
 		}
+		if e.halted {
+			return
+		}
 	}
 }
 
@@ -151,7 +156,11 @@ func (e *Engine) advance(time int64) {
 func (e *Engine) execute(command []byte, seed uint64) error {
 	switch command[0] {
 	case commandMachine:
-		e.cfg.Machine.Apply(command[1:], seed)
+		if err := e.cfg.Machine.Apply(command[1:], seed); err != nil {
+			e.halted = true
+			e.fail(err)
+			return &Failure{Uncertain: true, Reason: err.Error()}
+		}
 	case commandAddVoter:
 		return e.state.want(string(command[1:]))
 	case commandRemoveVoter:
@@ -162,7 +171,7 @@ func (e *Engine) execute(command []byte, seed uint64) error {
 
 func (s *state) want(name string) error {
 	if s.byName(name) == nil {
-		return fmt.Errorf("no node named %q has joined the cluster; start it first", name)
+		return fmt.Errorf("no node is named %q; let it join the cluster first", name)
 	}
 	if i, found := slices.BinarySearch(s.wanted, name); !found {
 		s.wanted = slices.Insert(s.wanted, i, name)

@@ -22,6 +22,8 @@ import (
 )
 
 const (
+	// Folder is where a node keeps these files, inside its directory.
+	Folder = "strong"
 	// TickInterval is how often the driver calls Tick.
 	TickInterval = 50 * time.Millisecond
 	// Patience is how long a request waits before it fails.
@@ -30,8 +32,11 @@ const (
 	MaxCommand = 32 << 20
 
 	heartbeatTicks = 2
-	// A voter that hears no leader stands after electionTicks and up to half as many again.
-	electionTicks = 20
+	// A voter that has heard its leader within electionTicks votes for no other.
+	electionTicks = 18
+	// When the leader falls silent the voters stand in turn, staggerTicks apart, since two
+	// that stand together split the vote.
+	staggerTicks = 4
 	// inTouch is how lately a node must have been heard for work to be sent its way.
 	inTouch = 500 * time.Millisecond
 	// mendInterval is the time between attempts to write to a disk that has failed.
@@ -47,8 +52,9 @@ type Machine interface {
 	Advance(time int64)
 	// Due reports whether advancing to a time may change the state.
 	Due(time int64) bool
-	// Apply runs a command, whose bytes it may keep but not change.
-	Apply(command []byte, seed uint64)
+	// Apply runs a command, whose bytes it may keep but not change. An error says that it
+	// cannot, though other nodes may, and takes this node out of the group for good.
+	Apply(command []byte, seed uint64) error
 	// Save returns a function that gives the state a piece a call, and then nil. A piece
 	// lasts until the next call. The state does not change meanwhile.
 	Save() (next func() []byte)
@@ -120,12 +126,23 @@ func Open(cfg Config, now peer.Now) (*Engine, error) {
 	}
 	cfg.Voters = slices.Compact(slices.Sorted(slices.Values(cfg.Voters)))
 	e := &Engine{cfg: cfg, now: now, started: now.Mono, greeted: now.Mono - time.Hour, peers: map[string]*contact{}}
-	e.newRun()
-	if err := e.load(); err != nil {
+	e.run = e.drawID()
+	l, err := e.load()
+	if err != nil {
 		e.closeFiles()
 		return nil, err
 	}
+	e.resume(l)
 	return e, nil
+}
+
+// Inspect brings a Machine to the last committed entry of a directory, in which it
+// changes nothing. It returns that entry's index.
+func Inspect(dir disk.Dir, machine Machine) (index uint64, err error) {
+	e := &Engine{cfg: Config{Dir: dir, Machine: machine, Log: slog.New(slog.DiscardHandler)}}
+	defer e.closeFiles()
+	_, err = e.load()
+	return e.state.index, err
 }
 
 // Close fails the requests that wait, and closes the files.
@@ -153,7 +170,7 @@ func (e *Engine) Tick(now peer.Now) {
 	defer e.surviveRaft()
 	e.expireRequests()
 	if e.failure != nil {
-		if now.Mono-e.failedAt >= mendInterval {
+		if !e.halted && now.Mono-e.failedAt >= mendInterval {
 			e.mend()
 		}
 		return
@@ -169,7 +186,7 @@ func (e *Engine) Tick(now peer.Now) {
 	default:
 		e.raft.TickQuiesced() //nolint:staticcheck // It alone ages the leader's lease without starting an election.
 		if e.untilElection--; e.untilElection <= 0 {
-			e.resetElectionTimer()
+			e.untilElection = electionTicks/2 + e.cfg.Random.IntN(electionTicks)
 			if e.state.votes(e.id) {
 				_ = e.raft.Campaign() // It has no error of its own.
 			}
@@ -180,7 +197,12 @@ func (e *Engine) Tick(now peer.Now) {
 }
 
 func (e *Engine) resetElectionTimer() {
-	e.untilElection = electionTicks + e.cfg.Random.IntN(electionTicks/2+1)
+	e.untilElection = electionTicks + 2 + e.cfg.Random.IntN(2)
+	for _, m := range e.state.members {
+		if m.voter && m.name < e.cfg.Name && m.id != e.role.leader {
+			e.untilElection += staggerTicks
+		}
+	}
 }
 
 // Flush sends, syncs and applies what the calls since the last have brought, and
@@ -251,7 +273,7 @@ func (e *Engine) followRole() {
 // fail takes the node out of the group until its files have been written anew.
 func (e *Engine) fail(err error) {
 	if e.failure == nil {
-		e.cfg.Log.Error("this node serves no strong keys until it can write its files again", "error", err)
+		e.cfg.Log.Error("this node cannot keep its log of strong keys, and serves none until it can", "error", err)
 	}
 	e.stopRaft()
 	e.failure, e.failedAt = err, e.now.Mono

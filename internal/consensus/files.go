@@ -31,13 +31,15 @@ type files struct {
 
 	failure  error
 	failedAt time.Duration
+	// halted says that the failure is the Machine's, which no new file mends.
+	halted bool
 }
 
 // load reads the directory into a new Engine.
-func (e *Engine) load() error {
+func (e *Engine) load() (savedLog, error) {
 	saved, l, err := e.readFiles()
 	if err != nil {
-		return err
+		return l, err
 	}
 	e.id = l.id
 	own := saved.byID(l.id) != nil
@@ -48,7 +50,7 @@ func (e *Engine) load() error {
 		// A crash came between the two files of a founding or a recovery.
 		l = savedLog{identity: identity{l.id, l.name, saved.group, saved.index}}
 	case !e.snapshot.exists() || saved.group == l.group:
-		return Damage{e.cfg.Dir.Path(snapshotName), 0, "it is missing, or older than the log"}
+		return l, Damage{e.cfg.Dir.Path(snapshotName), 0, "it is missing, or older than the log"}
 	default:
 		l = savedLog{identity: identity{base: saved.index}}
 	}
@@ -62,8 +64,14 @@ func (e *Engine) load() error {
 	}
 	e.remember(l.after(&saved))
 	e.hard.commit = min(max(l.hard.commit, saved.index), e.lastIndex())
-	e.applyThrough(e.hard.commit)
+	if err := e.applyAll(e.entries(saved.index+1, e.hard.commit)); err != nil {
+		return l, fmt.Errorf("%s: %w", e.cfg.Dir.Path(logName), err)
+	}
+	return l, nil
+}
 
+// resume takes up the log that load has read.
+func (e *Engine) resume(l savedLog) {
 	if l.torn > 0 {
 		e.cfg.Log.Warn("cutting the torn tail of the log of strong keys", "file", e.cfg.Dir.Path(logName), "bytes", l.torn)
 	}
@@ -77,7 +85,6 @@ func (e *Engine) load() error {
 		e.cfg.Log.Warn("the setting voters counts at the first start only; GODWIT VOTERS changes them", "voters", strings.Join(wanted, ","))
 	}
 	e.mend()
-	return nil
 }
 
 // readFiles loads the snapshot into the Machine. Either file may be missing.

@@ -189,7 +189,7 @@ func (e *Engine) adopt(g group) {
 // startOver leaves the group as a wiped node would. Its data stays, as a seed.
 func (e *Engine) startOver(why string) {
 	e.cfg.Log.Warn(why + "; it starts again as a new member")
-	e.failRequests(why)
+	e.leaveGroup(why)
 	e.id = e.drawID()
 	e.rebase(state{time: e.state.time})
 	e.unsaved = true
@@ -230,9 +230,11 @@ func (e *Engine) Recover(now peer.Now) error {
 		return errors.New("a majority of the voters is in reach, and will elect a leader")
 	}
 	e.cfg.Log.Warn("recovering the strong keys, with this node as their one voter", "entries", own.lastIndex)
-	e.failRequests("the strong keys are being recovered")
+	e.leaveGroup("the strong keys are being recovered")
 	e.stopRaft()
-	e.applyThrough(own.lastIndex)
+	if err := e.applyAll(e.entries(e.state.index+1, own.lastIndex)); err != nil {
+		return err
+	}
 	wanted := e.state.wanted
 	if len(wanted) == 0 {
 		wanted = slices.Clone(e.cfg.Voters)

@@ -79,8 +79,6 @@ type requests struct {
 	changes []voterChange
 }
 
-func (e *Engine) newRun() { e.requests = requests{run: e.drawID()} }
-
 // Propose puts a command in the log, once at most and after this node's earlier ones. With
 // a nil error, done is called right after the Machine has applied it here. A nil command
 // applies nothing, and so makes a read that follows earlier proposals.
@@ -263,7 +261,18 @@ func (e *Engine) failRequests(reason string) {
 	for _, c := range e.changes {
 		c.done(&Failure{Uncertain: true, Reason: reason})
 	}
-	e.newRun()
+	e.changes = nil
+}
+
+// leaveGroup gives up what has been sent. The other requests wait for the next group.
+func (e *Engine) leaveGroup(reason string) {
+	for len(e.proposals) > 0 && e.proposals[0].sent {
+		e.popProposal().done(&Failure{Uncertain: true, Reason: reason})
+	}
+	for _, r := range e.reads {
+		r.index, r.round = 0, e.lastRound+1
+	}
+	e.run, e.offered = e.drawID(), 0
 }
 
 func (e *Engine) failUntil(deadline time.Duration, why func() string) {

@@ -1,0 +1,284 @@
+package command
+
+import (
+	"bytes"
+	"fmt"
+	"log/slog"
+	"strconv"
+	"time"
+
+	"github.com/godwitdb/godwit/internal/consensus"
+	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/resp"
+)
+
+// strongCursor marks a SCAN that has done the other keys. It is below 2^53, so
+// that a client's float64 holds it.
+const strongCursor = 1 << 52
+
+// strongSupplement returns what adds the strong keys to a command's reply about the other
+// keys, or nil. The reply is not an error.
+func strongSupplement(c *command) func(s *Session, args [][]byte, reply []byte, w *resp.Writer) {
+	switch c.fullName {
+	case "dbsize":
+		return addStrongSize
+	case "keys":
+		return addStrongKeys
+	case "scan":
+		return addStrongScan
+	case "randomkey":
+		return addStrongRandomKey
+	case "godwit|digest":
+		return addStrongDigest
+	}
+	return nil
+}
+
+// attach makes the Strong part of a client's executor.
+func (st *Strong) attach(x *Executor) {
+	st.x = x
+	st.machine.use(st.machine.newStore())
+	for _, name := range []string{"dbsize", "keys", "scan", "randomkey", "godwit|digest"} {
+		c := x.table.findFull([]byte(name))
+		ordinary := c.run
+		c.run = func(s *Session, args [][]byte) error {
+			w, reply := s.w, &resp.Writer{}
+			reply.SetProtocol(w.Protocol())
+			s.w = reply
+			err := ordinary(s, args)
+			if s.w = w; err == nil {
+				strongSupplement(c)(s, args, reply.Bytes(), w)
+			}
+			return err
+		}
+	}
+}
+
+// prepareWholeStore holds a command on the whole keyspace until the strong keys have had
+// their turn, and reports whether it has. A flush or a swap goes through the log first, and
+// changes nothing if that fails. A read waits for the log if it can, and otherwise goes on
+// with this node's copy, since the other keys must not need a majority.
+func (s *Session) prepareWholeStore(c *command, args [][]byte) bool {
+	st, changes := s.x.cfg.Strong, changesEveryKey(c)
+	switch {
+	case s.strong.prepared:
+		s.strong.prepared = false
+		return false
+	case changes && s.link == nil:
+		s.fail(errCannotWait)
+		return true
+	case !changes && (strongSupplement(c) == nil || s.link == nil || st.status.Load().Leader == "" || c.name == "scan" && string(args[1]) != "0"):
+		return false
+	}
+	o := &strongOrder{db: s.db, protocol: s.protocol, calls: []call{keepCall(c, args)}}
+	turn := s.callStrong(changes, func(turn *strongCall) {
+		if turn.order = o; changes {
+			turn.submit()
+			return
+		}
+		st.read(false, func(time int64) bool {
+			current := time == st.machine.time.Load() || !st.machine.Due(time)
+			if current {
+				turn.endWith(nil)
+			}
+			return current
+		}, turn.endWith)
+	})
+	turn.then = func(w *resp.Writer) {
+		if s.strong.prepared = !changes || turn.err == nil; !s.strong.prepared {
+			s.pledged.held = nil
+			turn.writeReply(w)
+		}
+	}
+	s.expectAlone(turn)
+	return s.hold(c, args)
+}
+
+// view lends this node's copy of the strong keys to any goroutine.
+func (st *Strong) view(db int, use func(*store.Tx)) {
+	tx := st.machine.store.Load().NewTx()
+	tx.Select(db)
+	tx.AddAll()
+	tx.Begin(st.machine.time.Load())
+	defer tx.Commit()
+	use(tx)
+}
+
+func (st *Strong) size(db int) (size store.Size) {
+	st.view(db, func(tx *store.Tx) { size = tx.Size(db) })
+	return size
+}
+
+// strongBytes is the memory that the strong keys take, if there are any.
+func (x *Executor) strongBytes() int64 {
+	if x.cfg.Strong == nil {
+		return 0
+	}
+	return x.cfg.Strong.machine.store.Load().Stats().Bytes
+}
+
+// withStrongKeys adds a database's strong keys to the size of the rest.
+func (x *Executor) withStrongKeys(db int, size store.Size) store.Size {
+	if x.cfg.Strong == nil {
+		return size
+	}
+	more := x.cfg.Strong.size(db)
+	sum := store.Size{Keys: size.Keys + more.Keys, Volatile: size.Volatile + more.Volatile}
+	if sum.Volatile > 0 {
+		sum.MeanTTL = size.MeanTTL + int64(float64(more.MeanTTL-size.MeanTTL)*float64(more.Volatile)/float64(sum.Volatile))
+	}
+	return sum
+}
+
+// cutLine splits a reply of Godwit's own after its first line, and returns that without its type.
+func cutLine(reply []byte) (line, rest []byte) {
+	line, rest, _ = bytes.Cut(reply[1:], []byte("\r\n"))
+	return line, rest
+}
+
+func cutCount(reply []byte) (n int, rest []byte) {
+	line, rest := cutLine(reply)
+	n, _ = strconv.Atoi(string(line))
+	return n, rest
+}
+
+func cutBulk(reply []byte) (text, rest []byte) {
+	n, rest := cutCount(reply)
+	return rest[:n], rest[n+2:]
+}
+
+func addStrongSize(s *Session, _ [][]byte, reply []byte, w *resp.Writer) {
+	n, _ := cutCount(reply)
+	w.Int(int64(n + s.x.cfg.Strong.size(s.db).Keys))
+}
+
+// scanStrong returns a page of strong keys, and the next cursor.
+func (s *Session) scanStrong(cursor uint64, o scanOptions) (page scanPage, next uint64) {
+	s.x.cfg.Strong.view(s.db, func(tx *store.Tx) {
+		next = tx.Scan(cursor, o.count, func(key []byte, typ store.Type) {
+			if o.accepts(key, typ) {
+				page.add(key)
+			}
+		})
+	})
+	return page, next
+}
+
+func writeBoth(w *resp.Writer, array []byte, page *scanPage) {
+	n, elements := cutCount(array)
+	w.Array(n + page.n)
+	w.Raw(elements)
+	w.Raw(page.found.Bytes())
+}
+
+func addStrongKeys(s *Session, args [][]byte, reply []byte, w *resp.Writer) {
+	o := scanOptions{count: maxScanCount}
+	o.setPattern(args[1])
+	page, _ := s.scanStrong(0, o)
+	writeBoth(w, reply, &page)
+}
+
+// addStrongScan goes on where the other keys end. To them a cursor of its own is past the end.
+func addStrongScan(s *Session, args [][]byte, reply []byte, w *resp.Writer) {
+	_, rest := cutCount(reply)
+	next, keys := cutBulk(rest)
+	if string(next) != "0" {
+		w.Raw(reply)
+		return
+	}
+	// The arguments have been found sound.
+	cursor, _ := parseCursor(args[1])
+	o, _ := parseScanOptions(args[2:], true)
+	page, cursor := s.scanStrong(cursor-min(cursor, strongCursor), o)
+	if cursor != 0 {
+		cursor += strongCursor
+	}
+	w.Array(2)
+	w.BulkString(strconv.FormatUint(cursor, 10))
+	writeBoth(w, keys, &page)
+}
+
+// addStrongRandomKey chooses between the two stores by their sizes.
+func addStrongRandomKey(s *Session, _ [][]byte, reply []byte, w *resp.Writer) {
+	strong, found := s.x.strongBytes(), false
+	if none := reply[0] != '$' || reply[1] == '-'; none || s.random().Int64N(strong+s.x.cfg.Store.Stats().Bytes+1) < strong {
+		s.x.cfg.Strong.view(s.db, func(tx *store.Tx) {
+			var key []byte
+			if key, found = tx.RandomKey(s.random()); found {
+				w.Bulk(key)
+			}
+		})
+	}
+	if !found {
+		w.Raw(reply)
+	}
+}
+
+func addStrongDigest(s *Session, _ [][]byte, reply []byte, w *resp.Writer) {
+	text, _ := cutBulk(reply)
+	digest, _ := strconv.ParseUint(string(text), 16, 64)
+	s.x.cfg.Strong.view(0, func(tx *store.Tx) { w.Bulk(fmt.Appendf(nil, "%016x", digest^tx.Digest())) })
+}
+
+// findKey returns a key that matches and has not expired by a time. It changes nothing.
+func findKey(data *store.Store, wall int64, match func([]byte) bool) (key []byte, db int, found bool) {
+	tx := data.NewTx()
+	tx.AddAll()
+	tx.Begin(0)
+	defer tx.Commit()
+	for db := range store.Databases {
+		tx.Select(db)
+		for cursor, more := uint64(0), true; more; more = cursor != 0 {
+			var matches [][]byte
+			cursor = tx.Scan(cursor, 1024, func(key []byte, _ store.Type) {
+				if match(key) {
+					matches = append(matches, bytes.Clone(key))
+				}
+			})
+			for _, key := range matches {
+				if deadline, _ := tx.Deadline(key); deadline == store.NoDeadline || deadline >= wall/1e6 {
+					return key, db, true
+				}
+			}
+		}
+	}
+	return nil, 0, false
+}
+
+func (st *Strong) checkOrdinaryKeys(wall int64) error {
+	if key, db, found := findKey(st.x.cfg.Store, wall, st.holds); found {
+		return fmt.Errorf("strong-prefix would hide the existing key %.100q of database %d: "+
+			"start without that prefix and rename or delete the keys under it, or choose another prefix", key, db)
+	}
+	return nil
+}
+
+func (st *Strong) checkStrongKeys(wall int64) error {
+	if key, db, found := findKey(st.machine.store.Load(), wall, func(key []byte) bool { return !st.holds(key) }); found {
+		return fmt.Errorf("strong-prefix does not cover the strong key %.100q of database %d, and would hide it: "+
+			"start with the former prefixes, and delete the keys under one before dropping it", key, db)
+	}
+	return nil
+}
+
+// inspectStrong loads the strong keys of a directory, and leaves it as it is.
+func inspectStrong(dir disk.Dir) (st *Strong, index uint64, err error) {
+	st = NewStrong(nil, nil)
+	st.machine.use(st.machine.newStore())
+	st.log = slog.New(slog.DiscardHandler)
+	index, err = consensus.Inspect(dir, &st.machine)
+	return st, index, err
+}
+
+// CheckNoStrongKeys is for a node with no strong-prefix, which would hide any.
+func CheckNoStrongKeys(dir disk.Dir, now time.Time) error {
+	if names, _ := dir.List(); len(names) == 0 {
+		return nil
+	}
+	st, _, err := inspectStrong(dir)
+	if err != nil {
+		return err
+	}
+	return st.checkStrongKeys(now.UnixNano())
+}

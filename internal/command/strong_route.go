@@ -1,0 +1,290 @@
+package command
+
+import (
+	"bytes"
+	"iter"
+	"slices"
+
+	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/resp"
+)
+
+const (
+	errMixedKeys replyError = "ERR strong keys and other keys cannot be used in one command, transaction or script"
+	errCannotWait replyError = "ERR strong keys need a client that can wait for its replies"
+)
+
+// strongSession is what a session keeps for strong keys.
+type strongSession struct {
+	watch *strongWatch
+	// logged is its latest call that went to the log.
+	logged *strongCall
+	// prepared says that the held command has had its turn with the strong keys.
+	prepared bool
+}
+
+// strongWatch is WATCH for strong keys. The store's own Watch follows them up to the last
+// entry applied here; from there to EXEC's own entry, their versions do.
+type strongWatch struct {
+	// broken belongs to the session, and says that a WATCH failed.
+	broken bool
+	// These belong to the driver. A snapshot replaces the store, and hides what changed.
+	store.Watch
+	store *store.Store
+	keys  []watchedVersion
+}
+
+// sides says which kinds of key something uses.
+type sides uint8
+
+const (
+	strongSide sides = 1 << iota
+	ordinarySide
+	bothSides = strongSide | ordinarySide
+)
+
+// namedKeys yields the keys among a call's arguments.
+func (c *command) namedKeys(args [][]byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for i := 0; i < len(c.keys) && c.flags&usesChannels == 0; i++ {
+			first, last, step := c.keys[i].locate(args)
+			for at := first; at <= last; at += step {
+				if !yield(args[at]) {
+					return
+				}
+			}
+		}
+	}
+}
+
+func (st *Strong) sideOf(key []byte) sides {
+	if st.holds(key) {
+		return strongSide
+	}
+	return ordinarySide
+}
+
+func (st *Strong) sidesOf(c *command, args [][]byte) (used sides) {
+	for key := range c.namedKeys(args) {
+		used |= st.sideOf(key)
+	}
+	if c.reachesFurther != nil && (c.name == "sort" || c.name == "sort_ro") {
+		for i := 2; i+1 < len(args); i++ {
+			if is(args[i], "by") || is(args[i], "get") || is(args[i], "store") {
+				if fixed, _, isPattern := bytes.Cut(args[i+1], []byte("*")); isPattern && !is(args[i], "store") {
+					used |= st.sideOf(fixed)
+				}
+				i++
+			}
+		}
+	}
+	if changesEveryKey(c) {
+		return bothSides
+	}
+	return used
+}
+
+func changesEveryKey(c *command) bool {
+	return c.flags&wholeStore != 0 && (c.name == "flushdb" || c.name == "flushall" || c.name == "swapdb")
+}
+
+// runsInLog reports whether a command needs nothing of a node but its strong keys.
+func runsInLog(c *command) bool {
+	switch c.fullName {
+	case "ping", "echo", "time", "select", "unwatch", "publish", "spublish":
+		return true
+	}
+	return c.keys != nil && c.flags&(usesChannels|unqueued|admin) == 0 || changesEveryKey(c)
+}
+
+// needsLog reports whether every node must run a command. PFCOUNT fills a cache, which shows in the string.
+func needsLog(c call) bool {
+	return c.command.flags&(write|usesChannels) != 0 || c.command.group == "scripting" || c.command.name == "pfcount"
+}
+
+// divertStrong takes a command that uses strong keys, and reports whether it has.
+func (s *Session) divertStrong(c *command, args [][]byte) bool {
+	switch {
+	case c.flags&runsQueue != 0:
+		return s.transaction != nil && !s.transaction.spoiled && s.divertTransaction(c)
+	case c.flags&wholeStore != 0:
+		return s.prepareWholeStore(c, args)
+	case c.keys == nil, s.transaction != nil:
+		return false
+	}
+	switch used := s.x.cfg.Strong.sidesOf(c, args); {
+	case used&strongSide == 0:
+		return false
+	case used == bothSides:
+		s.fail(errMixedKeys)
+	case s.link == nil:
+		s.fail(errCannotWait)
+	case c.name == "watch":
+		s.watchStrong(keepCall(c, args).args[1:])
+	case !runsInLog(c):
+		s.fail(errorf("'%s' cannot be used on strong keys", c.fullName))
+	default:
+		s.sendOrder(&strongOrder{calls: []call{keepCall(c, args)}}, nil, mayBlock(c, args))
+	}
+	return true
+}
+
+func (s *Session) divertTransaction(exec *command) bool {
+	var used sides
+	if s.strong.watch != nil {
+		used |= strongSide
+	}
+	if s.watch.Len() > 0 {
+		used |= ordinarySide
+	}
+	calls := s.transaction.calls
+	for _, queued := range calls {
+		used |= s.x.cfg.Strong.sidesOf(queued.command, queued.args)
+	}
+	local := slices.IndexFunc(calls, func(c call) bool { return !runsInLog(c.command) })
+	switch {
+	case used&strongSide == 0:
+		return false
+	case used == bothSides:
+		s.refuse(exec, errMixedKeys)
+	case local >= 0:
+		s.refuse(exec, errorf("'%s' cannot be in a transaction on strong keys", calls[local].command.fullName))
+	case s.link == nil:
+		s.refuse(exec, errCannotWait)
+	case s.strong.watch != nil && s.strong.watch.broken:
+		s.endTransaction()
+		s.w.NullArray()
+	default:
+		watch := s.strong.watch
+		s.strong.watch = nil
+		s.endTransaction()
+		s.count[commandsProcessed] += int64(len(calls))
+		s.sendOrder(&strongOrder{exec: true, calls: calls}, watch, slices.ContainsFunc(calls, func(c call) bool { return c.command.name == "select" }))
+	}
+	return true
+}
+
+// sendOrder promises an order's reply. alone keeps later commands back until then.
+func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
+	st := s.x.cfg.Strong
+	o.db, o.protocol, o.follows = s.db, s.protocol, s.followsLog()
+	s.count[commandsProcessed]++
+	if watch != nil {
+		// The call may be given up before it starts, so the watch has a turn of its own.
+		st.later(func() { st.machine.endWatch(watch, o) })
+	}
+	c := s.callStrong(slices.ContainsFunc(o.calls, needsLog), func(c *strongCall) {
+		if c.order = o; watch != nil && o.watched == nil {
+			c.end(strongResult{reply: nullArray(o.protocol), db: o.db}, nil)
+		} else {
+			c.submit()
+		}
+	})
+	if c.writes || o.follows {
+		s.strong.logged = c
+	}
+	if !alone {
+		s.expect(c, o.size())
+		return
+	}
+	if s.expectAlone(c); o.exec {
+		c.then = func(w *resp.Writer) {
+			if c.writeReply(w); c.err == nil {
+				s.selectDB(c.result.db)
+			}
+		}
+	}
+}
+
+// followsLog reports whether a read must wait for an earlier command of the session.
+func (s *Session) followsLog() bool {
+	if !s.Expecting() {
+		s.strong.logged = nil
+	}
+	return s.strong.logged != nil
+}
+
+func (o *strongOrder) size() (bytes int) {
+	for _, c := range o.calls {
+		for _, arg := range c.args {
+			bytes += len(arg) + argumentOverhead
+		}
+	}
+	return bytes
+}
+
+func nullArray(protocol int) []byte {
+	var w resp.Writer
+	w.SetProtocol(protocol)
+	w.NullArray()
+	return w.Bytes()
+}
+
+func (s *Session) watchStrong(keys [][]byte) {
+	if s.strong.watch == nil {
+		s.strong.watch = &strongWatch{}
+	}
+	st, watch, db, follows := s.x.cfg.Strong, s.strong.watch, s.db, s.followsLog()
+	s.count[commandsProcessed]++
+	c := s.callStrong(false, func(c *strongCall) {
+		st.read(follows, func(time int64) bool {
+			o := &strongOrder{db: db, calls: []call{{st.x.table.find([]byte("watch")), append([][]byte{nil}, keys...)}}}
+			if time > st.machine.time.Load() && st.machine.meetsDue(o, time) {
+				return false
+			}
+			st.machine.addWatch(watch, db, keys)
+			c.endWith(nil)
+			return true
+		}, c.endWith)
+	})
+	c.then = func(w *resp.Writer) {
+		watch.broken = watch.broken || c.err != nil
+		c.writeReply(w)
+	}
+	s.expectAlone(c)
+}
+
+// unwatchStrong ends the session's watch, if it has one.
+func (s *Session) unwatchStrong() {
+	if st, watch := s.x.cfg.Strong, s.strong.watch; watch != nil {
+		s.strong.watch = nil
+		st.later(func() { st.machine.endWatch(watch, &strongOrder{}) })
+	}
+}
+
+// endedWatch stands for the store of a watch that has ended, so that a WATCH which was
+// under way adds nothing to it.
+var endedWatch = new(store.Store)
+
+func (m *strongMachine) addWatch(w *strongWatch, db int, keys [][]byte) {
+	if w.store == nil {
+		w.store = m.store.Load()
+	}
+	if w.store != m.store.Load() {
+		return
+	}
+	m.look(func(tx *store.Tx) {
+		tx.Select(db)
+		for _, key := range keys {
+			before := w.Len()
+			if tx.Watch(&w.Watch, key); w.Len() > before {
+				w.keys = append(w.keys, watchedVersion{db: db, key: key})
+			}
+		}
+	})
+}
+
+// endWatch gives an order the versions of the watched keys, unless one has changed already.
+func (m *strongMachine) endWatch(w *strongWatch, o *strongOrder) {
+	if w.store == m.store.Load() {
+		m.look(func(tx *store.Tx) {
+			for i := 0; i < len(w.keys) && !w.Tripped(); i++ {
+				k := w.keys[i]
+				tx.Select(k.db)
+				o.watched = append(o.watched, watchedVersion{k.db, k.key, tx.Version(k.key)})
+			}
+			tx.Unwatch(&w.Watch)
+		})
+	}
+	w.store = endedWatch
+}

@@ -1,0 +1,86 @@
+package command
+
+import (
+	"cmp"
+	"strings"
+)
+
+const errNoStrongKeys replyError = "ERR this node has no strong keys: set strong-prefix"
+
+func votersCommand() command {
+	return command{name: "voters", arity: -2, flags: admin | noScript | noMulti | stale, run: godwitVoters, tips: "nondeterministic_output",
+		syntax:  "[ADD name|REMOVE name|RECOVER]",
+		summary: "List or change the nodes that vote on strong keys, or recover from the loss of their majority."}
+}
+
+func godwitVoters(s *Session, args [][]byte) error {
+	st := s.x.cfg.Strong
+	var start func(done func(error))
+	switch {
+	case st == nil:
+		return errNoStrongKeys
+	case len(args) == 2:
+		s.listVoters()
+		return nil
+	case len(args) == 4 && (is(args[2], "add") || is(args[2], "remove")):
+		name, votes := string(excerpt(args[3], 256)), is(args[2], "add")
+		start = func(done func(error)) { st.engine.SetVoter(st.now, name, votes, done) }
+	case len(args) == 3 && is(args[2], "recover"):
+		start = func(done func(error)) { done(st.engine.Recover(st.now)) }
+	default:
+		return errSyntax
+	}
+	if s.link == nil {
+		return errCannotWait
+	}
+	s.expectAlone(s.callStrong(true, func(c *strongCall) {
+		start(func(err error) {
+			st.publishStatus()
+			c.endWith(err)
+		})
+	}))
+	return nil
+}
+
+func (s *Session) listVoters() {
+	status := s.x.cfg.Strong.status.Load()
+	s.w.Array(len(status.Members))
+	for _, m := range status.Members {
+		role := "learner"
+		switch {
+		case !m.Joined:
+			role = "absent"
+		case m.Name == status.Leader:
+			role = "leader"
+		case m.Votes:
+			role = "voter"
+		}
+		s.w.Map(3)
+		writeText(s.w, "name", m.Name)
+		writeText(s.w, "role", role)
+		s.w.BulkString("wanted")
+		s.w.Bool(m.Wanted)
+	}
+}
+
+func infoStrong(s *Session, r *report) {
+	st := s.x.cfg.Strong
+	if r.addInt("strong_enabled", int64(countTrue(st != nil))); st == nil {
+		return
+	}
+	status := st.status.Load()
+	var voters []string
+	for _, m := range status.Members {
+		if m.Votes {
+			voters = append(voters, infoWord(m.Name))
+		}
+	}
+	r.add("strong_status", cmp.Or(oneLine(status.Obstacle), "ok"))
+	r.add("strong_leader", infoWord(status.Leader))
+	r.add("strong_voters", strings.Join(voters, ","))
+	r.addInt("strong_term", int64(status.Term))
+	r.addInt("strong_last_index", int64(status.Last))
+	r.addInt("strong_applied_index", int64(status.Applied))
+	r.addInt("strong_snapshot_index", int64(status.Snapshot))
+	r.addInt("strong_bytes", s.x.strongBytes())
+}
