@@ -91,7 +91,7 @@ type Session struct {
 	transaction *transaction // nil before MULTI
 	executing   bool         // EXEC or a script is running commands
 	watch       store.Watch
-	strong strongSession
+	strong      strongSession
 
 	script *scriptRun     // nil unless one is running
 	pinned *pinnedScripts // nil unless every replica runs the command

@@ -25,7 +25,7 @@ type Strong struct {
 	prefixes [][]byte
 	wake     func()
 	// x is the executor of the node's clients.
-	x *Executor
+	x   *Executor
 	log *slog.Logger
 
 	engine  *consensus.Engine

@@ -10,7 +10,7 @@ import (
 )
 
 const (
-	errMixedKeys replyError = "ERR strong keys and other keys cannot be used in one command, transaction or script"
+	errMixedKeys  replyError = "ERR strong keys and other keys cannot be used in one command, transaction or script"
 	errCannotWait replyError = "ERR strong keys need a client that can wait for its replies"
 )
 
