@@ -3,8 +3,9 @@
 #
 #   check.sh LAUNCHER NODE_BINARY [WORKLOAD...]
 #
-# SECONDS_EACH sets the length of a run. Histories and plots go to the directory
-# RESULTS, or else to a temporary one, which is kept only after a failure.
+# SECONDS_EACH sets the length of a run. Each workload on strong keys runs RUNS times on
+# each size of cluster in NODES. Histories and plots go to the directory RESULTS,
+# or else to a temporary one, which is kept only after a failure.
 set -u
 
 die() { echo "$*" >&2; exit 2; }
@@ -17,7 +18,7 @@ install a JDK, Graphviz and gnuplot, and run: make maelstrom MAELSTROM=/path/to/
 launcher=$(absolute "$launcher")
 node=$(absolute "$2")
 shift 2
-[ $# -gt 0 ] || set -- echo unique-ids g-counter pn-counter g-set broadcast lin-kv
+[ $# -gt 0 ] || set -- echo unique-ids g-counter pn-counter g-set broadcast plain-kv lin-kv txn-list-append txn-rw-register
 
 failed=0
 results=${RESULTS:-$(mktemp -d)} || exit 2
@@ -47,6 +48,11 @@ failed_checkers() {
 		/:valid\? false/ && checker != ":valid?" && !said[checker]++ { print checker }' "$1"
 }
 
+# tally FIELD FILE gives a count of the whole run, such as :ok-count.
+tally() {
+	awk -v field="$1" '/^[{ ]:stats/ { inside = 1 } inside { for (i = 1; i < NF; i++) if ($i == field) { print $(i + 1) + 0; exit } }' "$2"
+}
+
 # run WORKLOAD NODES EXPECTED [OPTION...]
 run() {
 	workload=$1 nodes=$2 expected=$3
@@ -55,13 +61,18 @@ run() {
 	dir=$results/$workload-$nodes
 	# An earlier run's verdict must not stand in for a missing one.
 	mkdir -p "$dir" && rm -f "$dir/store/latest"
-	(cd "$dir" && "$launcher" test -w "$workload" --bin "$node" --node-count "$nodes" --rate 100 \
+	(cd "$dir" && "$launcher" test -w "$(echo "$workload" | sed s/plain-kv/lin-kv/)" --bin "$node" --node-count "$nodes" --rate 100 \
 		--time-limit "${SECONDS_EACH:-20}" --latency 20 --latency-dist exponential "$@" "$workload") >"$dir/log" 2>&1
 	got=$(verdict $? "$dir/store/latest/results.edn")
 	if [ "$got" = "$expected" ]; then
-		printf 'ok    %-10s  nodes: %s  %s\n' "$workload" "$nodes" "$got"
+		ok=$(tally :ok-count "$dir/store/latest/results.edn") all=$(tally :count "$dir/store/latest/results.edn")
+		# A store that refused everything would be valid too.
+		[ "$got" != valid ] || [ $((2 * ok)) -gt "$all" ] || got="valid, but only $ok of $all operations succeeded"
+	fi
+	if [ "$got" = "$expected" ]; then
+		printf 'ok    %-15s  nodes: %s  %s; %s of %s operations succeeded\n' "$workload" "$nodes" "$got" "$ok" "$all"
 	else
-		printf 'FAIL  %-10s  nodes: %s  %s, expected %s; see %s\n' "$workload" "$nodes" "$got" "$expected" "$dir/log"
+		printf 'FAIL  %-15s  nodes: %s  %s, expected %s; see %s\n' "$workload" "$nodes" "$got" "$expected" "$dir/log"
 		failed=1
 	fi
 }
@@ -71,12 +82,22 @@ for name; do
 	echo | unique-ids | g-counter | pn-counter | g-set | broadcast)
 		run "$name" 5 valid --availability total
 		;;
-	lin-kv)
-		run lin-kv 1 valid --concurrency 4n
+	plain-kv)
+		run plain-kv 1 valid --concurrency 4n
 		echo "      Plain registers are linearizable on one node only, so the next verdict must be invalid."
-		run lin-kv 5 invalid --concurrency 2n
+		run plain-kv 5 invalid --concurrency 2n
 		;;
-	*) die "unknown workload '$name': use echo, unique-ids, g-counter, pn-counter, g-set, broadcast or lin-kv" ;;
+	lin-kv | txn-list-append | txn-rw-register)
+		models=
+		[ "$name" = lin-kv ] || models="--consistency-models strict-serializable"
+		for count in ${NODES:-1 3 5}; do
+			for _ in $(seq "${RUNS:-1}"); do
+				# shellcheck disable=SC2086
+				run "$name" "$count" valid --concurrency 4n $models
+			done
+		done
+		;;
+	*) die "unknown workload '$name': use echo, unique-ids, g-counter, pn-counter, g-set, broadcast, plain-kv, lin-kv, txn-list-append or txn-rw-register" ;;
 	esac
 done
 exit $failed

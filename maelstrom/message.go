@@ -37,15 +37,18 @@ type body struct {
 	Value    json.RawMessage `json:"value,omitempty"`
 	From     json.RawMessage `json:"from,omitempty"`
 	To       json.RawMessage `json:"to,omitempty"`
+	// Txn lists operations: a verb, a key and a value.
+	Txn [][3]json.RawMessage `json:"txn,omitzero"`
 }
 
-// The types of message that carry the engine's two paths.
+// The types of message that carry the engine's two paths, and Raft.
 const (
 	typeDatagram = "datagram"
 	typeStream   = "stream"
+	typeRaft     = "raft"
 )
 
-// errorCode is one of Maelstrom's. Those used here all tell its checkers that the
+// errorCode is one of Maelstrom's. All but inDoubt tell its checkers that the
 // request had no effect.
 type errorCode int
 
@@ -53,6 +56,7 @@ const (
 	notSupported       errorCode = 10
 	unavailable        errorCode = 11
 	malformed          errorCode = 12
+	inDoubt            errorCode = 13
 	aborted            errorCode = 14
 	keyDoesNotExist    errorCode = 20
 	preconditionFailed errorCode = 22
@@ -66,4 +70,15 @@ type refusal struct {
 
 func lacks(field string) *refusal {
 	return &refusal{malformed, fmt.Sprintf("the request has no %q", field)}
+}
+
+// needs refuses a request on a register that lacks one of some fields.
+func (b *body) needs(fields ...string) *refusal {
+	given := map[string]json.RawMessage{"key": b.Key, "value": b.Value, "from": b.From, "to": b.To}
+	for _, field := range fields {
+		if given[field] == nil {
+			return lacks(field)
+		}
+	}
+	return nil
 }

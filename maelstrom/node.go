@@ -28,18 +28,22 @@ const backlogBytes = 2 << 10
 
 // node handles one message at a time, so the commands of a request run together.
 type node struct {
-	workload workload
-	log      *slog.Logger
-	out      *json.Encoder
+	// One of workload and strongWorkload is set.
+	workload       workload
+	strongWorkload strongWorkload
+	log            *slog.Logger
+	out            *json.Encoder
 	// writeErr is the first failure of out, after which the node must stop.
 	writeErr error
 	started  time.Time
 
 	// The rest is set by Maelstrom's init message.
-	name    string
-	origin  crdt.Origin
-	engine  *replica.Engine
-	session *command.Session
+	name     string
+	origin   crdt.Origin
+	engine   *replica.Engine
+	executor *command.Executor
+	session  *command.Session
+	strong   strongKeys
 	// underWay says that a client's request or a peer's message has come. Until then
 	// some members may not exist, and Maelstrom stops listening to a node that
 	// writes to one of those.
@@ -49,11 +53,16 @@ type node struct {
 }
 
 func newNode(name string, out io.Writer, log *slog.Logger) (*node, error) {
-	all := workloads()
-	if all[name] == nil {
-		return nil, fmt.Errorf("unknown workload %q: use one of %s", name, strings.Join(slices.Sorted(maps.Keys(all)), ", "))
+	if names := workloadNames(); !slices.Contains(names, name) {
+		return nil, fmt.Errorf("unknown workload %q: use one of %s", name, strings.Join(names, ", "))
 	}
-	return &node{workload: all[name], log: log, out: json.NewEncoder(out), started: time.Now()}, nil
+	return &node{workload: workloads()[name], strongWorkload: strongWorkloads()[name], log: log, out: json.NewEncoder(out), started: time.Now()}, nil
+}
+
+func workloadNames() []string {
+	names := slices.AppendSeq(slices.Collect(maps.Keys(workloads())), maps.Keys(strongWorkloads()))
+	slices.Sort(names)
+	return names
 }
 
 func (n *node) now() replica.Now {
@@ -63,6 +72,11 @@ func (n *node) now() replica.Now {
 
 func (n *node) tick() {
 	if !n.underWay {
+		return
+	}
+	if n.strong.engine != nil {
+		n.strong.Tick(n.now())
+		n.flushStrong()
 		return
 	}
 	for more := true; more; {
@@ -87,10 +101,14 @@ func (n *node) receive(line []byte) {
 		n.fromPeer(replica.Datagram, request.Data)
 	case request.Type == typeStream && err == nil:
 		n.fromPeer(replica.Stream, request.Data)
+	case request.Type == typeRaft && err == nil:
+		n.fromVoter(request.Data)
 	case m.Src == "" || m.Dest == "" || request.MsgID == nil:
 		n.log.Warn("ignored a line of input", "error", errors.Join(errNoRequest, err))
 	case err != nil:
 		n.answer(&m, body{}, &refusal{malformed, err.Error()})
+	case n.strong.engine != nil && n.strongWorkload[request.Type] != nil:
+		n.beginStrong(&m, n.strongWorkload[request.Type])
 	default:
 		reply, refused := n.handle(request)
 		n.answer(&m, reply, refused)
@@ -107,11 +125,22 @@ func (n *node) fromPeer(path replica.Path, data []byte) {
 	}
 }
 
+func (n *node) fromVoter(data []byte) {
+	if n.strong.engine == nil {
+		return
+	}
+	n.underWay = true
+	if err := n.strong.engine.Receive(n.now(), data); err != nil {
+		n.log.Warn("ignored a message", "error", err)
+	}
+	n.flushStrong()
+}
+
 func (n *node) handle(request *body) (body, *refusal) {
 	switch handler := n.workload[request.Type]; {
 	case request.Type == "init":
 		return body{}, n.start(request.NodeID, request.NodeIDs)
-	case handler == nil:
+	case handler == nil && n.strongWorkload[request.Type] == nil:
 		return body{}, &refusal{notSupported, fmt.Sprintf("this workload has no request %q", request.Type)}
 	case n.engine == nil:
 		return body{}, &refusal{unavailable, "init must come first"}
@@ -135,7 +164,13 @@ func (n *node) start(name string, members []string) *refusal {
 	n.engine.SetRoster(members, true)
 	settings := config.Defaults()
 	settings.NodeName = name
-	n.session = command.New(command.Config{Store: data, Settings: config.NewLive(settings), Version: version.String()}).NewSession("", "")
+	if n.strongWorkload != nil {
+		n.strong.Strong = command.NewStrong([]string{strongPrefix}, func() {})
+	}
+	n.executor = command.New(command.Config{Store: data, Settings: config.NewLive(settings), Strong: n.strong.Strong, Version: version.String()})
+	if n.session = n.executor.NewSession("", ""); n.strongWorkload != nil {
+		return n.startStrong(members)
+	}
 	return nil
 }
 
@@ -168,18 +203,27 @@ func (n *node) SendStream(to string, msg []byte) bool {
 
 // do runs one Redis command. An error reply becomes a refusal.
 func (n *node) do(words ...string) (resp.Value, *refusal) {
-	args := make([][]byte, len(words))
-	for i, word := range words {
-		args[i] = []byte(word)
-	}
 	var w resp.Writer
-	n.session.Execute(args, &w)
-	reply, err := resp.NewReplyReader(bytes.NewReader(w.Bytes())).ReadReply()
-	if err != nil {
-		panic("maelstrom: a command's reply is not RESP: " + err.Error())
-	}
+	n.session.Execute(arguments(words), &w)
+	reply := parseReply(w.Bytes())
 	if reply.Kind == resp.Error {
 		return resp.Value{}, &refusal{aborted, reply.Text}
 	}
 	return reply, nil
+}
+
+func arguments(words []string) [][]byte {
+	args := make([][]byte, len(words))
+	for i, word := range words {
+		args[i] = []byte(word)
+	}
+	return args
+}
+
+func parseReply(encoded []byte) resp.Value {
+	reply, err := resp.NewReplyReader(bytes.NewReader(encoded)).ReadReply()
+	if err != nil {
+		panic("maelstrom: a command's reply is not RESP: " + err.Error())
+	}
+	return reply
 }

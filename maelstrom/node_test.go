@@ -7,8 +7,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"maps"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -28,6 +26,17 @@ func quietNode(t *testing.T, workload string, out io.Writer) *node {
 
 // TestReplies gives, for each workload, requests in turn and a part of each reply.
 func TestReplies(t *testing.T) {
+	registers := [][2]string{
+		{`"type":"read","key":1`, `"code":20`},
+		{`"type":"cas","key":1,"from":1,"to":2`, `"code":20`},
+		{`"type":"write","key":1,"value":3`, `"write_ok"`},
+		{`"type":"read","key":"1"`, `"code":20`},
+		{`"type":"cas","key":1,"from":1,"to":2`, `"code":22`},
+		{`"type":"cas","key":1,"from":3,"to":"x"`, `"cas_ok"`},
+		{`"type":"cas","key":1,"from":"x"`, `"code":12`},
+		{`"type":"write","key":1`, `"code":12`},
+		{`"type":"read","key":1`, `"value":"x"}`},
+	}
 	for workload, exchanges := range map[string][][2]string{
 		"echo": {
 			{`"type":"echo","echo":{"a":[1,"\n"]}`, `"type":"echo_ok","in_reply_to":7,"echo":{"a":[1,"\n"]}`},
@@ -44,16 +53,16 @@ func TestReplies(t *testing.T) {
 			{`"type":"add"`, `"code":12`},
 			{`"type":"read"`, `"value":-2}`},
 		},
-		"lin-kv": {
-			{`"type":"read","key":1`, `"code":20`},
-			{`"type":"cas","key":1,"from":1,"to":2`, `"code":20`},
-			{`"type":"write","key":1,"value":3`, `"write_ok"`},
-			{`"type":"read","key":"1"`, `"code":20`},
-			{`"type":"cas","key":1,"from":1,"to":2`, `"code":22`},
-			{`"type":"cas","key":1,"from":3,"to":"x"`, `"cas_ok"`},
-			{`"type":"cas","key":1,"from":"x"`, `"code":12`},
-			{`"type":"write","key":1`, `"code":12`},
-			{`"type":"read","key":1`, `"value":"x"}`},
+		"lin-kv":   registers,
+		"plain-kv": registers,
+		"txn-list-append": {
+			{`"type":"txn","txn":[["r",1,null],["append",1,5],["append",1,6],["r",1,null]]`, `"txn":[["r",1,null],["append",1,5],["append",1,6],["r",1,[5,6]]]`},
+			{`"type":"txn","txn":[["w",1,5]]`, `"code":12`},
+			{`"type":"txn","txn":[]`, `"txn":[]`},
+		},
+		"txn-rw-register": {
+			{`"type":"txn","txn":[["r",1,null],["w",1,5],["r",1,null]]`, `"txn":[["r",1,null],["w",1,5],["r",1,5]]`},
+			{`"type":"txn","txn":[["w",1]]`, `"code":12`},
 		},
 		"g-set": {
 			{`"type":"read"`, `"value":[]}`},
@@ -74,6 +83,9 @@ func TestReplies(t *testing.T) {
 		for _, x := range exchanges {
 			out.Reset()
 			n.receive([]byte(request(`{"msg_id":7,` + x[0] + `}`)))
+			for out.Len() == 0 {
+				n.tick()
+			}
 			if got := out.String(); !strings.HasPrefix(got, `{"src":"n0","dest":"c1",`) || !strings.Contains(got, x[1]) {
 				t.Errorf("%s: {%s} got %s, want %s", workload, x[0], got, x[1])
 			}
@@ -127,10 +139,11 @@ func TestServeStopsWhenItsOutputIsClosed(t *testing.T) {
 // FuzzReceive checks that no input makes a node panic, write a line that is not a
 // message, answer a line twice, or stop answering.
 func FuzzReceive(f *testing.F) {
-	names := slices.Sorted(maps.Keys(workloads()))
+	names := workloadNames()
 	for i := range names {
 		f.Add(uint8(i), request(`{"type":"add","msg_id":2,"delta":-1,"element":[1]}`)+request(`{"type":"read","msg_id":3,"key":0}`))
 		f.Add(uint8(i), request(`{"type":"write","msg_id":2,"key":0,"value":{}}`)+request(`{"type":"cas","msg_id":3,"key":0,"from":{},"to":null}`))
+		f.Add(uint8(i), request(`{"type":"txn","msg_id":2,"txn":[["w",1,2],["r",1]]}`)+request(`{"type":"raft","data":"AQID"}`))
 		f.Add(uint8(i), request(`{"type":"echo","msg_id":"2","echo":"é"}`)+request(`{"type":"generate","msg_id":3}`))
 		f.Add(uint8(i), request(`{"type":"stream","data":"AQIDBAUGBwgJCg=="}`)+request(`{"type":"broadcast","msg_id":3,"message":1}`))
 	}
@@ -138,6 +151,9 @@ func FuzzReceive(f *testing.F) {
 		var out bytes.Buffer
 		n := quietNode(t, names[int(workload)%len(names)], &out)
 		n.receive([]byte(request(initAlone)))
+		for n.underWay = true; n.strong.engine != nil && !n.strong.engine.Led(); {
+			n.tick()
+		}
 		for line := range strings.Lines(input) {
 			out.Reset()
 			n.receive([]byte(line))

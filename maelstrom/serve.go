@@ -1,7 +1,7 @@
 // Package maelstrom runs a Godwit node under Maelstrom, Jepsen's test bench.
 //
 // A client's request becomes Redis commands for the real command table, and the
-// real replication and repair send their messages over Maelstrom's network.
+// real replication, repair and Raft send their messages over Maelstrom's network.
 // Sockets, TLS and membership take no part: Maelstrom names the members.
 package maelstrom
 
@@ -13,6 +13,7 @@ import (
 	"log/slog"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/consensus"
 	"github.com/godwitdb/godwit/internal/replica"
 )
 
@@ -24,7 +25,9 @@ const maxLine = 64 << 20
 // still be under way.
 //
 // Workloads give one request different meanings, so the node must be told which
-// is running: echo, unique-ids, g-counter, pn-counter, g-set, broadcast or lin-kv.
+// is running: echo, unique-ids, g-counter, pn-counter, g-set, broadcast, or, on
+// strong keys, lin-kv, txn-list-append or txn-rw-register. plain-kv serves lin-kv's
+// requests from ordinary keys, which are not linearizable.
 func Serve(workload string, in io.Reader, out, log io.Writer) error {
 	n, err := newNode(workload, out, slog.New(slog.NewTextHandler(log, nil)))
 	if err != nil {
@@ -45,7 +48,11 @@ func Serve(workload string, in io.Reader, out, log io.Writer) error {
 		}
 	}()
 
-	ticker := time.NewTicker(replica.TickInterval)
+	interval := replica.TickInterval
+	if n.strongWorkload != nil {
+		interval = consensus.TickInterval
+	}
+	ticker := time.NewTicker(interval)
 	defer ticker.Stop()
 	for n.writeErr == nil {
 		select {

@@ -27,7 +27,7 @@ func workloads() map[string]workload {
 		"pn-counter": counter,
 		"g-set":      {"add": addElement, "read": readElements},
 		"broadcast":  {"topology": topology, "broadcast": broadcast, "read": readMessages},
-		"lin-kv":     {"read": readRegister, "write": writeRegister, "cas": swapRegister},
+		"plain-kv":   {"read": readRegister, "write": writeRegister, "cas": swapRegister},
 	}
 }
 
@@ -91,49 +91,60 @@ func (n *node) addMember(field string, member json.RawMessage) *refusal {
 
 func (n *node) members() (json.RawMessage, *refusal) {
 	reply, refused := n.do("SMEMBERS", setKey)
-	members := make([]string, len(reply.Elems))
-	for i, member := range reply.Elems {
-		members[i] = member.Text
+	return jsonArray(reply), refused
+}
+
+func jsonArray(reply resp.Value) json.RawMessage {
+	elements := make([]string, len(reply.Elems))
+	for i, element := range reply.Elems {
+		elements[i] = element.Text
 	}
-	return json.RawMessage("[" + strings.Join(members, ",") + "]"), refused
+	return json.RawMessage("[" + strings.Join(elements, ",") + "]")
 }
 
 func readRegister(n *node, request *body) (body, *refusal) {
-	if request.Key == nil {
-		return body{}, lacks("key")
+	if refused := request.needs("key"); refused != nil {
+		return body{}, refused
 	}
 	reply, refused := n.do("GET", string(request.Key))
-	if reply.Kind == resp.Null {
-		refused = &refusal{keyDoesNotExist, "no such key"}
+	if refused != nil {
+		return body{}, refused
 	}
-	return body{Value: json.RawMessage(reply.Text)}, refused
+	return registerValue(reply)
+}
+
+func registerValue(reply resp.Value) (body, *refusal) {
+	if reply.Kind == resp.Null {
+		return body{}, &refusal{keyDoesNotExist, "no such key"}
+	}
+	return body{Value: json.RawMessage(reply.Text)}, nil
 }
 
 func writeRegister(n *node, request *body) (body, *refusal) {
-	switch {
-	case request.Key == nil:
-		return body{}, lacks("key")
-	case request.Value == nil:
-		return body{}, lacks("value")
+	refused := request.needs("key", "value")
+	if refused == nil {
+		_, refused = n.do("SET", string(request.Key), string(request.Value))
 	}
-	_, refused := n.do("SET", string(request.Key), string(request.Value))
 	return body{}, refused
 }
 
 // swapRegister is atomic on this node, and on no other.
 func swapRegister(n *node, request *body) (body, *refusal) {
-	switch {
-	case request.From == nil:
-		return body{}, lacks("from")
-	case request.To == nil:
-		return body{}, lacks("to")
-	}
-	held, refused := readRegister(n, request)
-	if refused != nil {
+	if refused := request.needs("key", "from", "to"); refused != nil {
 		return body{}, refused
 	}
-	if string(held.Value) != string(request.From) {
-		return body{}, &refusal{preconditionFailed, fmt.Sprintf("the value is %s, not %s", held.Value, request.From)}
+	held, refused := n.do("GET", string(request.Key))
+	if refused = cmp.Or(refused, checkSwap(held, request)); refused != nil {
+		return body{}, refused
 	}
 	return writeRegister(n, &body{Key: request.Key, Value: request.To})
+}
+
+// checkSwap refuses a compare-and-set whose register held something else.
+func checkSwap(held resp.Value, request *body) *refusal {
+	_, refused := registerValue(held)
+	if refused == nil && held.Text != string(request.From) {
+		return &refusal{preconditionFailed, fmt.Sprintf("the value is %s, not %s", held.Text, request.From)}
+	}
+	return refused
 }

@@ -20,7 +20,7 @@ var _ command.Roster = (*cluster)(nil)
 
 // agreedSettings returns those that every member must have the same value of.
 func agreedSettings(s *config.Settings) map[string]string {
-	return map[string]string{"replication-factor": strconv.Itoa(s.ReplicationFactor)}
+	return map[string]string{"strong-prefix": s.PrefixSet(), "replication-factor": strconv.Itoa(s.ReplicationFactor)}
 }
 
 // Leave begins to hand this node's partitions on. It stops when that is done.

@@ -117,3 +117,18 @@ func TestStrongKeysAreKeptWithPersistenceOff(t *testing.T) {
 	}
 	refusesToStart(t, s, "snapshot is damaged at offset")
 }
+
+func TestANodeWithOtherPrefixesIsRefused(t *testing.T) {
+	t.Parallel()
+	a := member(t, "a", settings{"strong-prefix": "lock:,jobs:", "voters": "a"})
+	b := member(t, "b", settings{"strong-prefix": "jobs:,lock:", "voters": "a", "join": a.ClusterAddr()})
+	b.awaitStrong(t)
+	for _, s := range []settings{{"strong-prefix": "lock:", "voters": "a"}, {}} {
+		s["join"] = a.ClusterAddr()
+		other := member(t, "c", s)
+		<-other.Done()
+		if err := other.Stop(t.Context()); !strings.Contains(fmt.Sprint(err), "jobs:,lock:") {
+			t.Errorf("with %v: %v", s, err)
+		}
+	}
+}

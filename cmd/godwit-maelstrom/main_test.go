@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strings"
 	"testing"
+
+	"github.com/godwitdb/godwit/internal/testkit"
 )
 
 // writes overflow the backlog of a node that makes a fifth of them.
@@ -86,7 +88,7 @@ func TestSetsAreRepairedAfterACut(t *testing.T) {
 
 // Both sides of a cut swap the same value, which no linearizable register allows.
 func TestRegistersConvergeAndAreNotLinearizable(t *testing.T) {
-	r := newRig(t, "lin-kv")
+	r := newRig(t, "plain-kv")
 	for i := range members {
 		r.call(i, "write", fmt.Sprint(`,"key":0,"value":`, i))
 	}
@@ -96,6 +98,29 @@ func TestRegistersConvergeAndAreNotLinearizable(t *testing.T) {
 	r.call(1, "cas", `,"key":0,"from":4,"to":6`)
 	r.isolate("")
 	r.awaitAll(`,"key":0`, "6", value)
+}
+
+func TestStrongRegistersRefuseTheMinority(t *testing.T) {
+	r := newRig(t, "lin-kv")
+	succeeds := func(node int, typ, fields string) (got reply) {
+		testkit.Eventually(t, func() error {
+			if got = r.try(node, typ, fields); got.Type == "error" {
+				return fmt.Errorf("%s got error %d", typ, got.Code)
+			}
+			return nil
+		})
+		return got
+	}
+	succeeds(0, "write", `,"key":0,"value":4`)
+	r.isolate("n0")
+	succeeds(1, "write", `,"key":0,"value":6`)
+	if got := r.try(0, "read", `,"key":0`); got.Code != 11 {
+		t.Errorf("the node that is cut off answers %+v", got)
+	}
+	r.isolate("")
+	if got := value(succeeds(0, "read", `,"key":0`)); got != "6" {
+		t.Errorf("it then reads %s", got)
+	}
 }
 
 func TestBadArgumentsNameTheFix(t *testing.T) {

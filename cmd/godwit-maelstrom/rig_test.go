@@ -56,6 +56,7 @@ type rig struct {
 
 type reply struct {
 	Type, ID              string
+	Code                  int
 	InReplyTo             int `json:"in_reply_to"`
 	Echo, Value, Messages json.RawMessage
 }
@@ -148,11 +149,21 @@ func (r *rig) isolate(name string) {
 // call makes a request that must succeed. fields is the rest of its body, as JSON.
 func (r *rig) call(node int, typ, fields string) reply {
 	r.t.Helper()
+	got := r.try(node, typ, fields)
+	if got.Type != typ+"_ok" {
+		r.t.Fatalf("%s%s got %s", typ, fields, got.Type)
+	}
+	return got
+}
+
+// try is call for a request that may fail.
+func (r *rig) try(node int, typ, fields string) reply {
+	r.t.Helper()
 	r.lastID++
 	r.inputs[nodeName(node)] <- fmt.Sprintf(`{"src":"client","dest":%q,"body":{"type":%q,"msg_id":%d%s}}`, nodeName(node), typ, r.lastID, fields)
 	select {
 	case got := <-r.replies:
-		if got.Type != typ+"_ok" || got.InReplyTo != r.lastID {
+		if got.InReplyTo != r.lastID {
 			r.t.Fatalf("request %d, %s%s, got %s in reply to %d", r.lastID, typ, fields, got.Type, got.InReplyTo)
 		}
 		return got

@@ -149,6 +149,9 @@ func (r *scriptRun) admit(c *command, args [][]byte) error {
 	if err := r.authorize(c); err != nil {
 		return err
 	}
+	if err := r.s.checkScriptsKeys(c, args); err != nil {
+		return err
+	}
 	writes := c.flags&write != 0
 	if r.readOnly && (writes || mayReplicate(c)) {
 		return replyError("ERR Write commands are not allowed from read-only scripts.")

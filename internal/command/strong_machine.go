@@ -149,10 +149,6 @@ func (m *strongMachine) use(data *store.Store) {
 	}
 	m.store.Store(data)
 	m.random = rand.NewPCG(0, 0)
-	m.newSession(x)
-}
-
-func (m *strongMachine) newSession(x *Executor) {
 	m.s = x.NewSession("", "")
 	m.s.rng = rand.New(m.random)
 }
@@ -245,6 +241,9 @@ func (m *strongMachine) run(o *strongOrder, time int64) {
 	m.out.SetProtocol(o.protocol)
 	m.last = strongRun{}
 	s.out, s.w, s.protocol, s.now, s.count = &m.out, &m.out, o.protocol, time, counters{}
+	if slices.ContainsFunc(o.calls, func(c call) bool { return c.command.flags&runsScript != 0 }) {
+		s.tx.Roam()
+	}
 	s.tx.AddAll()
 	s.wanted = true
 	s.begin()
@@ -261,6 +260,9 @@ func (m *strongMachine) run(o *strongOrder, time int64) {
 		return s.tx.Version(k.key) != k.version
 	})
 	s.selectDB(o.db)
+	s.pinScripts(o.sources)
+	defer s.unpinScripts()
+	s.wrote = false
 	switch {
 	case changed:
 		s.w.NullArray()
@@ -287,8 +289,7 @@ func (m *strongMachine) run(o *strongOrder, time int64) {
 func (m *strongMachine) survive(o *strongOrder) {
 	m.st.log.Error("a command on strong keys panicked. This is a bug in Godwit", "command", m.s.command.fullName, "stack", string(debug.Stack()))
 	m.s.selectDB(o.db)
-	m.s.x.retire(m.s)
-	m.newSession(m.s.x)
+	m.use(m.store.Load())
 	m.out.Reset()
 	m.out.Error("ERR internal error, see the server's log")
 }

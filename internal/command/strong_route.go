@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"iter"
 	"slices"
+	"strings"
 
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
@@ -99,7 +100,19 @@ func runsInLog(c *command) bool {
 
 // needsLog reports whether every node must run a command. PFCOUNT fills a cache, which shows in the string.
 func needsLog(c call) bool {
-	return c.command.flags&(write|usesChannels) != 0 || c.command.group == "scripting" || c.command.name == "pfcount"
+	return c.command.flags&(write|usesChannels|runsScript) != 0 || c.command.name == "pfcount"
+}
+
+// checkScriptsKeys keeps a script to the kind of key that it declared, and one on strong
+// keys from asking for what differs between nodes.
+func (s *Session) checkScriptsKeys(c *command, args [][]byte) error {
+	switch m, st := s.x.machine, s.x.cfg.Strong; {
+	case m != nil && m.st.sidesOf(c, args)&ordinarySide != 0, st != nil && st.sidesOf(c, args)&strongSide != 0:
+		return errMixedKeys
+	case m != nil && (!runsInLog(c) || c.fullName == "object|idletime" || c.fullName == "memory|usage"):
+		return errorf("'%s' cannot be used by a script on strong keys", c.fullName)
+	}
+	return nil
 }
 
 // divertStrong takes a command that uses strong keys, and reports whether it has.
@@ -173,6 +186,10 @@ func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 		// The call may be given up before it starts, so the watch has a turn of its own.
 		st.later(func() { st.machine.endWatch(watch, o) })
 	}
+	if err := s.addSources(o); err != nil {
+		s.fail(err)
+		return
+	}
 	c := s.callStrong(slices.ContainsFunc(o.calls, needsLog), func(c *strongCall) {
 		if c.order = o; watch != nil && o.watched == nil {
 			c.end(strongResult{reply: nullArray(o.protocol), db: o.db}, nil)
@@ -194,6 +211,24 @@ func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 			}
 		}
 	}
+}
+
+// addSources gives an order the code that it names, which other nodes may lack. In a
+// transaction, code that is missing here fails in its turn.
+func (s *Session) addSources(o *strongOrder) error {
+	for _, c := range o.calls {
+		if c.command.flags&runsScript == 0 {
+			continue
+		}
+		source, err := s.scriptSource(c.command, c.args)
+		switch {
+		case err != nil && (!o.exec || strings.HasPrefix(err.Error(), "BUSY ")):
+			return err
+		case err == nil && !bytes.Equal(source, c.args[1]) && !slices.ContainsFunc(o.sources, func(held []byte) bool { return bytes.Equal(held, source) }):
+			o.sources = append(o.sources, source)
+		}
+	}
+	return nil
 }
 
 // followsLog reports whether a read must wait for an earlier command of the session.

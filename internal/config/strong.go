@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// maxPrefixBytes bounds all prefixes together, which every node's metadata carries.
+	// maxPrefixBytes bounds all prefixes together, which nodes compare when they meet.
 	maxPrefixBytes = 1024
 	maxVoters      = 15
 )

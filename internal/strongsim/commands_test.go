@@ -286,3 +286,46 @@ func TestLimits(t *testing.T) {
 		DEL s:large => 1`)
 	c.play("SET s:more 1 => OK")
 }
+
+func TestScripts(t *testing.T) {
+	const (
+		unlock  = `"if redis.call('GET', KEYS[1]) == ARGV[1] then return redis.call('DEL', KEYS[1]) end return 0"`
+		library = `"#!lua name=lib\nlocal calls = 0\nredis.register_function('count', function(keys) calls = calls + 1 return redis.call('INCRBY', keys[1], calls) end)"`
+		varying = `"local t = {} for _, m in ipairs(redis.call('SPOP', KEYS[1], 3)) do t[m] = {} end ` +
+			`for m, v in pairs(t) do redis.call('RPUSH', KEYS[2], m, tostring(v), math.random(1e9), redis.call('TIME')[2]) end return 1"`
+	)
+	w := running(t, 3, 3)
+	// Nothing but Raft joins these nodes, so only this one knows the scripts.
+	c := w.roles()[1].connect()
+	sha := c.do("SCRIPT LOAD " + unlock)
+	c.play(`
+		SET s:lock me => OK
+		EVALSHA ` + sha + ` 1 s:lock you => 0
+		EVALSHA ` + sha + ` 1 s:lock me => 1
+		EVALSHA ` + strings.Repeat("0", 40) + ` 1 s:lock => (error) NOSCRIPT…
+		FUNCTION LOAD ` + library + ` => "lib"
+		FCALL count 1 s:n => 1
+		MULTI => OK
+		FCALL count 1 s:n => QUEUED
+		FCALL none 1 s:n => QUEUED
+		EXEC => [2 (error) ERR Function not found]
+		EVAL "redis.call('SET', KEYS[1], 1)" 2 s:a b => ` + mixed + `
+		EVAL "return redis.call('SET', 'b', 1)" 1 s:a => ` + mixed + `
+		EVAL "return redis.call('SET', 's:a', 1)" 0 => ` + mixed + `
+		EVAL "return redis.call('KEYS', '*')" 1 s:a => (error) ERR 'keys' cannot be used by a script on strong keys…
+		EXISTS s:a => 0
+		EXISTS b => 0
+		EVAL "return redis.call('INCR', 's:undeclared')" 1 s:a => 1
+		SADD s:set a b c d e f g h i => 9`)
+	for _, n := range w.nodes {
+		w.pass(time.Second)
+		n.restart()
+		w.awaitWhole()
+		w.nodes[0].play("EVAL " + varying + " 2 s:set s:list => 1")
+	}
+	w.nodes[0].play(`EVAL "while true do end" 1 s:a => (error) ERR Script ended because it ran for too long…`)
+	want := w.nodes[0].connect().do("LRANGE s:list 0 -1")
+	for _, n := range w.nodes {
+		n.play("LRANGE s:list 0 -1 => " + want + "\nGET s:n => \"2\"")
+	}
+}

@@ -110,6 +110,7 @@ var noise = []string{
 	"SET s:brief:# v PX ##", "INCR s:brief:#", "GET s:brief:#", "KEYS s:brief:*", "RENAME s:brief:# s:brief:#",
 	"XADD s:stream MAXLEN 9 * f #", "XGROUP CREATE s:stream g 0 MKSTREAM", "XREADGROUP GROUP g c# COUNT 1 STREAMS s:stream >",
 	"XAUTOCLAIM s:stream g c# 100 0", "PFADD s:hll #", "PFCOUNT s:hll", "ZADD s:zset # m#", "ZINCRBY s:zset 0.# m#", "ZPOPMIN s:zset",
+	"EVAL return(redis.call('HSET',KEYS[1],math.random(9),redis.call('SRANDMEMBER',KEYS[2],2)[1]or(tostring({})))) 2 s:hash s:set",
 	"LPUSH s:list #", "LINSERT s:list BEFORE # #", "LTRIM s:list 0 20", "SORT s:set ALPHA STORE s:sorted", "COPY s:hash s:copy REPLACE",
 }
 
