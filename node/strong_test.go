@@ -132,3 +132,37 @@ func TestANodeWithOtherPrefixesIsRefused(t *testing.T) {
 		}
 	}
 }
+
+func TestStrongKeysInAShardedCluster(t *testing.T) {
+	t.Parallel()
+	nodes, _ := strongTrio(t, settings{"replication-factor": "1"})
+	for _, n := range nodes {
+		if err := n.WaitReady(t.Context()); err != nil {
+			t.Fatal(err)
+		}
+	}
+	testkit.Fill(t, nodes[0].client, "plain:", 50)
+	testkit.Fill(t, nodes[1].client, "lock:", 50)
+	for _, n := range nodes {
+		talkTo(t, n).play(`
+			MULTI => OK
+			EXISTS lock:1 lock:2 lock:3 => QUEUED
+			EXISTS lock:4 => QUEUED
+			EXEC => [3 1]
+			WATCH plain:1 => OK
+			MULTI => OK
+			DEL lock:1 => QUEUED
+			EXEC => (error) EXECABORT…
+			SWAPDB 0 1 => (error) ERR SWAPDB is not allowed in cluster mode
+			KEYS lock:49 => ["lock:49"]
+			DBSIZE => 100`)
+		scanned := 0
+		for keys := n.client.Scan(t.Context(), 0, "", 7).Iterator(); keys.Next(t.Context()); {
+			scanned++
+		}
+		if scanned != 100 {
+			t.Errorf("SCAN gave %d keys of 100", scanned)
+		}
+	}
+	talkTo(t, nodes[2]).play("FLUSHALL => OK\nDBSIZE => 0")
+}

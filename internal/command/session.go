@@ -170,7 +170,7 @@ func (s *Session) step(args [][]byte) *command {
 	}
 	c, err := s.admit(args)
 	queues := err == nil && s.transaction != nil && c.flags&unqueued == 0
-	if queues && s.router != nil {
+	if queues && s.router != nil && !s.usesStrongKeys(c, args) {
 		err = s.router.vet(c, args)
 	}
 	switch {

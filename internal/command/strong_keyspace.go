@@ -43,6 +43,9 @@ func (st *Strong) attach(x *Executor) {
 		c := x.table.findFull([]byte(name))
 		ordinary := c.run
 		c.run = func(s *Session, args [][]byte) error {
+			if !s.listsStrongKeys() {
+				return ordinary(s, args)
+			}
 			w, reply := s.w, &resp.Writer{}
 			reply.SetProtocol(w.Protocol())
 			s.w = reply
@@ -55,6 +58,52 @@ func (st *Strong) attach(x *Executor) {
 	}
 }
 
+// listsStrongKeys is true on one session of all that answer a client. Clients of Redis
+// Cluster ask every master, so for them it is the first partition's.
+func (s *Session) listsStrongKeys() bool {
+	return s.guest == nil && (s.router == nil || s.router.covers(s.x.routes(), 0))
+}
+
+// supplemented is the promise of a reply that other nodes gather, with the strong keys added.
+type supplemented struct {
+	promise
+	s *Session
+	call
+}
+
+func (p supplemented) keep(w *resp.Writer) bool {
+	var reply resp.Writer
+	reply.SetProtocol(w.Protocol())
+	switch {
+	case !p.promise.keep(&reply):
+		return false
+	case reply.Bytes()[0] == byte(resp.Error):
+		w.Raw(reply.Bytes())
+	default:
+		strongSupplement(p.command)(p.s, p.args, reply.Bytes(), w)
+	}
+	return true
+}
+
+// routeWholeStore takes a command that has had its turn with the strong keys, if the
+// other keys are spread over nodes.
+func (s *Session) routeWholeStore(c *command, args [][]byte) bool {
+	if s.router == nil || strongSupplement(c) == nil || !s.listsStrongKeys() {
+		return false
+	}
+	if c.name == "scan" {
+		if cursor, _ := parseCursor(args[1]); cursor >= strongCursor {
+			return s.runHere(c, args, nil)
+		}
+	}
+	routed := s.router.route(c, args)
+	if s.Expecting() {
+		last := s.pledged.queue[len(s.pledged.queue)-1]
+		last.promise = supplemented{last.promise, s, keepCall(c, args)}
+	}
+	return routed
+}
+
 // prepareWholeStore holds a command on the whole keyspace until the strong keys have had
 // their turn, and reports whether it has. A flush or a swap goes through the log first, and
 // changes nothing if that fails. A read waits for the log if it can, and otherwise goes on
@@ -64,6 +113,8 @@ func (s *Session) prepareWholeStore(c *command, args [][]byte) bool {
 	switch {
 	case s.strong.prepared:
 		s.strong.prepared = false
+		return false
+	case s.router != nil && s.router.forbid(c, args) != nil:
 		return false
 	case changes && s.link == nil:
 		s.fail(errCannotWait)

@@ -85,6 +85,12 @@ func (st *Strong) sidesOf(c *command, args [][]byte) (used sides) {
 	return used
 }
 
+// usesStrongKeys reports whether a command names some. Every node has them all, so
+// they know nothing of slots.
+func (s *Session) usesStrongKeys(c *command, args [][]byte) bool {
+	return s.x.cfg.Strong != nil && c.keys != nil && s.x.cfg.Strong.sidesOf(c, args)&strongSide != 0
+}
+
 func changesEveryKey(c *command) bool {
 	return c.flags&wholeStore != 0 && (c.name == "flushdb" || c.name == "flushall" || c.name == "swapdb")
 }
@@ -121,7 +127,7 @@ func (s *Session) divertStrong(c *command, args [][]byte) bool {
 	case c.flags&runsQueue != 0:
 		return s.transaction != nil && !s.transaction.spoiled && s.divertTransaction(c)
 	case c.flags&wholeStore != 0:
-		return s.prepareWholeStore(c, args)
+		return s.prepareWholeStore(c, args) || s.routeWholeStore(c, args)
 	case c.keys == nil, s.transaction != nil:
 		return false
 	}
@@ -147,7 +153,7 @@ func (s *Session) divertTransaction(exec *command) bool {
 	if s.strong.watch != nil {
 		used |= strongSide
 	}
-	if s.watch.Len() > 0 {
+	if s.watch.Len() > 0 || s.router != nil && s.router.watch != nil {
 		used |= ordinarySide
 	}
 	calls := s.transaction.calls

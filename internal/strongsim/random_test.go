@@ -208,12 +208,22 @@ func (s *storm) sabotage(n *node, act func() error) {
 	}
 }
 
+// digest is that of the strong keys alone. Nothing replicates the other store, which holds scripts.
+func (n *node) digest() string {
+	both, _ := strconv.ParseUint(strings.Trim(n.connect().do("GODWIT DIGEST"), `"`), 16, 64)
+	tx := n.store.NewTx()
+	tx.AddAll()
+	tx.Begin(0)
+	defer tx.Commit()
+	return fmt.Sprint(both ^ tx.Digest())
+}
+
 func (s *storm) checkReplicas() {
 	s.t.Helper()
 	views := func() (all []string) {
 		for _, n := range s.nodes {
 			c := n.connect()
-			view := c.do("GODWIT DIGEST")
+			view := n.digest()
 			for _, line := range []string{"SMEMBERS s:set", "SMEMBERS s:union", "HGETALL s:copy", "GET s:hll", "XINFO STREAM s:stream FULL", "LRANGE s:list 0 -1"} {
 				view += "\n" + c.do(line)
 			}
