@@ -12,6 +12,7 @@ import (
 
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/archive/objectstore"
+	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/identity"
@@ -120,6 +121,7 @@ func (b *backup) restore(dir disk.Dir, log *slog.Logger) error {
 			logged = time.Now()
 		}
 	}}
+	reader.Strong = command.RestoreStrong(command.StrongDir(dir))
 	restored, err := reader.Restore(context.Background(), b.from, time.Time{}, dir)
 	if err != nil {
 		return b.cannotRestore(err)

@@ -53,6 +53,7 @@ func (n *Node) stop(ctx context.Context, how *command.Shutdown, cause error) err
 		if !how.Now {
 			n.files.drain(ctx)
 		}
+		n.strong.closeArchive(ctx, n.settings.Current().ShutdownTimeout, how.Now)
 		n.log.Info("stopped")
 		n.release()
 		close(n.done)

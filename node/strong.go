@@ -2,6 +2,8 @@ package node
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"log/slog"
 	"math/rand/v2"
 	"sync"
@@ -9,6 +11,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/consensus"
@@ -30,6 +33,8 @@ type strong struct {
 	keys     *command.Strong
 	engine   *consensus.Engine
 	dir      disk.Dir
+	// archiver is nil with no object store.
+	archiver *archive.StrongArchiver
 	log      *slog.Logger
 	warnings *throttle.Log
 	began    time.Time
@@ -51,14 +56,12 @@ type strongRoster struct {
 	complete bool
 }
 
-func strongDir(dir disk.Dir) disk.Dir { return disk.At(dir.Path(consensus.Folder)) }
-
 func newStrong(s *config.Settings, dir disk.Dir, log *slog.Logger) *strong {
 	if len(s.StrongPrefixes) == 0 {
 		return nil
 	}
 	st := &strong{
-		dir: strongDir(dir), log: log, warnings: throttle.New(log), began: time.Now(),
+		dir: command.StrongDir(dir), log: log, warnings: throttle.New(log), began: time.Now(),
 		wake: make(chan struct{}, 1), messages: make(chan []byte, strongInbox),
 	}
 	st.keys = command.NewStrong(s.StrongPrefixes, func() { poke(st.wake) })
@@ -84,7 +87,7 @@ func (st *strong) now() peer.Now {
 func (n *Node) startDrivers(dir disk.Dir) error {
 	st, s := n.strong, n.settings.Current()
 	if st == nil {
-		if err := command.CheckNoStrongKeys(strongDir(dir), time.Now()); err != nil {
+		if err := command.CheckNoStrongKeys(command.StrongDir(dir), time.Now()); err != nil {
 			return err
 		}
 		return n.driver.start()
@@ -101,7 +104,9 @@ func (n *Node) startDrivers(dir disk.Dir) error {
 	if s.ClusterSecret == "" {
 		cfg.Voters = []string{s.NodeName}
 	}
-	if st.engine, err = st.keys.Open(cfg, st.now()); err != nil {
+	if st.engine, err = st.keys.Open(cfg, st.now()); errors.As(err, new(consensus.Damage)) {
+		return fmt.Errorf("%w; `godwit check --repair %s` salvages the rest and keeps the original", err, dir.Path(""))
+	} else if err != nil {
 		return err
 	}
 	if err = n.driver.start(); err != nil {
@@ -111,6 +116,13 @@ func (n *Node) startDrivers(dir disk.Dir) error {
 	}
 	if c, clustered := n.driver.(*cluster); clustered {
 		st.lanes.transport = c.transport
+	}
+	if b := n.files.backup; b != nil {
+		st.archiver = archive.NewStrongArchiver(archive.StrongConfig{
+			Store: b.store, Dir: st.dir, Settings: n.settings, Node: s.NodeName, Now: time.Now, Log: st.log,
+		})
+		st.keys.Archiver.Store(st.archiver)
+		st.wg.Go(func() { st.archive(n.settings) })
 	}
 	st.wg.Go(st.run)
 	st.wg.Go(st.watch)
@@ -191,5 +203,34 @@ func (st *strong) close() {
 		st.wg.Wait()
 		st.lanes.keepOnly(nil)
 		st.lanes.senders.Wait()
+	}
+}
+
+func (st *strong) archive(settings *config.Live) {
+	for rest := time.Duration(0); ; {
+		select {
+		case <-time.After(rest):
+		case <-st.ctx.Done():
+			return
+		}
+		if rest = max(settings.Current().ArchiveInterval, archive.TickInterval); st.archiver.Sync(st.ctx) != nil {
+			rest = max(rest, time.Second)
+		}
+	}
+}
+
+// closeArchive follows close, and gives the object store until a timeout to get the rest.
+func (st *strong) closeArchive(ctx context.Context, timeout time.Duration, atOnce bool) {
+	if st == nil || st.archiver == nil {
+		return
+	}
+	defer st.archiver.Close()
+	if atOnce || timeout == 0 {
+		return
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
+	defer cancel()
+	if err := st.archiver.Sync(ctx); err != nil {
+		st.log.Warn("stopping before the object store has every write to the strong keys", "error", err)
 	}
 }

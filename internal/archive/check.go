@@ -44,6 +44,9 @@ func (r Reader) Check(ctx context.Context, node string, newSink func() wal.Sink)
 		v.Problems = append(v.Problems, err)
 		return nil
 	})
+	if err == nil {
+		err = r.checkStrong(ctx, node, &v)
+	}
 	return v, err
 }
 

@@ -26,6 +26,8 @@ type Reader struct {
 	Sleep func(time.Duration)
 	// Progress, if set, is told the bytes read of a snapshot, and their total.
 	Progress func(done, total int64)
+	// Strong, if set, is given the files of the strong keys, to restore as of a time or to check.
+	Strong func(files disk.Dir, until time.Time) error
 }
 
 // retry gives up at once on an error that another attempt cannot change.

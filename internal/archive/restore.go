@@ -73,6 +73,9 @@ func (r Reader) Restore(ctx context.Context, node string, until time.Time, dir d
 		if out.Bytes = report.CheckpointBytes + report.LogBytes; report.Time != 0 {
 			out.Time = time.Unix(0, report.Time)
 		}
+		if err == nil {
+			err = r.restoreStrong(ctx, node, until)
+		}
 		if err != nil {
 			return err
 		}

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/internal/archive"
+	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/identity"
 	"github.com/godwitdb/godwit/internal/store"
@@ -42,22 +43,31 @@ func Path(path string, opts Options) (damaged bool, err error) {
 	}
 	dir := disk.At(path)
 	defer dir.Close()
-	return Dir(dir, opts)
+	return checkAll(dir, command.StrongDir(dir), opts)
 }
 
 // Dir reads all that a start would, and reports whether it leaves the directory
 // damaged. An error means that it could not tell, or could not repair.
 func Dir(dir disk.Dir, opts Options) (damaged bool, err error) {
+	return checkAll(dir, &disk.Memory{}, opts)
+}
+
+func checkAll(dir, strong disk.Dir, opts Options) (damaged bool, err error) {
 	if err := dir.Claim(); err != nil {
 		return false, err
 	}
-	c := &checking{Options: opts, dir: dir}
+	c := &checking{Options: opts, dir: dir, strong: strongKeys{folder: strong}}
+	defer strong.Close()
+	if err := c.readStrong(); err != nil {
+		return false, err
+	}
 	if err := c.read(); err != nil {
 		return false, err
 	}
 	c.describe()
+	c.describeStrong()
 	switch {
-	case c.selfDamage == nil && len(c.log.Damage) == 0:
+	case c.selfDamage == nil && len(c.log.Damage) == 0 && c.strong.damage == nil:
 		c.say("The directory is sound.")
 		return false, nil
 	case !opts.Repair:
@@ -78,6 +88,7 @@ type checking struct {
 	self       identity.File
 	selfDamage error
 	log        wal.Report
+	strong strongKeys
 }
 
 func (c *checking) say(format string, args ...any) { fmt.Fprintf(c.Out, format+"\n", args...) }
@@ -90,7 +101,7 @@ func (c *checking) read() error {
 	if slices.Contains(names, archive.MarkerName) {
 		return fmt.Errorf("a restore into %q has not finished: run `godwit restore` again", c.dir.Path(""))
 	}
-	if !slices.ContainsFunc(names, func(name string) bool { _, ours := wal.ParseName(name); return ours || name == identity.FileName }) {
+	if !c.strong.present && !slices.ContainsFunc(names, func(name string) bool { _, ours := wal.ParseName(name); return ours || name == identity.FileName }) {
 		return fmt.Errorf("the directory %q has none of Godwit's files: give the node's dir setting", c.dir.Path(""))
 	}
 	c.self, err = identity.Read(c.dir)
@@ -143,6 +154,13 @@ func asOf(unixNano int64) string {
 // repair begins with the identity, so that no mended log is ever without a roster
 // or the mark that it is lost.
 func (c *checking) repair() (err error) {
+	if err := c.repairStrong(); err != nil {
+		return err
+	}
+	if c.selfDamage == nil && len(c.log.Damage) == 0 {
+		c.say("The directory is repaired.")
+		return nil
+	}
 	switch {
 	case c.selfDamage != nil:
 		var kept string

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/consensus"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/resp"
@@ -22,6 +23,9 @@ const strongOverdue = consensus.Patience + 250*time.Millisecond
 // Sessions hand it calls, and one goroutine, its driver's, runs them. Only Overdue may
 // be called from another.
 type Strong struct {
+	// Archiver, if set, is shown by INFO.
+	Archiver atomic.Pointer[archive.StrongArchiver]
+
 	prefixes [][]byte
 	wake     func()
 	// x is the executor of the node's clients.

@@ -3,12 +3,8 @@ package command
 import (
 	"bytes"
 	"fmt"
-	"log/slog"
 	"strconv"
-	"time"
 
-	"github.com/godwitdb/godwit/internal/consensus"
-	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -272,64 +268,3 @@ func addStrongDigest(s *Session, _ [][]byte, reply []byte, w *resp.Writer) {
 	s.x.cfg.Strong.view(0, func(tx *store.Tx) { w.Bulk(fmt.Appendf(nil, "%016x", digest^tx.Digest())) })
 }
 
-// findKey returns a key that matches and has not expired by a time. It changes nothing.
-func findKey(data *store.Store, wall int64, match func([]byte) bool) (key []byte, db int, found bool) {
-	tx := data.NewTx()
-	tx.AddAll()
-	tx.Begin(0)
-	defer tx.Commit()
-	for db := range store.Databases {
-		tx.Select(db)
-		for cursor, more := uint64(0), true; more; more = cursor != 0 {
-			var matches [][]byte
-			cursor = tx.Scan(cursor, 1024, func(key []byte, _ store.Type) {
-				if match(key) {
-					matches = append(matches, bytes.Clone(key))
-				}
-			})
-			for _, key := range matches {
-				if deadline, _ := tx.Deadline(key); deadline == store.NoDeadline || deadline >= wall/1e6 {
-					return key, db, true
-				}
-			}
-		}
-	}
-	return nil, 0, false
-}
-
-func (st *Strong) checkOrdinaryKeys(wall int64) error {
-	if key, db, found := findKey(st.x.cfg.Store, wall, st.holds); found {
-		return fmt.Errorf("strong-prefix would hide the existing key %.100q of database %d: "+
-			"start without that prefix and rename or delete the keys under it, or choose another prefix", key, db)
-	}
-	return nil
-}
-
-func (st *Strong) checkStrongKeys(wall int64) error {
-	if key, db, found := findKey(st.machine.store.Load(), wall, func(key []byte) bool { return !st.holds(key) }); found {
-		return fmt.Errorf("strong-prefix does not cover the strong key %.100q of database %d, and would hide it: "+
-			"start with the former prefixes, and delete the keys under one before dropping it", key, db)
-	}
-	return nil
-}
-
-// inspectStrong loads the strong keys of a directory, and leaves it as it is.
-func inspectStrong(dir disk.Dir) (st *Strong, index uint64, err error) {
-	st = NewStrong(nil, nil)
-	st.machine.use(st.machine.newStore())
-	st.log = slog.New(slog.DiscardHandler)
-	index, err = consensus.Inspect(dir, &st.machine)
-	return st, index, err
-}
-
-// CheckNoStrongKeys is for a node with no strong-prefix, which would hide any.
-func CheckNoStrongKeys(dir disk.Dir, now time.Time) error {
-	if names, _ := dir.List(); len(names) == 0 {
-		return nil
-	}
-	st, _, err := inspectStrong(dir)
-	if err != nil {
-		return err
-	}
-	return st.checkStrongKeys(now.UnixNano())
-}

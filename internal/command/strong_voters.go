@@ -83,4 +83,11 @@ func infoStrong(s *Session, r *report) {
 	r.addInt("strong_applied_index", int64(status.Applied))
 	r.addInt("strong_snapshot_index", int64(status.Snapshot))
 	r.addInt("strong_bytes", s.x.strongBytes())
+	if a := st.Archiver.Load(); a != nil {
+		health := "ok"
+		if a.Failure() != nil {
+			health = "err"
+		}
+		r.add("strong_object_store_status", health)
+	}
 }

@@ -127,22 +127,13 @@ func Open(cfg Config, now peer.Now) (*Engine, error) {
 	cfg.Voters = slices.Compact(slices.Sorted(slices.Values(cfg.Voters)))
 	e := &Engine{cfg: cfg, now: now, started: now.Mono, greeted: now.Mono - time.Hour, peers: map[string]*contact{}}
 	e.run = e.drawID()
-	l, err := e.load()
+	l, err := e.load(nil)
 	if err != nil {
 		e.closeFiles()
 		return nil, err
 	}
 	e.resume(l)
 	return e, nil
-}
-
-// Inspect brings a Machine to the last committed entry of a directory, in which it
-// changes nothing. It returns that entry's index.
-func Inspect(dir disk.Dir, machine Machine) (index uint64, err error) {
-	e := &Engine{cfg: Config{Dir: dir, Machine: machine, Log: slog.New(slog.DiscardHandler)}}
-	defer e.closeFiles()
-	_, err = e.load()
-	return e.state.index, err
 }
 
 // Close fails the requests that wait, and closes the files.

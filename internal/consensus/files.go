@@ -35,9 +35,16 @@ type files struct {
 	halted bool
 }
 
-// load reads the directory into a new Engine.
-func (e *Engine) load() (savedLog, error) {
-	saved, l, err := e.readFiles()
+// load reads the directory into a new Engine. amend, if set, may change the log as it was
+// read, and the error of reading it.
+func (e *Engine) load(amend func(*savedLog, error) error) (l savedLog, err error) {
+	saved, err := e.openSnapshot()
+	if err != nil {
+		return l, err
+	}
+	if l, err = e.readLogFile(); amend != nil {
+		err = amend(&l, err)
+	}
 	if err != nil {
 		return l, err
 	}
@@ -48,9 +55,9 @@ func (e *Engine) load() (savedLog, error) {
 		saved.group = l.group
 	case own && (saved.group.replaces(l.group) || !l.group.exists()):
 		// A crash came between the two files of a founding or a recovery.
-		l = savedLog{identity: identity{l.id, l.name, saved.group, saved.index}}
+		l = savedLog{identity: identity{id: l.id, name: l.name, group: saved.group, base: saved.index}}
 	case !e.snapshot.exists() || saved.group == l.group:
-		return l, Damage{e.cfg.Dir.Path(snapshotName), 0, "it is missing, or older than the log"}
+		return l, Damage{e.cfg.Dir.Path(SnapshotName), 0, "it is missing, or older than the log"}
 	default:
 		l = savedLog{identity: identity{base: saved.index}}
 	}
@@ -65,7 +72,7 @@ func (e *Engine) load() (savedLog, error) {
 	e.remember(l.after(&saved))
 	e.hard.commit = min(max(l.hard.commit, saved.index), e.lastIndex())
 	if err := e.applyAll(e.entries(saved.index+1, e.hard.commit)); err != nil {
-		return l, fmt.Errorf("%s: %w", e.cfg.Dir.Path(logName), err)
+		return l, fmt.Errorf("%s: %w", e.cfg.Dir.Path(LogName), err)
 	}
 	return l, nil
 }
@@ -73,7 +80,7 @@ func (e *Engine) load() (savedLog, error) {
 // resume takes up the log that load has read.
 func (e *Engine) resume(l savedLog) {
 	if l.torn > 0 {
-		e.cfg.Log.Warn("cutting the torn tail of the log of strong keys", "file", e.cfg.Dir.Path(logName), "bytes", l.torn)
+		e.cfg.Log.Warn("cutting the torn tail of the log of strong keys", "file", e.cfg.Dir.Path(LogName), "bytes", l.torn)
 	}
 	if l.name != e.cfg.Name {
 		// The files are a backup, another node's or none.
@@ -87,27 +94,33 @@ func (e *Engine) resume(l savedLog) {
 	e.mend()
 }
 
-// readFiles loads the snapshot into the Machine. Either file may be missing.
-func (e *Engine) readFiles() (saved state, l savedLog, err error) {
-	dir := e.cfg.Dir
-	file, err := dir.Open(snapshotName)
-	if err == nil {
-		e.snapshot.file = file
-		if saved, err = e.loadSnapshot(file, snapshotName); err == nil {
-			e.snapshot, err = newSnapshot(file, &saved)
-		}
+// openSnapshot loads the snapshot into the Machine, if there is one.
+func (e *Engine) openSnapshot() (saved state, err error) {
+	file, err := e.cfg.Dir.Open(SnapshotName)
+	if err != nil {
+		return saved, unlessMissing(err)
 	}
-	if err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return saved, l, err
+	e.snapshot.file = file
+	if saved, err = e.loadSnapshot(file, SnapshotName); err == nil {
+		e.snapshot, err = newSnapshot(file, &saved)
 	}
-	if file, err = dir.Open(logName); errors.Is(err, fs.ErrNotExist) {
-		return saved, l, nil
-	} else if err != nil {
-		return saved, l, err
+	return saved, err
+}
+
+func (e *Engine) readLogFile() (savedLog, error) {
+	file, err := e.cfg.Dir.Open(LogName)
+	if err != nil {
+		return savedLog{}, unlessMissing(err)
 	}
 	defer file.Close()
-	l, err = readLog(file, dir.Path(logName))
-	return saved, l, err
+	return readLog(file, e.cfg.Dir.Path(LogName))
+}
+
+func unlessMissing(err error) error {
+	if errors.Is(err, fs.ErrNotExist) {
+		return nil
+	}
+	return err
 }
 
 func (e *Engine) loadSnapshot(file disk.File, name string) (state, error) {
@@ -160,18 +173,16 @@ func (e *Engine) entries(from, through uint64) []*pb.Entry {
 // after a failure or a restart: a page whose fsync failed can be read, and is not on disk.
 func (e *Engine) mend() {
 	dir := e.cfg.Dir
-	for _, name := range []string{logName + disk.TempSuffix, snapshotName + disk.TempSuffix, incomingName} {
+	for _, name := range []string{LogName + disk.TempSuffix, SnapshotName + disk.TempSuffix, incomingName} {
 		_ = dir.Remove(name) // It is seldom there, and only takes room.
 	}
 	var err error
 	switch {
 	case e.unsaved:
-		for err = e.beginSave(); err == nil && e.saving != nil; {
-			err = e.stepSave()
-		}
+		err = e.saveWhole()
 		e.unsaved = err != nil
 	case e.state.group.exists() && e.state.index == 0:
-		if err = dir.Rename(snapshotName, asideName); err == nil || errors.Is(err, fs.ErrNotExist) {
+		if err = unlessMissing(dir.Rename(SnapshotName, asideName)); err == nil {
 			err = dir.Sync()
 		}
 	}
@@ -192,11 +203,11 @@ func (e *Engine) mend() {
 
 // rewriteLog replaces the log with the entries that follow the snapshot.
 func (e *Engine) rewriteLog() error {
-	w, err := createFrames(e.cfg.Dir, logName, logMagic)
+	w, err := createFrames(e.cfg.Dir, LogName, logMagic)
 	if err != nil {
 		return err
 	}
-	w.add(identity{e.id, e.cfg.Name, e.state.group, e.snapshot.index}.encode())
+	w.add(identity{e.id, e.cfg.Name, e.state.group, e.snapshot.index, e.drawID()}.encode())
 	for entries := e.entries(e.snapshot.index+1, e.lastIndex()); len(entries) > 0 && err == nil; err = w.flush() {
 		n := 0
 		for size := 0; n < len(entries) && size < batchBytes; n++ {
@@ -212,7 +223,7 @@ func (e *Engine) rewriteLog() error {
 		err = w.flush()
 	}
 	if err == nil {
-		err = disk.Install(e.cfg.Dir, w.file, logName)
+		err = disk.Install(e.cfg.Dir, w.file, LogName)
 	}
 	if err != nil {
 		w.file.Close()

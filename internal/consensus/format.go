@@ -21,7 +21,7 @@ import (
 //	frame    = size:4 | checksum of the payload:4 | checksum:4 | payload
 //	snapshot = state, then the machine's pieces, then an empty payload
 //	log      = identity, then records
-//	identity = id:8 | name:bytes | group | base
+//	identity = id:8 | name:bytes | group | base | edition:8
 //	record   = term | vote:8 | commit | entry...
 //	entry    = index | term | type:1 | data:bytes
 //
@@ -33,8 +33,6 @@ import (
 // A snapshot whose group is not the log's is a seed: data to found a group on. It is set
 // aside if the node joins one instead.
 const (
-	logName      = "log"
-	snapshotName = "snapshot"
 	asideName    = "snapshot.old"
 	incomingName = "incoming" + disk.TempSuffix
 
@@ -219,6 +217,8 @@ type identity struct {
 	name  string
 	group group
 	base  uint64
+	// edition is drawn for each file.
+	edition uint64
 }
 
 func (id identity) encode() (w wire.Writer) {
@@ -226,6 +226,7 @@ func (id identity) encode() (w wire.Writer) {
 	w.Text(id.name)
 	id.group.write(&w)
 	w.Number(id.base)
+	w.Word(id.edition)
 	return w
 }
 
@@ -251,28 +252,41 @@ type savedLog struct {
 	torn int64
 }
 
-func readLog(file disk.File, path string) (l savedLog, err error) {
+func readIdentity(file disk.File, path string) (identity, *frameReader, error) {
 	frames, err := openFrames(file, path, logMagic)
 	if err != nil {
-		return l, err
+		return identity{}, nil, err
 	}
 	payload, err := frames.whole()
 	if err != nil {
-		return l, err
+		return identity{}, nil, err
 	}
 	r := wire.Read(payload)
-	l.identity = identity{r.Word(), r.Text(), readGroup(r), r.Number()}
-	for r.Require(validID(l.id)); r.End() == nil && frames.offset < frames.size; l.add(r) {
-		if payload, err = frames.next(); errors.Is(err, errBadFrame) {
+	id := identity{r.Word(), r.Text(), readGroup(r), r.Number(), r.Word()}
+	if r.Require(validID(id.id)); r.End() != nil {
+		return identity{}, nil, frames.damage(r.End().Error())
+	}
+	return id, frames, nil
+}
+
+// readLog returns what precedes an error too.
+func readLog(file disk.File, path string) (l savedLog, err error) {
+	var frames *frameReader
+	if l.identity, frames, err = readIdentity(file, path); err != nil {
+		return l, err
+	}
+	for frames.offset < frames.size {
+		payload, err := frames.next()
+		if errors.Is(err, errBadFrame) {
 			l.torn = frames.size - frames.offset
 			return l, frames.checkTorn()
 		} else if err != nil {
 			return l, err
 		}
-		r = wire.Read(payload)
-	}
-	if err := r.End(); err != nil {
-		return l, frames.damage(err.Error())
+		r := wire.Read(payload)
+		if l.add(r); r.End() != nil {
+			return l, frames.damage(r.End().Error())
+		}
 	}
 	return l, nil
 }

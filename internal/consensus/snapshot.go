@@ -91,8 +91,15 @@ func (e *Engine) compact() (more bool) {
 	return err == nil
 }
 
+func (e *Engine) saveWhole() (err error) {
+	for err = e.beginSave(); err == nil && e.saving != nil; {
+		err = e.stepSave()
+	}
+	return err
+}
+
 func (e *Engine) beginSave() error {
-	w, err := createFrames(e.cfg.Dir, snapshotName, snapshotMagic)
+	w, err := createFrames(e.cfg.Dir, SnapshotName, snapshotMagic)
 	if err == nil {
 		w.add(e.state.encode())
 		e.saving = &saving{frameWriter: w, next: e.cfg.Machine.Save()}
@@ -114,7 +121,7 @@ func (e *Engine) stepSave() error {
 		s.synced = s.size
 		return s.file.Sync()
 	}
-	if err := disk.Install(e.cfg.Dir, s.file, snapshotName); err != nil {
+	if err := disk.Install(e.cfg.Dir, s.file, SnapshotName); err != nil {
 		return err
 	}
 	e.setSnapshot(snapshot{s.file, s.size, e.state.index, e.state.term, e.state.confState()})
@@ -125,7 +132,7 @@ func (e *Engine) stepSave() error {
 func (e *Engine) abandonSave() {
 	if e.saving != nil {
 		// The next start removes a temporary file that is left.
-		_ = errors.Join(e.saving.file.Close(), e.cfg.Dir.Remove(snapshotName+disk.TempSuffix))
+		_ = errors.Join(e.saving.file.Close(), e.cfg.Dir.Remove(SnapshotName+disk.TempSuffix))
 		e.saving = nil
 	}
 }
@@ -301,7 +308,7 @@ func (e *Engine) installIncoming(hard hardState) error {
 	e.unsaved = true
 	installed, err := newSnapshot(file, &s)
 	if err == nil {
-		err = dir.Rename(incomingName, snapshotName)
+		err = dir.Rename(incomingName, SnapshotName)
 	}
 	if err == nil {
 		err = dir.Sync()

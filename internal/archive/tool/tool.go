@@ -10,6 +10,7 @@ import (
 
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/archive/objectstore"
+	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/store"
@@ -66,6 +67,9 @@ func (t Tool) Restore(ctx context.Context, until time.Time) error {
 		return err
 	}
 	untouched := len(names) == 0 || len(names) == 1 && names[0] == archive.MarkerName+disk.TempSuffix
+	if strong, _ := command.StrongDir(dir).List(); len(strong) > 0 {
+		untouched = false
+	}
 	if interrupted, _, _ := archive.Interrupted(dir); !untouched && !interrupted {
 		return fmt.Errorf("the directory %q is not empty, and a restore overwrites nothing: give another --dir, or move this one away", dir.Path(""))
 	}
@@ -74,7 +78,7 @@ func (t Tool) Restore(ctx context.Context, until time.Time) error {
 			return fmt.Errorf("it holds the archives of %q: choose one with --node-name", nodes)
 		}
 		bar := newBar(t.Progress)
-		r.Progress = bar.show
+		r.Progress, r.Strong = bar.show, command.RestoreStrong(command.StrongDir(dir))
 		restored, err := r.Restore(ctx, nodes[0], until, dir)
 		if bar.end(); err != nil {
 			return err
@@ -116,6 +120,10 @@ func (t Tool) print(node string, spans []archive.Span, verdict string) {
 // Check reads everything that a restore could, and reports whether any is damaged.
 func (t Tool) Check(ctx context.Context) (damaged bool, err error) {
 	err = t.each(ctx, func(r archive.Reader, nodes []string) error {
+		r.Strong = func(files disk.Dir, _ time.Time) error {
+			_, err := command.InspectStrong(files)
+			return err
+		}
 		for _, node := range nodes {
 			v, err := r.Check(ctx, node, func() wal.Sink { return &store.Checker{} })
 			t.print(node, v.Sound, "  sound")

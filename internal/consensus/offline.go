@@ -1,0 +1,142 @@
+package consensus
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"log/slog"
+	"slices"
+
+	pb "go.etcd.io/raft/v3/raftpb"
+
+	"github.com/godwitdb/godwit/internal/disk"
+)
+
+// The names of a node's two files.
+const (
+	LogName      = "log"
+	SnapshotName = "snapshot"
+)
+
+func offline(dir disk.Dir, machine Machine) *Engine {
+	return &Engine{cfg: Config{Dir: dir, Machine: machine, Log: slog.New(slog.DiscardHandler)}}
+}
+
+// Inspect brings a Machine to the last committed entry of a directory, in which it
+// changes nothing.
+func Inspect(dir disk.Dir, machine Machine) error {
+	e := offline(dir, machine)
+	defer e.closeFiles()
+	_, err := e.load(nil)
+	return err
+}
+
+// Reseed turns a copy of a node's files into a seed, in a directory that has no log. It
+// leaves out the entries after a time, unless that is 0. A copy must never be used as it
+// is: its node would have forgotten votes and entries.
+func Reseed(from, to disk.Dir, machine Machine, until int64) error {
+	e := offline(from, machine)
+	defer e.closeFiles()
+	_, err := e.load(func(l *savedLog, err error) error {
+		for _, entry := range l.entries {
+			if time, _, _, malformed := decodeEntry(entry.GetData()); until != 0 && entry.GetType() == pb.EntryNormal && malformed == nil && time > until {
+				l.hard.commit = min(l.hard.commit, entry.GetIndex()-1)
+				break
+			}
+		}
+		return err
+	})
+	if err != nil {
+		return err
+	}
+	return e.saveSeed(to)
+}
+
+func (e *Engine) saveSeed(dir disk.Dir) error {
+	e.cfg.Dir = dir
+	e.rebase(state{time: e.state.time})
+	return e.saveWhole()
+}
+
+// Salvage makes a seed of what precedes the damage in a directory, if the snapshot is
+// sound. It returns the names under which it has kept the old files.
+func Salvage(dir disk.Dir, machine Machine) (kept []string, seeded bool, err error) {
+	e := offline(dir, machine)
+	defer e.closeFiles()
+	_, err = e.load(func(_ *savedLog, err error) error {
+		if errors.As(err, new(Damage)) {
+			return nil
+		}
+		return err
+	})
+	if seeded = err == nil; !seeded && !errors.As(err, new(Damage)) {
+		return nil, false, err
+	}
+	names, err := dir.List()
+	if err != nil {
+		return nil, false, err
+	}
+	// Each file is copied, and the log goes last, so that a repair that is cut short can be run again.
+	for _, name := range []string{LogName, SnapshotName} {
+		aside := name + ".damaged"
+		for n := 2; slices.Contains(names, aside); n++ {
+			aside = fmt.Sprintf("%s.damaged.%d", name, n)
+		}
+		data, err := disk.ReadFile(dir, name)
+		if err == nil {
+			err, kept = disk.WriteFile(dir, aside, data), append(kept, aside)
+		}
+		if err != nil && !errors.Is(err, fs.ErrNotExist) {
+			return nil, false, err
+		}
+	}
+	gone := []string{SnapshotName, LogName}
+	if seeded {
+		err, gone = e.saveSeed(dir), gone[1:]
+	}
+	for _, name := range gone {
+		if err == nil && slices.Contains(names, name) {
+			err = dir.Remove(name)
+		}
+	}
+	return kept, seeded, errors.Join(err, dir.Sync())
+}
+
+// Files is a node's files, open for copying while it runs. The snapshot never changes,
+// and the log only grows, until the node replaces both.
+type Files struct {
+	Log, Snapshot disk.File
+	// Edition changes when it does.
+	Edition uint64
+}
+
+// OpenFiles returns nil for a node that has no copy of a group's state.
+func OpenFiles(dir disk.Dir) (_ *Files, err error) {
+	f := &Files{}
+	// The snapshot is replaced first, so in this order it is never the older.
+	if f.Log, err = dir.Open(LogName); err == nil {
+		f.Snapshot, err = dir.Open(SnapshotName)
+	}
+	var id identity
+	if err == nil {
+		id, _, err = readIdentity(f.Log, dir.Path(LogName))
+	}
+	if err == nil && id.group.exists() && id.base > 0 {
+		f.Edition = id.edition
+		return f, nil
+	}
+	if f.Close(); errors.Is(err, fs.ErrNotExist) {
+		return nil, nil
+	}
+	return nil, err
+}
+
+// Close may be called on nil.
+func (f *Files) Close() {
+	if f != nil && f.Log != nil {
+		f.Log.Close()
+	}
+	if f != nil && f.Snapshot != nil {
+		f.Snapshot.Close()
+	}
+}
