@@ -44,7 +44,7 @@ func redirecting(t *testing.T, factor string) (east []*running, west *running) {
 
 func eachFactor(t *testing.T, test func(t *testing.T, east []*running, west *running)) {
 	t.Parallel()
-	for _, factor := range []string{"0"} {
+	for _, factor := range []string{"0", "2"} {
 		t.Run("factor="+factor, func(t *testing.T) {
 			t.Parallel()
 			east, west := redirecting(t, factor)

@@ -12,8 +12,9 @@ const (
 	// retryPause is the rest after every candidate has refused.
 	retryPause = 10 * time.Millisecond
 	// A command that nobody takes fails after longPatience, or after shortPatience
-	// if nobody in reach even says that it serves the keys.
-	shortPatience, longPatience = time.Second, 10 * time.Second
+	// if nobody in reach even says that it serves the keys. A node that is not ready
+	// may be about to meet them, and waits for startPatience.
+	shortPatience, startPatience, longPatience = time.Second, 5 * time.Second, 10 * time.Second
 	// lostWritePatience is how long a command waits for its connection's earlier write
 	// when the node that made that is gone.
 	lostWritePatience = 500 * time.Millisecond
@@ -201,15 +202,18 @@ func (c *courier) mend() bool {
 // review gives up what has no prospect, and reports whether the rest of an errand
 // has been refused by every candidate.
 func (c *courier) review(t *routes, e *errand, now time.Time) (stuck bool) {
-	waited := now.Sub(e.troubledAt)
+	waited, patience := now.Sub(e.troubledAt), shortPatience
+	if !t.Ready {
+		patience = startPatience
+	}
 	for _, p := range e.parts {
 		for i := 0; i < len(p.units) && p.state == unsent; i++ {
 			partition := e.partitions[p.units[i]]
-			if m := c.s.writes.latest[partition]; m != nil && waited >= lostWritePatience && !t.isRunning(m) {
-				m.waived = true
+			if m := c.s.writes.latest[partition]; m != nil && !m.waived && waited >= lostWritePatience && !t.isRunning(m) {
+				c.s.writes.waive(m.stamp.Origin)
 			}
 			switch {
-			case t.hopeless(partition), waited >= shortPatience && !t.served(partition), waited >= longPatience:
+			case t.hopeless(partition), waited >= patience && !t.served(partition), waited >= longPatience:
 				p.state, p.failure = failed, errClusterDown
 			case t.choose(partition, c.refusals) == nobody:
 				stuck = true

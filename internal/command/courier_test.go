@@ -44,7 +44,7 @@ func newAfar(t testing.TB) *afar {
 
 // deal gives each partition two of the owners.
 func (a *afar) deal(shift int) {
-	a.placed = &placement.Snapshot{Factor: 2, Self: 3, Holdings: make([]placement.Holding, 16)}
+	a.placed = &placement.Snapshot{Factor: 2, Self: 3, Ready: true, Holdings: make([]placement.Holding, 16)}
 	for _, name := range []string{"a", "b", "c", "here"} {
 		a.placed.Members = append(a.placed.Members, placement.Member{Name: name})
 	}
@@ -201,6 +201,7 @@ func TestForwardedCommands(t *testing.T) {
 		KEYS [a] => ["a"]
 		DEL c d nope => 2
 		RENAME a b => (error) CROSSSLOT…
+		MSET a 1 b => (error) ERR wrong number of arguments for 'mset' command
 		MSETNX x 1 y 2 => (error) CROSSSLOT…
 		SWAPDB 0 1 => (error) ERR SWAPDB is not allowed…
 		SORT l BY w* => (error) ERR BY option…
@@ -282,6 +283,24 @@ func TestWhenOwnersFail(t *testing.T) {
 		a.hear("(error) CLUSTERDOWN…")
 	}
 	a.owners.play(`GET n => "1"`)
+}
+
+func TestAConnectionWaitsForItsOwnWrite(t *testing.T) {
+	a := newAfar(t)
+	a.play("SET k 1 => OK")
+	// The write was made by a run that is still in reach, and that the owners have not heard from.
+	for _, m := range a.s.writes.latest {
+		m.stamp.Origin = 99
+	}
+	a.placed.Members[0].Origin = 99
+	a.say("GET k")
+	a.trips(10)
+	a.now = a.now.Add(lostWritePatience)
+	a.trips(30)
+	a.hear("")
+	a.deal(0)
+	a.trips(30)
+	a.hear(`"1"`)
 }
 
 func TestForwardedBlocking(t *testing.T) {

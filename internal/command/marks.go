@@ -67,6 +67,13 @@ func (ws *writes) note(partition int, stamp crdt.Stamp, node string) {
 	ws.latest[partition] = &mark{partition: partition, stamp: stamp, node: node}
 }
 
+// waive stops commands from waiting for what a run wrote.
+func (ws *writes) waive(o crdt.Origin) {
+	for _, m := range ws.latest {
+		m.waived = m.waived || m.stamp.Origin == o
+	}
+}
+
 // lastWrite returns the stamp time of the latest write that the session itself made, or 0.
 func (s *Session) lastWrite() uint64 { return max(s.tx.LastStamp(), s.servedAt) }
 

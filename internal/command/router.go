@@ -142,8 +142,10 @@ func (r *router) routeByKeys(c *command, args [][]byte) (err error) {
 	var how *spread
 	if r.inOneSlot() {
 		r.slots, err = r.slots[:1], r.redirect(t, slot, reads)
-	} else if how = spreadOverKeys(c, args); how == nil {
+	} else if how = spreadOverKeys(c); how == nil {
 		err = errCrossSlot
+	} else if (len(args)-1)%how.step != 0 {
+		err = c.wrongArity()
 	}
 	switch {
 	case err != nil:

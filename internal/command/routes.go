@@ -165,7 +165,7 @@ func (t *routes) choose(partition int, refusals map[refusal]bool) int {
 // hopeless reports whether all who could answer for a partition are known to be away.
 func (t *routes) hopeless(partition int) bool {
 	answers := func(m int) bool { return t.reach[m] || t.Members[m].Reachable }
-	return !slices.ContainsFunc(t.Servers[partition], answers) && !slices.ContainsFunc(t.Owners[partition], answers)
+	return t.Ready && !slices.ContainsFunc(t.Servers[partition], answers) && !slices.ContainsFunc(t.Owners[partition], answers)
 }
 
 // served reports whether a member in reach says that it serves a partition.

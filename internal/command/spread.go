@@ -29,16 +29,14 @@ type spread struct {
 }
 
 // spreadOverKeys returns nil for a command that needs its keys together.
-func spreadOverKeys(c *command, args [][]byte) *spread {
+func spreadOverKeys(c *command) *spread {
 	switch c.fullName {
 	case "mget":
 		return &spread{1, addValues}
 	case "del", "unlink", "exists", "touch":
 		return &spread{1, addCounts}
 	case "mset":
-		if len(args)%2 == 1 {
-			return &spread{2, addAssent}
-		}
+		return &spread{2, addAssent}
 	}
 	return nil
 }

@@ -23,6 +23,8 @@ type session struct {
 	readers       []family
 	history       [][]string
 	hasPassword   bool
+	// refuses, if set, marks more calls that are never sent.
+	refuses func(args []string) bool
 }
 
 func (s servers) newSession(t *testing.T) *session {
@@ -41,7 +43,8 @@ func (s *session) avoids(args []string) bool {
 	if s.hasPassword && (len(args) > 10 || len(strings.Join(args, "")) > 16<<10) {
 		return true
 	}
-	return slices.ContainsFunc(s.differences, func(d difference) bool { return d.avoid != nil && d.avoid(args) })
+	return s.refuses != nil && s.refuses(args) ||
+		slices.ContainsFunc(s.differences, func(d difference) bool { return d.avoid != nil && d.avoid(args) })
 }
 
 // step draws one call and compares its reply, and then the keys that it named.
