@@ -130,7 +130,8 @@ func TestFunctionPayloads(t *testing.T) {
 // protocols on both sides of the script.
 func TestCommandsInScripts(t *testing.T) {
 	t.Setenv("LC_ALL", "C")
-	generators := slices.DeleteFunc(urn(families()...), func(g generator) bool { return g.normalise != nil })
+	// COMMAND has sets of statuses, which become tables, and Redis orders those by address.
+	generators := slices.DeleteFunc(urn(families()...), func(g generator) bool { return g.normalise != nil || strings.HasPrefix(g.name, "COMMAND") })
 	eachSeed(t, func(t *testing.T, rng *rand.Rand) {
 		s := startServers(t, standalone()).newSession(t)
 		for range leastSteps / 2 {
