@@ -78,7 +78,7 @@ func TestStrongArchiveThroughFaults(t *testing.T) {
 		for step := range 400 {
 			now.Wall, now.Mono = now.Wall+int64(time.Minute), now.Mono+consensus.TickInterval
 			engine.Propose(now, bytes.Repeat([]byte("x"), 200), func(error) {})
-			for range 2 {
+			for range 3 {
 				for engine.Tick(now); engine.Flush(now); {
 				}
 			}

@@ -128,6 +128,10 @@ func Open(cfg Config, now peer.Now) (*Engine, error) {
 	e := &Engine{cfg: cfg, now: now, started: now.Mono, greeted: now.Mono - time.Hour, peers: map[string]*contact{}}
 	e.run = e.drawID()
 	l, err := e.load(nil)
+	if err == nil && l.name != cfg.Name {
+		// The node has been renamed, and Raft will not decide on the rest, which may have been acknowledged.
+		err = e.applyAll(e.entries(e.state.index+1, e.lastIndex()))
+	}
 	if err != nil {
 		e.closeFiles()
 		return nil, err

@@ -275,7 +275,6 @@ func TestARenamedNodeKeepsItsKeys(t *testing.T) {
 	w := running(t, 1, 1)
 	n := w.nodes[0]
 	n.play("SET s:k v => OK")
-	w.pass(time.Second)
 	n.name, w.voters = "other", []string{"other"}
 	n.restart()
 	n.play(`GET s:k => "v"`)
