@@ -180,10 +180,12 @@ func (f *memoryFile) survivor(rng *rand.Rand) []byte {
 	data := make([]byte, []int{len(f.lasting), len(f.data), low + rng.IntN(high-low+1)}[rng.IntN(3)])
 	copy(data, f.lasting)
 	holes := rng.IntN(2) == 0
-	for at, end := f.dirty, 0; at < min(len(data), len(f.data)); at = end {
-		if end = min(at-at%SectorSize+SectorSize, len(f.data)); !holes || rng.IntN(3) > 0 {
+	for at := f.dirty; at < min(len(data), len(f.data)); {
+		end := min(at-at%SectorSize+SectorSize, len(f.data))
+		if !holes || rng.IntN(3) > 0 {
 			copy(data[at:], f.data[at:end])
 		}
+		at = end
 	}
 	return data
 }

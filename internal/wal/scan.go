@@ -138,11 +138,12 @@ func (s *scanner) someFrame(offset int64, test func(frame) bool) bool {
 // hasHole reports whether [from, limit) is zeros to the end of some sector, as
 // where a loss of power kept a later sector and not that one.
 func (s *scanner) hasHole(from, limit int64) bool {
-	for end := from; from < limit; from = end {
-		end = from - from%disk.SectorSize + disk.SectorSize
+	for from < limit {
+		end := from - from%disk.SectorSize + disk.SectorSize
 		if len(bytes.TrimLeft(s.bytes(from, end-from), "\x00")) == 0 {
 			return true
 		}
+		from = end
 	}
 	return false
 }
