@@ -25,8 +25,12 @@ func rosterOf(self rosterEntry) *memberRoster {
 
 func TestRosterIgnoresOrder(t *testing.T) {
 	runs := rapid.Custom(func(t *rapid.T) rosterEntry {
-		return runOf(rapid.SampledFrom([]string{"a", "b", "c"}).Draw(t, "name"),
+		e := runOf(rapid.SampledFrom([]string{"a", "b", "c"}).Draw(t, "name"),
 			crdt.Origin(rapid.IntRange(1, 4).Draw(t, "origin")), rapid.Uint64Range(0, 3).Draw(t, "generation"))
+		if rapid.Bool().Draw(t, "removed") {
+			e.remove(time.Unix(0, rapid.Int64Range(0, 2).Draw(t, "at")))
+		}
+		return e
 	})
 	rapid.Check(t, func(t *rapid.T) {
 		entries := rapid.SliceOf(runs).Draw(t, "entries")
@@ -57,6 +61,21 @@ func TestRunningNodeWinsWhateverItsClock(t *testing.T) {
 			t.Fatalf("the peer holds %v", peer.others["b"])
 		}
 	})
+}
+
+func TestRemovalHoldsUntilTheNodeAnswersIt(t *testing.T) {
+	running, peer := rosterOf(runOf("b", 2, firstGeneration(time.Now()))), rosterOf(runOf("a", 9, 0))
+	for round := range 2 * staleBids {
+		// The removal is made from an entry of an older run, as a restarted node recalls it.
+		removal := runOf("b", 1, 0)
+		removal.remove(time.Unix(int64(round), 0))
+		peer.merge(running.self)
+		got := []rosterChange{peer.merge(removal), peer.merge(running.self), running.outbid(removal, time.Time{})}
+		got = append(got, peer.merge(running.self), peer.merge(removal))
+		if want := []rosterChange{rosterRemoved, rosterKept, rosterReclaimed, rosterAdded, rosterKept}; !slices.Equal(got, want) {
+			t.Fatalf("round %d: got %v, want %v", round, got, want)
+		}
+	}
 }
 
 func TestTwoRunningNodesWithOneNameAreNoticed(t *testing.T) {

@@ -49,10 +49,12 @@ var samples = map[string][]Op{
 		{Code: OpCell, Cell: Cell{Kind: 3, Mark: crdt.Mark{Stamp: fresh}, Name: []byte("field"), Value: []byte("value")}},
 		{Code: OpCell, Cell: Cell{Kind: 1, Mark: crdt.Mark{Stamp: fresh}, Tally: true, Value: counts["whole"].Append(nil)}},
 	},
-	"patch": {key, {Code: OpPatch, Cell: stamped(fresh, "data"), Base: earlier, N: 10_000_000}},
-	"clear": {key, {Code: OpClear, Cell: Cell{Kind: 4}, Vector: vectorOf(earlier, foreign)}},
-	"flush": {{Code: OpFlush, N: 0xffff, Vector: vectorOf(fresh, foreign)}},
-	"event": {key, {Code: OpEvent, N: 9}},
+	"patch":      {key, {Code: OpPatch, Cell: stamped(fresh, "data"), Base: earlier, N: 10_000_000}},
+	"clear":      {key, {Code: OpClear, Cell: Cell{Kind: 4}, Vector: vectorOf(earlier, foreign)}},
+	"flush":      {{Code: OpFlush, N: 0xffff, Vector: vectorOf(fresh, foreign)}},
+	"event":      {key, {Code: OpEvent, N: 9}},
+	"flush-some": {{Code: OpFlush, Cell: Cell{Name: []byte{0, 7}}, N: 1, Vector: vectorOf(fresh)}},
+	"drop":       {{Code: OpDrop, Cell: Cell{Name: []byte{0, 7}}}},
 }
 
 var counts = map[string]Count{
@@ -171,6 +173,20 @@ func TestOpsRoundTrip(t *testing.T) {
 			t.Fatalf("a part of a delta gave %v", err)
 		}
 	})
+}
+
+func TestEachSectionStandsAlone(t *testing.T) {
+	parts := [][]Op{samples["set"], samples["flush-some"], samples["cell"], samples["patch"]}
+	f, _, _ := Next(encode(slices.Concat(parts...)))
+	sections, err := f.Sections(nil, author)
+	if err != nil || len(sections) != len(parts) {
+		t.Fatalf("%d sections, %v", len(sections), err)
+	}
+	for i, s := range sections {
+		if f.Ops = s.Ops; !slices.Equal(f.Append(nil), encode(parts[i])) || !slices.Equal(s.Name, parts[i][0].Name) {
+			t.Errorf("section %d is %+v", i, s)
+		}
+	}
 }
 
 func TestCountRoundTrips(t *testing.T) {

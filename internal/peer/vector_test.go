@@ -29,6 +29,10 @@ func TestSummaryExpandsToTheTruthOrNotAtAll(t *testing.T) {
 		if err != nil || s.Listed.Len() != min(n, theirs.Len()) {
 			t.Fatalf("summary %v, %v", s, err)
 		}
+		base := Summarize(mine, n)
+		if beside, err := ParseBeside(s.ProtoBeside(base), base); err != nil || !equal(beside.Listed, s.Listed) || !beside.SameRest(s) {
+			t.Fatalf("beside %v, %v came back as %v, %v", base, s, beside, err)
+		}
 		sameRest := true
 		for o := range crdt.Origin(13) {
 			if s.Listed.Get(o) != 0 {

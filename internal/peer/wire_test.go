@@ -49,6 +49,17 @@ func samples() map[string]*proto.Envelope {
 			}},
 		}}}},
 		"tombstones-answer": {Reply: &proto.RepairReply{Id: 4, Answers: []*proto.RepairAnswer{{Cells: []byte("cells")}}, Met: vector}},
+		"shares": {Heartbeat: &proto.Heartbeat{Seen: vector, Shares: &proto.Shares{
+			Version: 1, Known: 2, Holdings: &proto.Holdings{Filling: []byte{0, 1}, Serving: []byte{0, 2}, Draining: []byte{0, 3}},
+			Shares:          []*proto.Share{{Partitions: []byte{0, 2}, Seen: vector, Gaps: vector, Digest: 3, Holders: 4, Present: 5}},
+			ServedElsewhere: []byte{0, 4}, Awaited: []byte{0, 3}, Digest: 6,
+		}}, Batch: &proto.Batch{To: 200, Holdings: 2}, Ack: 100, AckHasGap: true},
+		"receipt": {Receipt: &proto.Receipt{Partitions: []byte{0, 3}, Holdings: 1}},
+		"opened-quiet": {Reply: &proto.RepairReply{Id: 5, Opened: &proto.RepairOpened{
+			Holdings: 1, Quiet: []*proto.RepairQuiet{{Partitions: []byte{0, 3}, From: 100, To: 200}},
+		}}},
+		"held-query":  {Request: &proto.RepairRequest{Id: 6, Holdings: 1}},
+		"held-answer": {Reply: &proto.RepairReply{Id: 6, MetIn: []*proto.RepairSeen{{Seen: vector, Partitions: []uint32{7}}}, Gone: true}},
 		"publications": {Publications: &proto.Publications{
 			Messages: []*proto.Publication{{Channel: []byte("channel"), Payload: []byte("payload"), Shard: true}},
 			First:    2, Settled: 1, Expected: 3,

@@ -11,6 +11,7 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/testkit"
 	"github.com/godwitdb/godwit/proto"
@@ -40,12 +41,16 @@ func (c *conversation) SendStream(to string, msg []byte) bool {
 	return true
 }
 
-func newConversation(partitions int) *conversation {
+func newConversation(partitions, factor int) *conversation {
 	c, names := &conversation{now: Now{Wall: int64(time.Hour)}}, []string{"a", "b"}
 	for i, name := range names {
-		s := store.New(store.Config{Origin: crdt.Origin(1 + i), Replicated: true, Partitions: partitions, Seed: 1})
+		s := store.New(store.Config{Origin: crdt.Origin(1 + i), Replicated: true, Selective: factor > 0, Partitions: partitions, Seed: 1})
 		// The backlog is too small for the first writes, which therefore go by repair.
-		c.engines[i] = New(Config{Name: name, Store: s, Network: c, BacklogBytes: 500})
+		c.engines[i] = New(Config{Name: name, Store: s, Network: c, BacklogBytes: 500, Factor: factor})
+		if factor > 0 {
+			// Each starts with all partitions, and must hand some over.
+			s.Hold(0, placement.First(partitions), placement.Serving)
+		}
 		c.engines[i].SetRoster(names, true)
 		c.write(i, 60)
 	}
@@ -56,12 +61,14 @@ func (c *conversation) write(i, members int) {
 	tx := c.engines[i].store.NewTx()
 	tx.AddAll()
 	tx.Begin(c.now.Wall)
-	c.writes++
+	defer tx.Commit()
+	if c.writes++; !tx.Serves() {
+		return
+	}
 	tx.CountTo(fmt.Append(nil, "counter", c.writes%3), int64(c.writes))
 	for n := range members {
 		tx.AddMember([]byte("set"), fmt.Append(nil, c.writes, n))
 	}
-	tx.Commit()
 }
 
 // run passes the n-th message through edit on its way.
@@ -85,8 +92,8 @@ func (c *conversation) run(edit func(n int, msg []byte) []byte) {
 
 // replace runs a conversation in which a forged envelope, with a good checksum,
 // stands in for one message.
-func replace(t *testing.T, partitions, which int, forged *proto.Envelope) {
-	c, msg := newConversation(partitions), peer.Encode(forged)
+func replace(t *testing.T, partitions, factor, which int, forged *proto.Envelope) {
+	c, msg := newConversation(partitions, factor), peer.Encode(forged)
 	allocated := testkit.Allocated(func() {
 		c.run(func(n int, honest []byte) []byte {
 			if n == which {
@@ -100,8 +107,8 @@ func replace(t *testing.T, partitions, which int, forged *proto.Envelope) {
 	}
 }
 
-func honestEnvelopes(t testing.TB, partitions int) (all []*proto.Envelope) {
-	newConversation(partitions).run(func(_ int, msg []byte) []byte {
+func honestEnvelopes(t testing.TB, partitions, factor int) (all []*proto.Envelope) {
+	newConversation(partitions, factor).run(func(_ int, msg []byte) []byte {
 		env, err := peer.Decode(msg)
 		if err != nil {
 			t.Fatal(err)
@@ -113,19 +120,31 @@ func honestEnvelopes(t testing.TB, partitions int) (all []*proto.Envelope) {
 }
 
 func FuzzEnvelope(f *testing.F) {
-	honest := honestEnvelopes(f, 2)
+	honest := honestEnvelopes(f, 2, 0)
 	if !slices.ContainsFunc(honest, func(env *proto.Envelope) bool {
 		return slices.ContainsFunc(env.GetReply().GetAnswers(), func(a *proto.RepairAnswer) bool { return len(a.Parts) > 0 })
 	}) {
 		f.Fatal("the conversation never descends into a large key")
 	}
+	fuzzConversation(f, honest, 0)
+}
+
+func FuzzEnvelopeOfAHandover(f *testing.F) {
+	honest := honestEnvelopes(f, 2, 1)
+	if !slices.ContainsFunc(honest, func(env *proto.Envelope) bool { return env.Receipt != nil }) {
+		f.Fatal("the conversation hands no partition over")
+	}
+	fuzzConversation(f, honest, 1)
+}
+
+func fuzzConversation(f *testing.F, honest []*proto.Envelope, factor int) {
 	for n, env := range honest {
 		envelope, _ := protobuf.Marshal(env)
 		f.Add(uint8(n), envelope)
 	}
 	f.Fuzz(func(t *testing.T, which uint8, envelope []byte) {
 		if env := (&proto.Envelope{}); protobuf.Unmarshal(envelope, env) == nil {
-			replace(t, 2, int(which), env)
+			replace(t, 2, factor, int(which), env)
 		}
 	})
 }
@@ -144,10 +163,10 @@ func TestCostlyLiesAreCheapToRefuse(t *testing.T) {
 		},
 	} {
 		t.Run(name, func(t *testing.T) {
-			honest := honestEnvelopes(t, partitions)
+			honest := honestEnvelopes(t, partitions, 0)
 			which := slices.IndexFunc(honest, tc.pick)
 			tc.forge(honest[which])
-			replace(t, partitions, which, honest[which])
+			replace(t, partitions, 0, which, honest[which])
 		})
 	}
 }

@@ -255,3 +255,36 @@ func TestEmptyRollingRestartLosesNoKey(t *testing.T) {
 		expectKeys(t, c, keys, factor)
 	}
 }
+
+func TestFactorChangesWithARestartOfAllNodes(t *testing.T) {
+	const keys = 100
+	c := ringOf(t, 4, 1)
+	fill(c, keys)
+	for _, factor := range []int{0, 2, 1} {
+		c.Advance(2 * time.Second)
+		for _, n := range c.Nodes() {
+			n.Crash()
+		}
+		c.cfg.Factor = factor
+		for _, n := range c.Nodes() {
+			n.Start()
+		}
+		balance(t, c)
+		expectKeys(t, c, keys, factor)
+	}
+}
+
+// The others' `seen` of its origin may rise only where they can vouch for its writes.
+func TestForgottenOnlyOwnerBringsItsKeysBack(t *testing.T) {
+	const keys = 100
+	c := ringOf(t, 3, 1)
+	fill(c, keys)
+	c.Isolate("n0")
+	c.Node("n0").SetListed(false)
+	c.Advance(20 * time.Second)
+	c.HealAll()
+	c.Node("n0").SetListed(true)
+	c.Advance(5 * time.Second)
+	balance(t, c)
+	expectKeys(t, c, keys, 1)
+}

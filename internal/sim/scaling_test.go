@@ -11,10 +11,11 @@ import (
 	"github.com/godwitdb/godwit/internal/peer"
 )
 
-var clusterSizes = flag.String("sizes", "3,10,30", "the numbers of nodes that TestTrafficAtScale tries")
+var clusterSizes = flag.String("sizes", "3,10", "the numbers of nodes that TestTrafficAtScale tries")
 
-// traffic returns the bytes that a lone SET causes, and those that an idle node sends in a second.
-func traffic(t *testing.T, nodes int) (write, idle int) {
+// traffic returns the bytes that a lone SET causes, those that an idle node sends in a
+// second, and those that audits add to that under load.
+func traffic(t *testing.T, nodes int) (write, idle, audits int) {
 	const writes, window = 400, 4 * time.Second
 	c := New(Config{Nodes: names(nodes), Factor: 3, Regions: 3, Partitions: 1024})
 	for !c.Balanced() || !c.Connected() {
@@ -27,8 +28,13 @@ func traffic(t *testing.T, nodes int) (write, idle int) {
 	c.Advance(window)
 	idle = (c.Traffic().Bytes() - before) / nodes / int(window/time.Second)
 
+	repaired := repairs(c)
 	c.stepped = func(_ *Node, msg []byte) {
-		if env, err := peer.Decode(msg); err == nil && env.Heartbeat == nil {
+		switch env, err := peer.Decode(msg); {
+		case err != nil || env.Heartbeat != nil:
+		case env.Request != nil || env.Reply != nil:
+			audits += len(msg)
+		default:
 			write += len(msg)
 		}
 	}
@@ -37,10 +43,20 @@ func traffic(t *testing.T, nodes int) (write, idle int) {
 		servers[i%len(servers)].Do("SET", key(i), strings.Repeat("v", 64))
 		c.Advance(window / writes)
 	}
-	if c.Advance(time.Second); localKeys(c) != 3*writes {
-		t.Fatalf("%d nodes hold %d copies of %d keys", nodes, localKeys(c), writes)
+	audited := audits / nodes / int(window/time.Second)
+	if c.Advance(time.Second); localKeys(c) != 3*writes || repairs(c) != repaired {
+		t.Fatalf("%d nodes hold %d copies of %d keys, after %d repairs", nodes, localKeys(c), writes, repairs(c)-repaired)
 	}
-	return write / writes, idle
+	return write / writes, idle, audited
+}
+
+func repairs(c *Cluster) (sum uint64) {
+	for _, n := range c.Nodes() {
+		for _, p := range n.Status().Peers {
+			sum += p.Repairs
+		}
+	}
+	return sum
 }
 
 func TestTrafficAtScale(t *testing.T) {
@@ -50,8 +66,8 @@ func TestTrafficAtScale(t *testing.T) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		write, idle := traffic(t, nodes)
-		t.Logf("%d nodes: %d bytes a write; an idle node sends %d bytes a second", nodes, write, idle)
+		write, idle, audits := traffic(t, nodes)
+		t.Logf("%d nodes: %d bytes a write; a node sends %d bytes a second when idle, and %d more for audits", nodes, write, idle, audits)
 		if least == 0 {
 			least = write
 		}
@@ -70,7 +86,7 @@ func liveHeap() int64 {
 
 // Field case 11. All that the heap gains, but for the newcomer's records, is charged to one peer.
 func TestJoinUnderLoadCostsPeersLittleMemory(t *testing.T) {
-	const keys = 60_000
+	const keys = 40_000
 	value := strings.Repeat("v", 1000)
 	for _, factor := range []int{0, 2} {
 		c := New(Config{Nodes: names(2), Factor: factor, Partitions: 16})

@@ -3,9 +3,9 @@ package store
 import (
 	"encoding/binary"
 
+	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/placement"
-	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -112,7 +112,9 @@ func (m *merger) flush(op *delta.Op) {
 		in, _ = placement.ParseSet(op.Name, s.cfg.Partitions) // decode has checked it.
 	}
 	if s.cfg.Selective {
-		in = in.Where(m.admit)
+		// The journal is given the op as it took effect.
+		in = in.And(placement.First(s.cfg.Partitions)).Where(m.admit)
+		op.Name = in.Encode()
 	}
 	s.MeetIn(in, op.Vector)
 	// One trace cannot tell of a flush of some partitions, as in the files of a

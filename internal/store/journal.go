@@ -160,8 +160,13 @@ func (m *merger) withoutMissed() []byte {
 		if op.Code == delta.OpKey {
 			key, p = op, t.store.partitionIn(int(op.N), op.Name)
 		}
-		if op.Code == delta.OpFlush || open.Has(p.index) &&
-			(op.Code != delta.OpPatch || !op.Supersedes(t.load(p, int(key.N), key.Name).value.Mark)) {
+		switch {
+		case op.Code == delta.OpFlush:
+			if len(op.Name) > 0 || !t.store.cfg.Selective {
+				b.Op(op)
+			}
+		case !open.Has(p.index):
+		case op.Code != delta.OpPatch || !op.Supersedes(t.load(p, int(key.N), key.Name).value.Mark):
 			b.Op(op)
 		}
 	}
