@@ -32,7 +32,8 @@ type ForwardClient interface {
 	// says what they are, and "godwit-from-bin" names the caller.
 	//
 	// Under the topic "commands/1" a stream stands for one client of the caller:
-	// ForwardRequests go out and ForwardReplies come back.
+	// ForwardRequests go out and ForwardReplies come back. The first of those is empty,
+	// and the caller sends no command before it.
 	Converse(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[StreamFrame, StreamFrame], error)
 }
 
@@ -67,7 +68,8 @@ type ForwardServer interface {
 	// says what they are, and "godwit-from-bin" names the caller.
 	//
 	// Under the topic "commands/1" a stream stands for one client of the caller:
-	// ForwardRequests go out and ForwardReplies come back.
+	// ForwardRequests go out and ForwardReplies come back. The first of those is empty,
+	// and the caller sends no command before it.
 	Converse(grpc.BidiStreamingServer[StreamFrame, StreamFrame]) error
 	mustEmbedUnimplementedForwardServer()
 }

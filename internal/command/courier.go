@@ -223,10 +223,10 @@ func (c *courier) review(t *routes, e *errand, now time.Time) (stuck bool) {
 	return stuck
 }
 
-// isRunning reports whether the run that made a write is still in reach.
+// isRunning reports whether the run that made a write can still pass it on, as one that is stopping does.
 func (t *routes) isRunning(m *mark) bool {
 	at := slices.IndexFunc(t.Members, func(member placement.Member) bool { return member.Origin == m.stamp.Origin })
-	return at >= 0 && t.reach[at]
+	return at >= 0 && (t.reach[at] || t.Members[at].Reachable)
 }
 
 // refused keeps a part's partitions from its node for the rest of this round of tries.

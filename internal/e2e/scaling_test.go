@@ -183,7 +183,7 @@ func TestThreeRegionsGrowShrinkAndLoseOne(t *testing.T) {
 		t.Errorf("godwit status gave %+v", report)
 	}
 
-	// The region that took most of the writes goes, all at once.
+	// The region that had the new node goes, all at once.
 	f.remove(func(s *shard) bool { return s.region == "eu" && s.signal(t, syscall.SIGKILL) != 0 })
 	for _, s := range f.members[:2] {
 		if size := testkit.Do(t, s.client, "DBSIZE"); size != strconv.Itoa(keys) {

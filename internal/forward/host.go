@@ -18,7 +18,7 @@ const (
 	// flushBytes is how much output is sent without waiting for the end of a batch.
 	flushBytes = 256 << 10
 	// farewell is how long a stopping node gives a guest's last replies to leave.
-	farewell = time.Second
+	farewell = 3 * time.Second
 )
 
 // visit is the far end of a lane, and its guest's command.Link.
@@ -86,6 +86,10 @@ func (v *visit) host(guest *command.Guest) {
 				"peer", v.pipe.Peer, "panic", cause, "stack", string(debug.Stack()))
 		}
 	}()
+	// An empty batch is the welcome.
+	if v.pipe.Send(nil) != nil {
+		return
+	}
 	for {
 		select {
 		case msg, open := <-v.incoming:

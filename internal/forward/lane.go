@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
@@ -37,7 +38,9 @@ type lane struct {
 	// watches says that the guest may hold a WATCH, and used that there has been a
 	// request since the last look for idleness.
 	watches, used bool
-	ended         bool
+	// welcomed says that the node has a guest for the lane, and so will say goodbye if it
+	// stops. Until then no command leaves, so none is in doubt if the node is gone already.
+	welcomed, ended bool
 }
 
 // Open starts a conversation with a node.
@@ -137,7 +140,11 @@ func (l *lane) send(ctx context.Context, pipe *transport.Pipe) {
 	for {
 		select {
 		case <-l.queued:
-			msg, err := protobuf.Marshal(&proto.ForwardRequests{Requests: l.take()})
+			requests := l.take()
+			if len(requests) == 0 {
+				continue
+			}
+			msg, err := protobuf.Marshal(&proto.ForwardRequests{Requests: requests})
 			if err == nil {
 				err = pipe.Send(msg)
 			}
@@ -161,6 +168,9 @@ func (l *lane) take() []*proto.ForwardRequest {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	requests := l.queue
+	if !l.welcomed && slices.ContainsFunc(requests, func(r *proto.ForwardRequest) bool { return len(r.Commands) > 0 }) {
+		return nil
+	}
 	l.queue = nil
 	for _, request := range requests {
 		if request.Kind < proto.ForwardRequest_UNWATCH {
@@ -188,6 +198,9 @@ func (l *lane) receive(ctx context.Context, pipe *transport.Pipe) (closing bool)
 		if msg, err := pipe.Receive(); err != nil || protobuf.Unmarshal(msg, &batch) != nil {
 			return false
 		}
+		if !batch.Closing {
+			l.welcome()
+		}
 		for l.keep(batch.Replies) && !batch.Closing {
 			batch.Replies = nil
 			select {
@@ -199,6 +212,15 @@ func (l *lane) receive(ctx context.Context, pipe *transport.Pipe) (closing bool)
 		if batch.Closing {
 			return true
 		}
+	}
+}
+
+func (l *lane) welcome() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if !l.welcomed {
+		l.welcomed = true
+		poke(l.queued)
 	}
 }
 
