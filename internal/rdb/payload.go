@@ -25,7 +25,7 @@ const (
 // These are in Redis's words.
 var (
 	errPayload     = errors.New("DUMP payload version or checksum are wrong")
-	errPreGA       = errors.New("Pre-GA function format not supported") //nolint:staticcheck // Redis's text.
+	errPreGA       = errors.New("Pre-GA function format not supported")
 	errNotFunction = errors.New("given type is not a function")
 )
 
