@@ -14,17 +14,17 @@ CONSTANTS
     MaxMoves, \* how often some node may begin to fill
     Flaw      \* "none", or the rule to break
 
-ASSUME Flaw \in {"none", "no receipt", "early receipt", "keep seen", "claim own", "answer after drop"}
+ASSUME Flaw \in {"none", "no receipt", "early receipt", "one pull", "keep seen",
+                 "claim own", "answer after drop"}
 ASSUME Restarts = {} /\ EarlyDrops
 
 VARIABLES
     state,  \* state[n]: "none", "filling", "serving" or "draining"
-    whole,  \* the nodes that have copied the partition from one that had it
     taken,  \* the draining nodes that have a receipt
     source, \* source[n]: what n's pull knows of its peer, or None
     moves
 
-holdings == <<state, whole, taken, source, moves>>
+holdings == <<state, taken, source, moves>>
 
 Open(n) == state[n] \in {"filling", "serving"}
 Own(n) == {w \in Writes : log[w].origin = Origin(n)}
@@ -34,7 +34,7 @@ HandoverInit ==
     LET first == CHOOSE n \in Nodes : TRUE
     IN /\ Init
        /\ state = [n \in Nodes |-> IF n = first THEN "serving" ELSE "none"]
-       /\ whole = {first} /\ taken = {} /\ moves = 0
+       /\ taken = {} /\ moves = 0
        /\ source = [n \in Nodes |-> None]
 
 -----------------------------------------------------------------------------
@@ -45,19 +45,21 @@ Begin(n, p) ==
     /\ Cardinality({m \in Nodes : pull[m] # None}) < MaxPulls
     /\ pull' = [pull EXCEPT ![n] = [peer |-> p, seen |-> node[p].seen, todo |-> Keys,
                                     reply |-> None, sweep |-> FALSE]]
-    /\ source' = [source EXCEPT ![n] = [whole |-> p \in whole, gone |-> FALSE,
-                                        frozen |-> state[p] = "draining"]]
-    /\ UNCHANGED <<log, node, run, knows, swept, copy, removed, state, whole, taken, moves>>
+    /\ source' = [source EXCEPT ![n] = [gone |-> FALSE, frozen |-> state[p] = "draining",
+                                        again |-> node[p].seen \subseteq node[n].seen]]
+    /\ UNCHANGED <<log, node, run, knows, swept, copy, removed, state, taken, moves>>
 
 Read(n) ==
     /\ ReadLeaf(n) /\ (~source[n].gone \/ Flaw = "answer after drop")
     /\ UNCHANGED holdings
 
+\* A receipt needs a pull that began with the peer's vector adopted already, as
+\* the second of two does. Until then a late batch can bring in a removed write.
 Finish(n) ==
     /\ Adopt(n)
-    /\ whole' = IF source[n].whole THEN whole \cup {n} ELSE whole
     /\ LET p == pull[n].peer
-           counts == source[n].frozen \/ Flaw = "early receipt" /\ state[p] = "draining"
+           counts == /\ source[n].frozen \/ (Flaw = "early receipt" /\ state[p] = "draining")
+                     /\ source[n].again \/ Flaw \in {"one pull", "early receipt"}
        IN taken' = IF state[n] = "serving" /\ counts THEN taken \cup {p} ELSE taken
     /\ source' = [source EXCEPT ![n] = None]
     /\ UNCHANGED <<state, moves>>
@@ -65,7 +67,7 @@ Finish(n) ==
 GiveUp(n) ==
     /\ Abandon(n)
     /\ source' = [source EXCEPT ![n] = None]
-    /\ UNCHANGED <<state, whole, taken, moves>>
+    /\ UNCHANGED <<state, taken, moves>>
 
 -----------------------------------------------------------------------------
 (* Holdings *)
@@ -75,25 +77,27 @@ Fill(n) ==
     /\ state' = [state EXCEPT ![n] = "filling"]
     /\ taken' = taken \ {n} /\ moves' = moves + 1
     /\ source' = [m \in Nodes |-> IF PullsFrom(m, n) THEN [source[m] EXCEPT !.frozen = FALSE] ELSE source[m]]
-    /\ UNCHANGED <<vars, whole>>
+    /\ UNCHANGED vars
 
-\* A write makes `seen` cover all earlier ones of its origin, so those must be here.
+\* It may have copied nothing, as when no holder is known. But its own entry
+\* follows its clock from here on, so its earlier writes must be accounted for.
 Serve(n) ==
-    /\ state[n] = "filling" /\ n \in whole
+    /\ state[n] = "filling"
     /\ Own(n) \subseteq node[n].seen \/ Flaw = "claim own"
     /\ state' = [state EXCEPT ![n] = "serving"]
-    /\ UNCHANGED <<vars, whole, taken, source, moves>>
+    /\ node' = [node EXCEPT ![n].seen = @ \cup Own(n)]
+    /\ UNCHANGED <<log, pull, run, knows, swept, copy, removed, taken, source, moves>>
 
 Freeze(n) ==
     /\ Open(n) /\ pull[n] = None
     /\ state' = [state EXCEPT ![n] = "draining"]
-    /\ UNCHANGED <<vars, whole, taken, source, moves>>
+    /\ UNCHANGED <<vars, taken, source, moves>>
 
 Shed(n) ==
     /\ state[n] = "draining" /\ (n \in taken \/ Flaw = "no receipt")
     /\ state' = [state EXCEPT ![n] = "none"]
     /\ node' = [node EXCEPT ![n] = IF Flaw = "keep seen" THEN [Empty EXCEPT !.seen = node[n].seen] ELSE Empty]
-    /\ whole' = whole \ {n} /\ taken' = taken \ {n}
+    /\ taken' = taken \ {n}
     /\ source' = [m \in Nodes |-> IF PullsFrom(m, n) THEN [source[m] EXCEPT !.gone = TRUE, !.frozen = FALSE] ELSE source[m]]
     /\ UNCHANGED <<log, pull, run, knows, swept, copy, removed, moves>>
 

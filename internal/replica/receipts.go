@@ -27,11 +27,20 @@ func (e *Engine) toTakeFrom(m *member) placement.Set {
 	return m.told.awaited.And(e.store.Holdings().Serving).Without(m.taking)
 }
 
+// noteTaken owes a receipt after the second pull. During the first, a late batch may
+// have brought a cell that the member removed, and whose tombstone went early. Only
+// its vector tells of that, and goes with its drop.
 func (e *Engine) noteTaken(m *member, done peer.Pulled) {
-	if taken := e.toTakeFrom(m).And(done.Partitions); !taken.Empty() {
-		m.taking = m.taking.Or(taken)
-		e.receipts.waiting = append(e.receipts.waiting, receipt{m, m.Origin, taken, done.Holdings})
+	due := e.toTakeFrom(m)
+	once, now := m.takenOnce.And(due), due.And(done.Partitions)
+	if twice := once.And(now); !twice.Empty() {
+		m.taking = m.taking.Or(twice)
+		e.receipts.waiting = append(e.receipts.waiting, receipt{m, m.Origin, twice, m.takenOnceAt})
 	}
+	if once.Without(now).Empty() {
+		m.takenOnceAt = done.Holdings
+	}
+	m.takenOnce = once.Or(now).Without(m.taking)
 }
 
 // sendReceipts must follow Maintain, which tells the journal of `seen`.

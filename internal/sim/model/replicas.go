@@ -110,9 +110,10 @@ func (n *Node) Maintained(cells []Cell, now int64, clock uint64) error {
 			return fmt.Errorf("expiry took %v, of a key that is not due, or left some of the key", w)
 		}
 		// An extension, or an element added under the TTL, must have arrived first.
-		// A TTL that has outlived its key is no such key.
+		// A TTL that has outlived its key is no such key, and nobody waits for a forgotten node.
 		for _, other := range n.model.writes {
-			if !other.mayBeGone() && types[w.Kind] != "" && slices.Contains(other.joined, w) && !slices.Contains(had, other) {
+			if !other.mayBeGone() && types[w.Kind] != "" && slices.Contains(other.joined, w) && !slices.Contains(had, other) &&
+				!slices.Contains(n.model.exiles, other.Stamp.Origin) {
 				return fmt.Errorf("expiry took %v without having seen %v", w, other)
 			}
 		}
