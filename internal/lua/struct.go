@@ -108,10 +108,10 @@ func (l *layout) shift(i int) int {
 }
 
 func (l *layout) encode(f float64) uint64 {
-	switch {
-	case l.option == 'f':
+	switch l.option {
+	case 'f':
 		return uint64(math.Float32bits(float32(f)))
-	case l.option == 'd':
+	case 'd':
 		return math.Float64bits(f)
 	}
 	return libc.Unsigned(f)
