@@ -155,6 +155,7 @@ func TestStrongKeysInAShardedCluster(t *testing.T) {
 			EXEC => (error) EXECABORT…
 			SWAPDB 0 1 => (error) ERR SWAPDB is not allowed in cluster mode
 			KEYS lock:49 => ["lock:49"]
+			GODWIT LEAVE => (error) ERR this node votes on strong keys…
 			DBSIZE => 100`)
 		scanned := 0
 		for keys := n.client.Scan(t.Context(), 0, "", 7).Iterator(); keys.Next(t.Context()); {

@@ -20,7 +20,12 @@ func (s *Session) changeRoster(change func(Roster) error) error {
 	return s.ok()
 }
 
-func godwitLeave(s *Session, _ [][]byte) error { return s.changeRoster(Roster.Leave) }
+func godwitLeave(s *Session, _ [][]byte) error {
+	if s.x.votesOnStrongKeys() {
+		return replyError("ERR this node votes on strong keys; make it a learner first, with GODWIT VOTERS REMOVE")
+	}
+	return s.changeRoster(Roster.Leave)
+}
 
 func godwitForget(s *Session, args [][]byte) error {
 	return s.changeRoster(func(r Roster) error { return r.Forget(string(args[2])) })

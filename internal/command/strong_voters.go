@@ -2,7 +2,10 @@ package command
 
 import (
 	"cmp"
+	"slices"
 	"strings"
+
+	"github.com/godwitdb/godwit/internal/consensus"
 )
 
 const errNoStrongKeys replyError = "ERR this node has no strong keys: set strong-prefix"
@@ -40,6 +43,11 @@ func godwitVoters(s *Session, args [][]byte) error {
 		})
 	}))
 	return nil
+}
+
+func (x *Executor) votesOnStrongKeys() bool {
+	name := x.cfg.Settings.Current().NodeName
+	return x.cfg.Strong != nil && slices.ContainsFunc(x.cfg.Strong.status.Load().Members, func(m consensus.Member) bool { return m.Name == name && m.Votes })
 }
 
 func (s *Session) listVoters() {
