@@ -66,11 +66,13 @@ run() {
 	got=$(verdict $? "$dir/store/latest/results.edn")
 	if [ "$got" = "$expected" ]; then
 		ok=$(tally :ok-count "$dir/store/latest/results.edn") all=$(tally :count "$dir/store/latest/results.edn")
+		# A compare-and-set that finds another value has been answered, as has a read of no key.
+		answered=$((ok + $(grep -c -e :precondition-failed -e :key-does-not-exist "$dir/store/latest/history.edn")))
 		# A store that refused everything would be valid too.
-		[ "$got" != valid ] || [ $((2 * ok)) -gt "$all" ] || got="valid, but only $ok of $all operations succeeded"
+		[ "$got" != valid ] || [ $((2 * answered)) -gt "$all" ] || got="valid, but only $answered of $all operations were answered"
 	fi
 	if [ "$got" = "$expected" ]; then
-		printf 'ok    %-15s  nodes: %s  %s; %s of %s operations succeeded\n' "$workload" "$nodes" "$got" "$ok" "$all"
+		printf 'ok    %-15s  nodes: %s  %s; of %s operations, %s answered and %s ok\n' "$workload" "$nodes" "$got" "$all" "$answered" "$ok"
 	else
 		printf 'FAIL  %-15s  nodes: %s  %s, expected %s; see %s\n' "$workload" "$nodes" "$got" "$expected" "$dir/log"
 		failed=1

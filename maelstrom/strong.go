@@ -135,6 +135,7 @@ func (n *node) startStrong(members []string) *refusal {
 		return &refusal{aborted, err.Error()}
 	}
 	engine.SetRoster(members, true)
+	engine.FoundUnasked()
 	n.strong.engine = engine
 	return nil
 }

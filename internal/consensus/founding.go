@@ -165,6 +165,20 @@ func (e *Engine) considerFounding() {
 	e.found(group{lineage: e.drawID()}, members, slices.Clone(e.cfg.Voters))
 }
 
+// FoundUnasked founds the group of Config.Voters without a word to the others, each of which
+// must do the same. It is for test benches whose nodes run once and cut links from the start:
+// a node that was wiped would come back as its old self.
+func (e *Engine) FoundUnasked() {
+	var members []member
+	for i, name := range e.cfg.Voters {
+		if members = append(members, member{uint64(i + 1), name, true}); name == e.cfg.Name {
+			e.id = uint64(i + 1)
+		}
+	}
+	e.found(group{lineage: 1}, members, slices.Clone(e.cfg.Voters))
+	e.untilElection = staggerTicks * int(e.id-1)
+}
+
 // found starts a group on the Machine's present state.
 func (e *Engine) found(g group, members []member, wanted []string) {
 	e.rebase(state{group: g, index: 1, term: 1, time: e.state.time, members: members, wanted: wanted})
