@@ -115,9 +115,7 @@ func (e *Engine) findHoles() (holes []hole) {
 		}
 	}
 	for _, c := range e.regroup() {
-		if !e.store.SeenIn(c.partitions).Dominates(past) {
-			add(c, c.partitions, past)
-		}
+		add(c, c.partitions, toEvenOut(e.store.SeenIn(c.partitions), past))
 		if e.store.GapsIn(c.partitions).Len() == 0 {
 			continue
 		}
@@ -133,6 +131,18 @@ func (e *Engine) findHoles() (holes []hole) {
 		holes = append(holes, own)
 	}
 	return holes
+}
+
+// toEvenOut returns the entries of past that a vector has, and is behind on. A partition
+// that has seen nothing of a run may have been started empty here, while what that run
+// wrote to it lies with a node that this one does not know of.
+func toEvenOut(seen, past crdt.Vector) (behind crdt.Vector) {
+	for s := range past.All() {
+		if seen.Get(s.Origin) > 0 && !seen.Covers(s) {
+			behind.Raise(s)
+		}
+	}
+	return behind
 }
 
 // lastingHoles returns the holes that have stayed open from one look to the next.
