@@ -39,7 +39,7 @@ type Node struct {
 	driver   driver
 	// forwarder is nil on a node that has no peers.
 	forwarder *forward.Forwarder
-	strong *strong
+	strong    *strong
 
 	// started is closed when Start returns startErr, and done when the node has stopped.
 	started, done     chan struct{}
@@ -131,6 +131,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		return err
 	}
 	n.files.start()
+	n.announce()
 	n.log.Info("ready to accept connections", "address", n.Addr(), "region", s.Region, "origin", origin.String(),
 		"maxclients", s.MaxClients, "version", version.String())
 	return nil

@@ -25,6 +25,8 @@ func serverCommands() family {
 				syntax: "pattern...", summary: "Show the settings whose names match."},
 			{name: "set", arity: -4, flags: configure, run: configSet, tips: everyNode,
 				syntax: "(name value)...", summary: "Change settings on this node, all of them or none."},
+			{name: "rewrite", arity: 2, flags: configure, run: configRewrite, tips: everyNode,
+				summary: "Save this node's settings in its configuration file."},
 			{name: "resetstat", arity: 2, flags: configure, run: configResetStat, tips: everyNode,
 				summary: "Start the totals of INFO stats again from zero."},
 			helpCommand(),

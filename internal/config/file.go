@@ -28,11 +28,16 @@ func (l *loader) readFile(path, source string, parents []string) error {
 	return l.readLines(text, path, append(parents, filepath.Clean(path)))
 }
 
+func splitLines(text string) []string {
+	return strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n")
+}
+
+// trimLine drops byte-order marks too, which files that were joined together carry in the middle.
+func trimLine(line string) string { return strings.Trim(line, blanks+byteOrderMark) }
+
 func (l *loader) readLines(text, path string, parents []string) error {
-	text = strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text)
-	for i, line := range strings.Split(text, "\n") {
-		// Files that were joined together carry byte-order marks in the middle.
-		line = strings.Trim(line, blanks+byteOrderMark)
+	for i, line := range splitLines(text) {
+		line = trimLine(line)
 		if line == "" || line[0] == '#' {
 			continue
 		}

@@ -14,6 +14,8 @@ type Pair struct{ Name, Value string }
 
 // Live holds the settings of a running node. It is safe for concurrent use.
 type Live struct {
+	started *Settings // as they were before any Set
+
 	rows    []setting
 	current atomic.Pointer[Settings] // replaced whole, never changed in place
 	setting sync.Mutex               // keeps one Set from undoing another
@@ -21,7 +23,7 @@ type Live struct {
 
 // NewLive starts from s.
 func NewLive(s Settings) *Live {
-	l := &Live{rows: table()}
+	l := &Live{rows: table(), started: &s}
 	l.current.Store(&s)
 	return l
 }
@@ -52,8 +54,7 @@ func (l *Live) Set(pairs []Pair) error {
 		row, known := find(l.rows, pair.Name)
 		switch {
 		case !known:
-			//nolint:staticcheck // Redis's text starts with a capital.
-			return fmt.Errorf("Unknown option or number of arguments for CONFIG SET - '%s'", pair.Name)
+			return unknownToSet(l.rows, pair.Name)
 		case row.is(protected):
 			return setFailed(pair.Name, "can't set protected config")
 		case !row.is(changeable):

@@ -36,12 +36,12 @@ type loader struct {
 // Load reads `[redis.conf] [--name value ...]` and the GODWIT_ variables of environ, and returns resolved settings. A flag
 // beats a variable, which beats the file. An error is one line that names the source, the cause and the fix.
 func Load(args, environ []string) (Settings, error) {
-	l := loader{rows: table()}
+	l, path := newLoader(), ""
 	if len(args) > 0 && !strings.HasPrefix(args[0], "-") {
 		if err := l.readFile(args[0], "", nil); err != nil {
 			return Settings{}, err
 		}
-		args = args[1:]
+		path, args = args[0], args[1:]
 	}
 	if err := l.readEnvironment(environ); err != nil {
 		return Settings{}, err
@@ -49,7 +49,17 @@ func Load(args, environ []string) (Settings, error) {
 	if err := l.readFlags(args); err != nil {
 		return Settings{}, err
 	}
-	return l.settings()
+	s, err := l.settings()
+	if err != nil {
+		return Settings{}, err
+	}
+	s.findSupervisor(environ)
+	if path != "" {
+		s.file = &origin{outsiders: l.usersFrom(fromEnvironment)}
+		s.file.given, _, _ = l.apply() // It has succeeded once.
+		s.file.path, err = filepath.Abs(path)
+	}
+	return s, err
 }
 
 // add records the words that one line, variable or flag gives to a setting.
@@ -64,9 +74,9 @@ func (l *loader) add(row setting, words []string, from layer, source string) err
 	return nil
 }
 
-func (l *loader) settings() (Settings, error) {
+// apply returns the values as they were given, but for the pinned ones, and the last assignment to each setting.
+func (l *loader) apply() (Settings, map[string]assignment, error) {
 	s := Defaults()
-	s.Warnings = l.warnings
 	last := map[string]assignment{}
 	for _, a := range l.assignments {
 		if previous := last[a.row.name]; a.row.is(additive) && previous.layer == a.layer && !isEmptyValue(a.text) && !isEmptyValue(previous.text) {
@@ -77,20 +87,31 @@ func (l *loader) settings() (Settings, error) {
 			continue
 		}
 		if err := a.row.set(&s, a.text); err != nil {
-			return Settings{}, a.row.refuse(a.source, a.text, err)
+			return Settings{}, nil, a.row.refuse(a.source, a.text, err)
 		}
 	}
+	return s, last, nil
+}
+
+func (l *loader) settings() (Settings, error) {
+	s, last, err := l.apply()
+	if err != nil {
+		return Settings{}, err
+	}
+	s.Warnings = l.warnings
 	sources := map[string]string{}
 	for _, row := range l.rows {
 		a, given := last[row.name]
 		sources[row.name] = a.source
-		// Only the last word on a pinned setting counts, so that --timeout 0 can overrule a file written for Redis.
+		// Only the last word on a pinned setting counts, so that a flag can overrule a file written for Redis.
 		if given && row.is(pinned) {
 			if err := row.set(&s, a.text); err != nil {
 				return Settings{}, row.refuse(a.source, a.text, err)
 			}
 		}
 	}
+	s.warnOfIgnored()
+	s.placePIDFile(sources["dir"] != "")
 	if err := chooseSecret(&s, last["cluster-secret"], last["cluster-secret-file"]); err != nil {
 		return Settings{}, err
 	}

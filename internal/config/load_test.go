@@ -147,7 +147,8 @@ func TestErrors(t *testing.T) {
 		want string // parts of the message, apart by "…"
 	}{
 		{input{file: "\r\n#\r\nprot 1"}, `redis.conf:3: unknown setting "prot"; did you mean port?`},
-		{input{file: "tcp-backlog 511"}, `redis.conf:1: …"tcp-backlog"; remove it`},
+		{input{file: "colour blue"}, `redis.conf:1: …"colour"; remove it`},
+		{input{file: "tcp-baklog 511"}, `redis.conf:1: …did you mean tcp-backlog?`},
 		{input{file: "port 1 # one"}, "redis.conf:1: …line of its own"},
 		{input{file: "port = 1"}, "space between port"},
 		{input{file: "requirepass=s3cr3t"}, "space between requirepass"},
@@ -180,7 +181,7 @@ func TestErrors(t *testing.T) {
 		{flags("--repl-backlog-size 1.5gb"), "memory value, such as"},
 		{flags("--repl-backlog-size 17179869185gb"), "between 1 and"},
 		{flags("--maxmemory-policy allkeys-lru"), `evicts no keys…"noeviction"`},
-		{flags("--databases 1"), `"16"`},
+		{flags("--databases 17"), "always 16"},
 		{flags("--node-name " + strings.Repeat("n", maxNameBytes+1)), "1 to 128 bytes"},
 		{flags("--join a:1"), "--join: …godwit keygen"},
 		{flags(clustered + " --join a:1,b"), "entry 2 must be host:cluster-port"},
@@ -243,9 +244,11 @@ func TestAnyBytesCanBeQuoted(t *testing.T) {
 func FuzzLoad(f *testing.F) {
 	f.Add("port 7000\r\nbind * -::*\nrequirepass 'a b'\nsave \"\"", "GODWIT_REGION=eu", "--join=a:1\x00--cluster-secret\x00"+secret)
 	f.Add(toUTF16(byteOrderMark+"maxmemory 0kb\nloglevel \"\\x64ebug\"", binary.BigEndian), "GODWIT_X", "--port 1\x00--save")
+	f.Add("hz 10\ndaemonize yes\nreplicaof a 1", "GODWIT_DATABASES=2", "--replicaof no one")
 	f.Fuzz(func(t *testing.T, file, variable, args string) {
 		text, err := decodeText([]byte(file))
-		l := loader{rows: table(), filesRead: maxFiles} // so that no include is opened
+		l := newLoader()
+		l.filesRead = maxFiles // so that no include is opened
 		if err != nil || strings.Contains(text, "/") {
 			return
 		}

@@ -41,6 +41,7 @@ type Settings struct {
 	Scaling
 	Routing
 	Scripting
+	Process
 	Strong
 
 	LogLevel  slog.Level
@@ -74,6 +75,7 @@ func Defaults() Settings {
 		Archive:                defaultArchive(),
 		Scaling:                defaultScaling(),
 		Scripting:              defaultScripting(),
+		Process:                defaultProcess(),
 		ProtectedMode:          true,
 		MaxClients:             65000,
 		ProtoMaxBulkLen:        512 << 20,

@@ -39,7 +39,7 @@ func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
 func table() []setting {
-	return slices.Concat(generalSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), strongSettings(), thresholdSettings(), fixedSettings())
+	return slices.Concat(generalSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), strongSettings(), thresholdSettings(), processSettings(), fixedSettings())
 }
 
 func generalSettings() []setting {
@@ -81,10 +81,8 @@ func generalSettings() []setting {
 
 func fixedSettings() []setting {
 	return []setting{
-		{"databases", pinned, only("16", "Godwit always has 16 databases")},
 		{"maxmemory-policy", pinned | changeable, only("noeviction", "Godwit evicts no keys")},
 		{"timeout", pinned | changeable, only("0", "Godwit does not close idle connections")},
-		{"daemonize", pinned, only("no", "Godwit stays in the foreground")},
 		{"http-port", pinned, only("0", "Godwit serves no HTTP")},
 	}
 }

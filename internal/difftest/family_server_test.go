@@ -34,6 +34,7 @@ func serverFamily() family {
 				seq(words("PATTERN"), pick("incr*", "?TTL", "command|*")), seq(words("MODULE"), pick("nope")))).normalised(unordered).weighing(3),
 			call("COMMAND NOPE", maybe(value)).weighing(1),
 			call("CONFIG", maybe(value)).weighing(1),
+			call("CONFIG REWRITE").weighing(1),
 			call("CONFIG RESETSTAT").weighing(1),
 			call("LASTSAVE").normalised(kindOnly).weighing(1),
 			call("READONLY").weighing(1),
