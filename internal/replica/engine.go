@@ -68,6 +68,9 @@ type Config struct {
 	BacklogBytes int
 	// RepairReplyBytes is about the size of one repair reply; 0 means 1 MiB.
 	RepairReplyBytes int
+	// ReturnPatience is how long the resets of a former member's counters are kept
+	// for its return; 0 means a day.
+	ReturnPatience time.Duration
 	// Log may be nil.
 	Log *slog.Logger
 }
@@ -99,6 +102,7 @@ type Engine struct {
 	// roots are the store's as of the last heartbeat.
 	roots    []uint64
 	schedule schedule
+	former   former
 	sealer   sealer
 	steward  steward
 	receipts receipts
@@ -119,6 +123,7 @@ func New(cfg Config) *Engine {
 		router: gossip.NewRouter(cfg.Store, cmp.Or(cfg.BacklogBytes, defaultBacklog)),
 		factor: cfg.Factor, sync: cfg.Sync, roots: make([]uint64, cfg.Store.Partitions()),
 	}
+	e.former.patience = cmp.Or(cfg.ReturnPatience, defaultReturnPatience)
 	if e.sync == nil {
 		e.sync = syncNothing
 	}
@@ -168,12 +173,14 @@ func (e *Engine) SetMembers(nodes []placement.Node, complete bool) {
 	for _, m := range e.members {
 		if !slices.Contains(members, m) {
 			e.repairer.Forget(&m.Peer)
+			e.former.since = e.now.Mono
 		}
 	}
 	e.members, e.complete = members, complete
 	e.router.SetPeers(peers, complete)
 	e.relay.SetPeers(peers)
 	e.place(nodes)
+	e.former.names = 0
 	e.membersChanged()
 }
 
@@ -233,6 +240,7 @@ func (e *Engine) review() {
 	for _, m := range e.members {
 		m.gap = e.router.Gap(&m.Peer)
 	}
+	e.awaitFormerMembers()
 	e.seal()
 	if e.selective() && e.now.Mono >= e.nextRegroup {
 		e.cohorts, e.nextRegroup = nil, e.now.Mono+e.silence()/2

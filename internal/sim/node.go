@@ -22,6 +22,8 @@ const (
 	flushRest = time.Millisecond
 	// handoverLimit is how long Stop waits for the peers.
 	handoverLimit = 10 * time.Second
+	// returnPatience outlasts the faults of a run.
+	returnPatience = 12 * time.Second
 	// maxHeld bounds the messages that wait for a paused node; later ones are lost.
 	maxHeld = 4096
 )
@@ -37,6 +39,8 @@ type Node struct {
 	// unlisted says that it runs on, though the others have forgotten it.
 	leaving, unlisted bool
 	origin            crdt.Origin
+	// origins is what its last run knew, as a real node's directory keeps it.
+	origins map[crdt.Origin]string
 	// listedAt is when it is sure to be on every roster.
 	listedAt time.Duration
 
@@ -150,6 +154,7 @@ func (n *Node) start(snapshot *Snapshot) error {
 	}
 	p.engine = replica.New(replica.Config{
 		Name: n.Name, Store: p.store, Network: port{n}, Log: n.logger(), Factor: c.cfg.Factor, Sync: n.sync,
+		Origins: n.origins, ReturnPatience: returnPatience,
 		BacklogBytes: c.cfg.BacklogBytes, RepairReplyBytes: c.cfg.RepairReplyBytes,
 	})
 	p.engine.SetMembers(c.rosterFor(n), true)
@@ -165,6 +170,9 @@ func (n *Node) start(snapshot *Snapshot) error {
 // Crash ends the node at once, with all that it has in memory. What it has sent still arrives.
 func (n *Node) Crash() {
 	n.cluster.tracef("%s goes down", n.Name)
+	if n.Running() {
+		n.origins = n.Status().Origins
+	}
 	n.process = nil
 }
 

@@ -288,3 +288,29 @@ func TestForgottenOnlyOwnerBringsItsKeysBack(t *testing.T) {
 	balance(t, c)
 	expectKeys(t, c, keys, 1)
 }
+
+func TestForgottenNodeBringsBackNoCancelledIncrement(t *testing.T) {
+	for _, factor := range []int{0, 3} {
+		for _, returns := range []bool{true, false} {
+			c := New(Config{Nodes: names(4), Factor: factor})
+			balance(t, c)
+			gone, other := c.Servers("n")[0], c.Servers("n")[1]
+			gone.Do("INCRBY", "n", "10")
+			c.Advance(time.Second)
+			c.Isolate(gone.Name)
+			gone.Do("INCR", "n")
+			other.Do("DEL", "n")
+			gone.SetListed(false)
+			c.Advance(returnPatience / 2)
+			if returns {
+				c.HealAll()
+				gone.SetListed(true)
+				balance(t, c)
+				expect(t, other, `"1"`, "GET", "n")
+			}
+			if c.Advance(returnPatience); other.Store().Stats().Tombstones != 0 {
+				t.Errorf("factor %d: the reset stays for good", factor)
+			}
+		}
+	}
+}

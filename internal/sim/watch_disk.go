@@ -73,7 +73,7 @@ func (r *run) observeFlush(n *Node) {
 // loader fills a store that no node runs.
 func (r *run) loader(n *Node) (*store.Store, *store.Loader) {
 	// No node's origin is even.
-	s := store.New(store.Config{Origin: 2, Replicated: true, Seed: 1, Partitions: r.cfg.Partitions, Lanes: 1})
+	s := store.New(store.Config{Origin: 2, Replicated: true, Selective: r.cfg.Factor > 0, Seed: 1, Partitions: r.cfg.Partitions, Lanes: 1})
 	return s, s.Load(n.Wall())
 }
 

@@ -18,11 +18,11 @@ type partition struct {
 	unserved bool
 	// cohort, and whether the clock went back while it was not maintained, belong to
 	// the goroutine that replicates.
-	cohort *cohort
+	cohort        *cohort
 	clockWentBack bool
-	tree     merkle.Tree
-	arena    arena
-	tables   [Databases + 1]*table
+	tree          merkle.Tree
+	arena         arena
+	tables        [Databases + 1]*table
 
 	// objects holds what is too large for a record; freeObjects lists its gaps.
 	objects     []*object
@@ -32,6 +32,9 @@ type partition struct {
 	timed      int
 	graves     graveQueue
 	tombstones int
+	// parked says that some keys with tombstones are left out of graves, parking that the
+	// one being saved is to be, and requeue that they are due to be put back.
+	parked, parking, requeue bool
 	// changes counts the saves that gave a key, or took from it, a live cell.
 	changes atomic.Int64
 	// watchers is by key, for all databases.

@@ -26,7 +26,7 @@ func (e *entry) save() {
 	}
 	now.visible = e.typ != None && e.flags&lapsed == 0
 	if now.tombstones > 0 {
-		if p.graves.latest = t.store.graves.generation.Load(); e.flags&queued == 0 {
+		if p.graves.latest = t.store.graves.generation.Load(); e.flags&queued == 0 && !p.parking {
 			e.flags |= queued
 			p.graves.push(p.graves.latest, e.db, e.key)
 		}

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -22,6 +22,8 @@ const maxGenerations = 64
 type graveyard struct {
 	generation atomic.Uint64
 	count      atomic.Int64
+	// awaited lists the origins whose resets stay however stable they are.
+	awaited []crdt.Origin
 }
 
 // cohort is some partitions that the same members hold. Its tombstones and expired
@@ -54,6 +56,22 @@ func (s *Store) SetCohorts(parts []placement.Set) (horizons []*Horizon) {
 		s.cohorts, horizons = append(s.cohorts, c), append(horizons, &c.horizon)
 	}
 	return horizons
+}
+
+// KeepResets keeps the resets of some origins' tallies, and no longer any others. It
+// is for nodes that are not waited for, and may yet return with a later total.
+func (s *Store) KeepResets(origins []crdt.Origin) {
+	if slices.Equal(origins, s.graves.awaited) {
+		return
+	}
+	s.graves.awaited = origins
+	// A node that has returned must see those resets before they go.
+	for _, c := range s.cohorts {
+		c.closed, c.stable = nil, 0
+	}
+	for i := range s.partitions {
+		s.partitions[i].requeue = s.partitions[i].parked
+	}
 }
 
 type generation struct {
@@ -117,6 +135,17 @@ func (t *Tx) collect(p *partition, plan collection, limit int) (done int) {
 	if t.store.copies.Load() > 0 {
 		return 0
 	}
+	if p.requeue {
+		p.requeue, p.parked = false, false
+		for db := range Databases {
+			t.eachRecord(p, db, func(e *entry) {
+				if done++; e.stored.tombstones > 0 {
+					e.save()
+				}
+			})
+		}
+		return done
+	}
 	g := p.cohort
 	target := p.tombstones - int(math.Ceil(plan.excess*float64(p.tombstones)))
 	for tries := 0; tries < limit && !p.graves.empty(); tries++ {
@@ -129,8 +158,9 @@ func (t *Tx) collect(p *partition, plan collection, limit int) (done int) {
 		p.graves.pop()
 		before := p.tombstones
 		e.flags &^= queued
-		e.dropTombstones(early)
+		p.parking = e.dropTombstones(early)
 		e.save()
+		p.parked, p.parking = p.parked || p.parking, false
 		if made <= g.stable || p.tombstones < before {
 			done++
 		}
@@ -138,7 +168,8 @@ func (t *Tx) collect(p *partition, plan collection, limit int) (done int) {
 	return done
 }
 
-func (e *entry) dropTombstones(early bool) {
+// dropTombstones reports whether all that are left, and some, are kept by KeepResets.
+func (e *entry) dropTombstones(early bool) (park bool) {
 	s, g := e.tx.store, e.p.cohort
 	upTo := g.stable
 	if early && e.mayBeAhead() {
@@ -151,14 +182,22 @@ func (e *entry) dropTombstones(early bool) {
 			*r = register{}
 		}
 	}
+	waiting := e.value.Removed || e.ttl.Removed
 	e.rewrite(sharedSpan(), slot.Dead, func(d *edit, c *cell) {
 		// Without the reset of another origin's tally, its next increment would
 		// bring back the whole total. That one never goes early.
 		pinned := c.tally && c.Stamp.Origin != s.cfg.Origin
-		if c.Removed && (c.generation <= g.stable || c.generation <= upTo && !pinned) {
+		switch {
+		case !c.Removed:
+		case pinned && slices.Contains(s.graves.awaited, c.Stamp.Origin):
+			park = true
+		case c.generation <= g.stable || c.generation <= upTo && !pinned:
 			d.drop(c)
+		default:
+			waiting = true
 		}
 	})
+	return park && !waiting
 }
 
 // graveQueue lists the keys that have tombstones, each once, by generation.
