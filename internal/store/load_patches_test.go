@@ -23,39 +23,42 @@ func (r replayer) Delta(author crdt.Origin, encoded []byte) { r.must(r.to.Delta(
 func (r replayer) Cells(ops []byte)                         { r.must(r.to.Cells(ops)) }
 func (r replayer) Seen(partitions []int, seen crdt.Vector)  { r.must(r.to.Seen(partitions, seen)) }
 
+// openReplica returns a store that drops each tombstone as soon as it may.
+func openReplica(o crdt.Origin) *Store {
+	return New(Config{Origin: o, Replicated: true, Partitions: 1, Seed: 1, TombstoneBudget: -1})
+}
+
+func runAt(s *Store, wall int64, do func(*Tx)) {
+	tx := s.NewTx()
+	tx.AddAll()
+	tx.Begin(wall)
+	defer tx.Commit()
+	do(tx)
+}
+
 func TestReplayKeepsPatchesOfAStringThatCamePastADroppedTombstone(t *testing.T) {
-	open := func(o crdt.Origin) *Store {
-		return New(Config{Origin: o, Replicated: true, Partitions: 1, Seed: 1, TombstoneBudget: -1})
-	}
-	at := func(s *Store, wall int64, do func(*Tx)) {
-		tx := s.NewTx()
-		tx.AddAll()
-		tx.Begin(wall)
-		defer tx.Commit()
-		do(tx)
-	}
 	key, long := []byte("k"), bytes.Repeat([]byte("v"), 2000)
-	node, peer, loaded := open(1), open(2), open(3)
+	node, peer, loaded := openReplica(1), openReplica(2), openReplica(3)
 	journal := replayer{t, loaded.Load(0)}
 	node.SetJournal(journal)
 
-	at(peer, 100, func(tx *Tx) { tx.Set(key, long, NoDeadline) })
-	at(peer, 150, func(tx *Tx) { tx.Patch(key, len(long), []byte("a")) })
-	at(node, 200, func(tx *Tx) { tx.Delete(key) })
+	runAt(peer, 100, func(tx *Tx) { tx.Set(key, long, NoDeadline) })
+	runAt(peer, 150, func(tx *Tx) { tx.Patch(key, len(long), []byte("a")) })
+	runAt(node, 200, func(tx *Tx) { tx.Delete(key) })
 	node.Cut(200)
 	node.Maintain(200)
 	to, deltas := peer.Cut(150)
 	_, err := node.Merge(300, Batch{Origin: 2, To: to, Deltas: deltas})
 	journal.must(err)
-	node.Vouch(2, 0, to, nil)
-	at(node, 400, func(tx *Tx) {
+	node.Vouch(2, 0, to, node.Holdings().Open())
+	runAt(node, 400, func(tx *Tx) {
 		tx.Patch(key, len(long)+1, []byte("b"))
 		tx.Patch(key, len(long)+2, []byte("c"))
 	})
 
 	journal.to.Done()
 	for _, s := range []*Store{node, loaded} {
-		at(s, 500, func(tx *Tx) {
+		runAt(s, 500, func(tx *Tx) {
 			if got, _ := tx.Get(key); string(got) != string(long)+"abc" {
 				t.Errorf("store %v holds %d bytes, and should the string with all three patches", s.Origin(), len(got))
 			}

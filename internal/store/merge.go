@@ -6,9 +6,9 @@ import (
 	"math"
 	"slices"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -256,11 +256,15 @@ func (m *merger) mergeOp(e *entry, op *delta.Op) {
 	case delta.OpSet, delta.OpDelete:
 		mark := crdt.Mark{Stamp: op.Stamp, Removed: op.Code == delta.OpDelete}
 		covered := m.note(e, op.Stamp)
+		value, deadline := op.Value, int64(op.N)
+		if covered && m.onlyFlushed(e, op.Stamp) {
+			mark.Removed, value, deadline = true, nil, NoDeadline
+		}
 		if m.wins(e.value, mark, covered) {
-			e.setValue(mark, op.Value)
+			e.setValue(mark, value)
 		}
 		if m.wins(e.ttl, mark, covered) {
-			e.setTTL(mark, int64(op.N))
+			e.setTTL(mark, deadline)
 		}
 	case delta.OpPatch:
 		m.mergePatch(e, op)
@@ -294,6 +298,13 @@ func (m *merger) note(e *entry, s crdt.Stamp) (covered bool) {
 	}
 	flushed := store.seen.trace(e.p.index).flushed
 	return e.db < len(flushed) && flushed[e.db].Covers(s)
+}
+
+// onlyFlushed reports whether a covered stamp is so by a flush, and not yet by `seen`.
+// Its cell then leaves a tombstone, since repair passes those on, and not the flush.
+func (m *merger) onlyFlushed(e *entry, s crdt.Stamp) bool {
+	store := m.tx.store
+	return s.Origin != store.cfg.Origin && !store.seen.of[e.p.index].Covers(s)
 }
 
 func (m *merger) wins(held register, in crdt.Mark, covered bool) bool {
@@ -334,6 +345,9 @@ func (m *merger) mergeClear(e *entry, typ Type, cleared crdt.Vector) {
 
 func (m *merger) mergeCell(e *entry, in *delta.Cell) {
 	covered := m.note(e, in.Stamp)
+	if covered && !in.Tally && m.onlyFlushed(e, in.Stamp) {
+		in = &delta.Cell{Kind: in.Kind, Name: in.Name, Mark: crdt.Mark{Stamp: in.Stamp, Removed: true}}
+	}
 	switch {
 	case in.Kind == kindString && !in.Tally:
 		if m.wins(e.value, in.Mark, covered) {
@@ -383,4 +397,3 @@ func (d *edit) mergeTally(held *cell, in delta.Count, covered bool) {
 	}
 	held.untold = false
 }
-
