@@ -107,7 +107,7 @@ func (c *cluster) start() (err error) {
 		Receive: c.receiveStreamed, Changed: c.streamChanged, Log: log,
 		Topics: map[string]func(*transport.Pipe){
 			forward.Topic: c.node.forwarder.Serve,
-			strongTopic: c.node.strong.listen,
+			strongTopic:   c.node.strong.listen,
 		},
 	})
 	if err != nil {

@@ -118,7 +118,11 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	}
 	n.files = newFiles(dir, backup, commands.Store, memory, n.settings, n.log)
 	commands.Keeper, commands.Archiver = n.files.keeper, n.files.archiver
-	n.server = server.New(n.newExecutor(commands), n.settings, n.log)
+	executor := n.newExecutor(commands)
+	if err := executor.LoadUsers(); err != nil {
+		return err
+	}
+	n.server = server.New(executor, n.settings, n.log)
 
 	serve := sync.OnceFunc(n.serve)
 	impatience := time.AfterFunc(quietLoad, serve)

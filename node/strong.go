@@ -30,9 +30,9 @@ const (
 // strong drives the strong keys with real clocks, files and sockets. One goroutine, run,
 // owns the engine. A nil strong is a node that has no strong keys.
 type strong struct {
-	keys     *command.Strong
-	engine   *consensus.Engine
-	dir      disk.Dir
+	keys   *command.Strong
+	engine *consensus.Engine
+	dir    disk.Dir
 	// archiver is nil with no object store.
 	archiver *archive.StrongArchiver
 	log      *slog.Logger

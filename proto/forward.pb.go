@@ -200,7 +200,9 @@ type ForwardRequest struct {
 	Kind  ForwardRequest_Kind    `protobuf:"varint,1,opt,name=kind,proto3,enum=godwit.v1.ForwardRequest_Kind" json:"kind,omitempty"`
 	// The number of REFUSED replies that the caller has seen. A request that was sent
 	// before it saw the latest is skipped, so that none overtakes a refused one.
-	Round    uint64            `protobuf:"varint,2,opt,name=round,proto3" json:"round,omitempty"`
+	Round uint64 `protobuf:"varint,2,opt,name=round,proto3" json:"round,omitempty"`
+	// "default" for a request that needs no `rules`. Otherwise it is empty, which a node
+	// that knows nothing of them refuses.
 	User     string            `protobuf:"bytes,3,opt,name=user,proto3" json:"user,omitempty"`
 	Db       uint32            `protobuf:"varint,4,opt,name=db,proto3" json:"db,omitempty"`
 	Protocol uint32            `protobuf:"varint,5,opt,name=protocol,proto3" json:"protocol,omitempty"`
@@ -211,7 +213,10 @@ type ForwardRequest struct {
 	After []*ForwardMark `protobuf:"bytes,8,rep,name=after,proto3" json:"after,omitempty"`
 	Error []byte         `protobuf:"bytes,9,opt,name=error,proto3" json:"error,omitempty"`
 	// The request leaves a WATCH behind, so the stream must stay open.
-	Watches       bool `protobuf:"varint,10,opt,name=watches,proto3" json:"watches,omitempty"`
+	Watches bool `protobuf:"varint,10,opt,name=watches,proto3" json:"watches,omitempty"`
+	// The caller has checked the commands. These, as package acl encodes them, bind what
+	// the commands go on to use: a script's calls, and SORT's patterns.
+	Rules         []byte `protobuf:"bytes,11,opt,name=rules,proto3" json:"rules,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -314,6 +319,13 @@ func (x *ForwardRequest) GetWatches() bool {
 		return x.Watches
 	}
 	return false
+}
+
+func (x *ForwardRequest) GetRules() []byte {
+	if x != nil {
+		return x.Rules
+	}
+	return nil
 }
 
 type ForwardCommand struct {
@@ -586,7 +598,7 @@ const file_proto_forward_proto_rawDesc = "" +
 	"\n" +
 	"\x13proto/forward.proto\x12\tgodwit.v1\x1a\x10proto/sync.proto\"H\n" +
 	"\x0fForwardRequests\x125\n" +
-	"\brequests\x18\x01 \x03(\v2\x19.godwit.v1.ForwardRequestR\brequests\"\xb5\x03\n" +
+	"\brequests\x18\x01 \x03(\v2\x19.godwit.v1.ForwardRequestR\brequests\"\xcb\x03\n" +
 	"\x0eForwardRequest\x122\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1e.godwit.v1.ForwardRequest.KindR\x04kind\x12\x14\n" +
 	"\x05round\x18\x02 \x01(\x04R\x05round\x12\x12\n" +
@@ -600,7 +612,8 @@ const file_proto_forward_proto_rawDesc = "" +
 	"\x05after\x18\b \x03(\v2\x16.godwit.v1.ForwardMarkR\x05after\x12\x14\n" +
 	"\x05error\x18\t \x01(\fR\x05error\x12\x18\n" +
 	"\awatches\x18\n" +
-	" \x01(\bR\awatches\"d\n" +
+	" \x01(\bR\awatches\x12\x14\n" +
+	"\x05rules\x18\v \x01(\fR\x05rules\"d\n" +
 	"\x04Kind\x12\a\n" +
 	"\x03RUN\x10\x00\x12\x0f\n" +
 	"\vTRANSACTION\x10\x01\x12\t\n" +

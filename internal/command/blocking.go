@@ -44,7 +44,7 @@ func (s *Session) startWaiting(w *wait, args [][]byte) {
 		args = w.args
 	}
 	blocked := &waiter{
-		call: keepCall(s.command, args), link: s.link, db: s.db,
+		call: keepCall(s.command, args), link: s.link, account: s.account, db: s.db,
 		typ: w.typ, onLoss: w.onLoss, timeout: w.timeout, silent: s.w != s.out,
 		probes: s.guest != nil && s.command.flags&write != 0 && w.typ != store.Stream,
 	}
@@ -91,6 +91,7 @@ func (s *Session) abandonWait() {
 // or Waiting if its command still has no reply.
 func (s *Session) Collect(out *resp.Writer) Outcome {
 	s.out = out
+	s.reviewAccess()
 	s.collectMail()
 	switch w := s.waiter.Load(); {
 	case w == nil || !w.done.Load():
@@ -111,6 +112,9 @@ func (s *Session) Collect(out *resp.Writer) Outcome {
 			s.commit()
 			s.holdBack(out, start)
 			s.servedAt = w.stamped
+		}
+		if w.denial != nil {
+			s.noteDenial(w.denial)
 		}
 		s.count.add(&w.count)
 		s.waiter.Store(nil)

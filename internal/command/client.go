@@ -111,21 +111,26 @@ func clientList(s *Session, args [][]byte) error {
 // describeClients leaves out the fields that describe Redis's buffers and event loop.
 func (s *Session) describeClients(sessions []*Session) error {
 	s.publish()
-	secondsSince := func(then int64) int64 { return max(s.now-then, 0) / int64(time.Second) }
 	var text []byte
 	for _, other := range sessions {
-		p := other.snapshot()
-		latest := "NULL"
-		if p.command != nil {
-			latest = p.command.fullName
-		}
-		text = fmt.Appendf(text, "id=%d addr=%s laddr=%s name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d "+
-			"cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
-			other.id, other.remoteAddr, other.localAddr, p.name, secondsSince(other.opened), secondsSince(p.now), other.flags(&p), p.db,
-			p.subscriptions[pubsub.Channel], p.subscriptions[pubsub.Pattern], p.subscriptions[pubsub.Shard], p.queued,
-			latest, defaultUser, p.protocol, p.libName, p.libVersion)
+		text = other.appendDescription(text, s.now)
 	}
 	return s.verbatim(text)
+}
+
+// appendDescription may be called from any goroutine.
+func (s *Session) appendDescription(text []byte, now int64) []byte {
+	secondsSince := func(then int64) int64 { return max(now-then, 0) / int64(time.Second) }
+	p := s.snapshot()
+	latest := "NULL"
+	if p.command != nil {
+		latest = p.command.fullName
+	}
+	return fmt.Appendf(text, "id=%d addr=%s laddr=%s name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d "+
+		"cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
+		s.id, s.remoteAddr, s.localAddr, p.name, secondsSince(s.opened), secondsSince(p.now), s.flags(&p), p.db,
+		p.subscriptions[pubsub.Channel], p.subscriptions[pubsub.Pattern], p.subscriptions[pubsub.Shard], p.queued,
+		latest, p.account.User().Name(), p.protocol, p.libName, p.libVersion)
 }
 
 // flags takes the session's snapshot, and may be called from any goroutine.

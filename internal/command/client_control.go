@@ -4,6 +4,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -99,6 +100,7 @@ type clientFilter struct {
 	id                    int64
 	remoteAddr, localAddr *string
 	class                 *config.ClientClass
+	account               *acl.Account
 	includeSelf           bool
 }
 
@@ -110,7 +112,7 @@ func parseClientClass(arg []byte) (config.ClientClass, error) {
 	return class, nil
 }
 
-func parseClientFilter(args [][]byte) (f clientFilter, err error) {
+func (x *Executor) parseClientFilter(args [][]byte) (f clientFilter, err error) {
 	if len(args) == 1 {
 		return clientFilter{remoteAddr: new(string(args[0])), includeSelf: true}, nil
 	}
@@ -129,7 +131,7 @@ func parseClientFilter(args [][]byte) (f clientFilter, err error) {
 		case is(name, "laddr"):
 			f.localAddr = new(string(value))
 		case is(name, "user"):
-			if string(value) != defaultUser {
+			if f.account = x.access.users.Find(string(value)); f.account == nil {
 				err = errorf("No such user '%s'", echoed(value))
 			}
 		case is(name, "skipme") && (is(value, "yes") || is(value, "no")):
@@ -143,13 +145,13 @@ func parseClientFilter(args [][]byte) (f clientFilter, err error) {
 
 func (f *clientFilter) matches(s *Session) bool {
 	p := s.snapshot()
-	return (f.id == 0 || f.id == s.id) && (f.class == nil || *f.class == p.class()) &&
+	return (f.id == 0 || f.id == s.id) && (f.class == nil || *f.class == p.class()) && (f.account == nil || f.account == p.account) &&
 		(f.remoteAddr == nil || *f.remoteAddr == s.remoteAddr) && (f.localAddr == nil || *f.localAddr == s.localAddr)
 }
 
 // clientKill locks every partition, as clientUnblock does.
 func clientKill(s *Session, args [][]byte) error {
-	f, err := parseClientFilter(args[2:])
+	f, err := s.x.parseClientFilter(args[2:])
 	if err != nil {
 		return err
 	}

@@ -2,12 +2,9 @@ package command
 
 import (
 	"bytes"
-	"crypto/sha256"
-	"crypto/subtle"
-)
 
-// defaultUser is the only user; requirepass is its password.
-const defaultUser = "default"
+	"github.com/godwitdb/godwit/internal/acl"
+)
 
 func connectionCommands() family {
 	const handshake = noScript | anytime | fast | noAuth | allowBusy
@@ -72,33 +69,20 @@ func quit(s *Session, _ [][]byte) error {
 }
 
 func auth(s *Session, args [][]byte) error {
-	user := defaultUser
+	user := acl.Default
 	switch {
 	case len(args) > 3:
 		return errSyntax
 	case len(args) == 3:
 		user = string(args[1])
-	case s.x.cfg.Settings.Current().RequirePass == "":
+	case s.x.access.users.Default().User().NoPass():
 		return replyError("ERR AUTH <password> called without any password configured for the default user. " +
 			"Are you sure your configuration is correct?")
 	}
-	if err := s.logIn(user, args[len(args)-1]); err != nil {
+	if err := s.logIn(args[0], user, args[len(args)-1]); err != nil {
 		return err
 	}
 	return s.ok()
-}
-
-// logIn leaves the session as it was if it fails.
-func (s *Session) logIn(user string, password []byte) error {
-	required := s.x.cfg.Settings.Current().RequirePass
-	// Comparing digests hides the password's length as well as its bytes.
-	given, wanted := sha256.Sum256(password), sha256.Sum256([]byte(required))
-	matches := subtle.ConstantTimeCompare(given[:], wanted[:]) == 1
-	if user != defaultUser || required != "" && !matches {
-		return replyError("WRONGPASS invalid username-password pair or user is disabled.")
-	}
-	s.authenticated = true
-	return nil
 }
 
 type helloOptions struct {
@@ -143,7 +127,7 @@ func hello(s *Session, args [][]byte) error {
 		return err
 	}
 	if o.credentials != nil {
-		if err := s.logIn(string(o.credentials[0]), o.credentials[1]); err != nil {
+		if err := s.logIn(args[0], string(o.credentials[0]), o.credentials[1]); err != nil {
 			return err
 		}
 	}

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/proto"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -71,7 +72,10 @@ func (e *errand) size() (bytes int) {
 
 func (p *part) request() *proto.ForwardRequest {
 	e := p.errand
-	request := &proto.ForwardRequest{Kind: e.kind, User: defaultUser, Db: uint32(e.db), Protocol: uint32(e.protocol)}
+	request := &proto.ForwardRequest{Kind: e.kind, Db: uint32(e.db), Protocol: uint32(e.protocol)}
+	if request.Rules = e.courier.s.delegate(e.calls); request.Rules == nil {
+		request.User = acl.Default
+	}
 	for _, c := range e.calls {
 		request.Commands = append(request.Commands, &proto.ForwardCommand{Args: e.spread.share(c.args, p.units)})
 	}

@@ -95,6 +95,7 @@ type Executor struct {
 	runID   string
 	waiting waitingRoom
 	scripts scripting
+	access  access
 	// machine is set in the executor that runs the log of the strong keys.
 	machine *strongMachine
 
@@ -128,6 +129,7 @@ func New(cfg Config) *Executor {
 		runID:    fmt.Sprintf("%016x%016x%08x", rng.Uint64(), rng.Uint64(), rng.Uint32()),
 		sessions: make(map[int64]*Session),
 	}
+	x.access.init(x.table, cfg.Settings)
 	x.waiting.init(x)
 	x.scripts.init(&x.cfg)
 	cfg.Store.Listen(notifier{x})

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/proto"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -41,7 +42,7 @@ type Guest struct {
 // and call Replies after Take and after link.Wake.
 func (x *Executor) NewGuest(link Link) *Guest {
 	g := &Guest{s: &Session{x: x, tx: x.cfg.Store.NewTx(), link: link}}
-	g.s.guest, g.s.mail.Deliver = g, g.s.deliver
+	g.s.guest, g.s.mail.Deliver, g.s.account = g, g.s.deliver, x.access.peers
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	x.lastID++
@@ -105,7 +106,7 @@ func (g *Guest) check(request *proto.ForwardRequest) error {
 
 func (g *Guest) run(request *proto.ForwardRequest) {
 	s := g.s
-	// The client has logged in on its own node. What its user may do is decided here too.
+	// The client has logged in, and its commands have been checked, on its own node.
 	s.authenticated, s.protocol = true, int(request.Protocol)
 	s.selectDB(int(request.Db))
 	g.needed, g.before, g.refused = g.needed[:0], s.lastWrite(), false
@@ -113,7 +114,7 @@ func (g *Guest) run(request *proto.ForwardRequest) {
 		g.needed = append(g.needed, int(p))
 	}
 	switch {
-	case request.User != defaultUser:
+	case s.borrow(request.Rules) != nil, len(request.Rules) == 0 && request.User != acl.Default:
 		g.out.Error("NOPERM the node that holds these keys does not know the user")
 	case request.Kind == proto.ForwardRequest_RUN:
 		s.Pipeline(request.Commands[0].Args, &g.out)

@@ -146,6 +146,7 @@ func infoStats(s *Session, r *report) {
 	r.addInt("pubsub_dropped_for_peers", totals[messagesDropped])
 	r.addInt("total_error_replies", totals[errorReplies])
 	r.addInt("client_output_buffer_limit_disconnections", totals[outputLimitDrops])
+	infoDenials(s, r)
 }
 
 // infoReplication calls every node a master without replicas, since each takes

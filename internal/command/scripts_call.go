@@ -121,20 +121,6 @@ func (r *scriptRun) Call(args [][]byte, reply *resp.Writer) error {
 	return nil
 }
 
-// Permits is redis.acl_check_cmd.
-func (r *scriptRun) Permits(args [][]byte) (permitted, known bool) {
-	c := r.s.x.table.resolve(args)
-	return c != nil && r.authorize(c) == nil, c != nil
-}
-
-// authorize is the one check of the caller's right to a script's command.
-func (r *scriptRun) authorize(c *command) error {
-	if c.flags&noAuth == 0 && r.s.NeedsAuth() {
-		return errNoAuth
-	}
-	return nil
-}
-
 // admit makes the checks of a script's command, in Redis's order, and takes its
 // partitions. c is nil if it is unknown.
 func (r *scriptRun) admit(c *command, args [][]byte) error {
@@ -146,7 +132,7 @@ func (r *scriptRun) admit(c *command, args [][]byte) error {
 	case c.flags&noScript != 0:
 		return replyError("ERR This Redis command is not allowed from script")
 	}
-	if err := r.authorize(c); err != nil {
+	if err := r.authorize(c, args); err != nil {
 		return err
 	}
 	if err := r.s.checkScriptsKeys(c, args); err != nil {

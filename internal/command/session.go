@@ -6,6 +6,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
@@ -68,6 +69,7 @@ type Session struct {
 
 	profile
 	authenticated bool
+	access        sessionAccess
 	outcome       Outcome
 	wanted        bool // tx has partitions to lock and has not begun
 	locked        bool // tx has begun and not committed
@@ -111,6 +113,7 @@ type Session struct {
 type profile struct {
 	now           int64    // Unix ns at the running or latest command
 	command       *command // running or latest; nil if it was unknown
+	account       *acl.Account
 	db            int
 	protocol      int
 	count         counters
@@ -238,11 +241,6 @@ func (s *Session) CountTraffic(received, sent int) {
 	s.count[bytesSent] += int64(sent)
 }
 
-// NeedsAuth reports whether the client must give a password before it may do more.
-func (s *Session) NeedsAuth() bool {
-	return !s.authenticated && s.x.cfg.Settings.Current().RequirePass != ""
-}
-
 // Close ends the session. After a panic in a command it also releases the
 // command's locks; what the command had written stays, and is replicated.
 func (s *Session) Close() {
@@ -271,6 +269,13 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 		return c, errNoAuth
 	case c.flags&noMulti != 0 && s.transaction != nil:
 		return c, replyError("ERR Command not allowed inside a transaction")
+	}
+	if !s.account.User().Unrestricted() {
+		if err := s.authorize(c, args); err != nil {
+			return c, err
+		}
+	}
+	switch {
 	case s.outOfMemory(c):
 		return c, errOOM
 	case c.flags&allowBusy == 0 && s.x.scripts.busy.Load():
@@ -407,7 +412,7 @@ func (s *Session) resetState() {
 	if s.router != nil {
 		s.router.readOnly = false
 	}
-	s.authenticated = s.x.cfg.Settings.Current().RequirePass == ""
+	s.logOut()
 }
 
 func (s *Session) selectDB(db int) {

@@ -33,6 +33,8 @@ type sortOptions struct {
 	offset, count int64
 	// storeAt is the index of the destination among the arguments, or 0.
 	storeAt int
+	// firstPattern is "BY" or "GET", whichever came first of those that ACLs restrict.
+	firstPattern string
 }
 
 // parseSortOptions returns, with an error, the options before it.
@@ -54,9 +56,13 @@ func parseSortOptions(args [][]byte, mayStore bool) (o sortOptions, err error) {
 			i++
 			o.by = parseKeyPattern(args[i])
 			o.unsorted = o.unsorted || !o.by.namesKey
+			if o.by.namesKey {
+				o.firstPattern = cmp.Or(o.firstPattern, "BY")
+			}
 		case is(arg, "get") && left >= 1:
 			i++
 			o.gets = append(o.gets, parseKeyPattern(args[i]))
+			o.firstPattern = cmp.Or(o.firstPattern, "GET")
 		default:
 			err = errSyntax
 		}
@@ -118,7 +124,7 @@ func (s *Session) follow(p keyPattern, element []byte) (value []byte, found bool
 func sortElements(mayStore bool) handler {
 	return func(s *Session, args [][]byte) error {
 		o, err := parseSortOptions(args, mayStore)
-		if err != nil {
+		if err = cmp.Or(s.authorizeSort(&o, args), err); err != nil {
 			return err
 		}
 		elements, err := s.chooseSorted(args[1], o)

@@ -10,6 +10,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/consensus"
 	"github.com/godwitdb/godwit/internal/peer"
@@ -184,7 +185,8 @@ type strongResult struct {
 	reply []byte
 	count counters
 	// db is the selected database afterwards.
-	db int
+	db      int
+	denials []acl.Denial
 }
 
 // callStrong makes a call, and has the driver start it.
@@ -252,6 +254,9 @@ func (c *strongCall) keep(w *resp.Writer) bool {
 func (c *strongCall) writeReply(w *resp.Writer) {
 	c.result.count[errorReplies] = 0 // The session counts those of promises.
 	c.s.count.add(&c.result.count)
+	for _, d := range c.result.denials {
+		c.s.logDenial(d)
+	}
 	failure, failed := errors.AsType[*consensus.Failure](c.err)
 	_, worded := errors.AsType[replyError](c.err)
 	switch {

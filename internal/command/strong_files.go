@@ -111,4 +111,3 @@ func (st *Strong) checkStrongKeys(wall int64) error {
 	}
 	return nil
 }
-

@@ -267,4 +267,3 @@ func addStrongDigest(s *Session, _ [][]byte, reply []byte, w *resp.Writer) {
 	digest, _ := strconv.ParseUint(string(text), 16, 64)
 	s.x.cfg.Strong.view(0, func(tx *store.Tx) { w.Bulk(fmt.Appendf(nil, "%016x", digest^tx.Digest())) })
 }
-

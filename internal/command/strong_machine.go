@@ -19,7 +19,8 @@ import (
 const (
 	// strongOrigin stamps the strong keys on every node.
 	strongOrigin = 1
-	orderVersion = 1
+	// orderVersion is the latest. An order with no rules is written as version 1.
+	orderVersion = 2
 	// keptReply is the most that the machine keeps of its buffer between orders.
 	keptReply = 64 << 10
 )
@@ -27,8 +28,8 @@ const (
 // strongOrder is a command or a transaction, with all that it takes from its client.
 // In the log, in the fields of package wire, it is
 //
-//	order = version:1 | db | protocol | exec:1 | count | watch... | count | source:bytes...
-//	        | count | call...
+//	order = version:1 | rules:bytes (from version 2) | db | protocol | exec:1 | count | watch...
+//	        | count | source:bytes... | count | call...
 //	watch = db | key:bytes | version:8
 //	call  = count | argument:bytes...
 type strongOrder struct {
@@ -38,6 +39,8 @@ type strongOrder struct {
 	// sources holds the code of its scripts.
 	sources [][]byte
 	calls   []call
+	// rules are the client's, if it has restrictions that the calls could meet as they run.
+	rules []byte
 	// follows says that the client has an earlier order on its way to the log.
 	follows bool
 }
@@ -55,7 +58,12 @@ func (o *strongOrder) encode() (w wire.Writer) {
 			w.Bytes(item)
 		}
 	}
-	w.Byte(orderVersion)
+	if len(o.rules) == 0 {
+		w.Byte(1)
+	} else {
+		w.Byte(orderVersion)
+		w.Bytes(o.rules)
+	}
 	w.Count(o.db)
 	w.Count(o.protocol)
 	w.Flag(o.exec)
@@ -82,10 +90,13 @@ func decodeOrder(data []byte, t *table) (*strongOrder, error) {
 		}
 		return items
 	}
-	if version := r.Byte(); version != orderVersion {
+	var rules []byte
+	if version := r.Byte(); version == orderVersion {
+		rules = r.Bytes()
+	} else if version != 1 {
 		return nil, fmt.Errorf("a command in the log has version %d, and this build of Godwit reads %d", version, orderVersion)
 	}
-	o := &strongOrder{db: r.Below(store.Databases), protocol: r.Below(4), exec: r.Flag()}
+	o := &strongOrder{rules: rules, db: r.Below(store.Databases), protocol: r.Below(4), exec: r.Flag()}
 	for range r.Count() {
 		o.watched = append(o.watched, watchedVersion{r.Below(store.Databases), r.Bytes(), r.Word()})
 	}
@@ -194,6 +205,9 @@ func (m *strongMachine) Load(pieces iter.Seq2[[]byte, error]) error {
 func (m *strongMachine) Apply(command []byte, seed uint64) error {
 	o, err := decodeOrder(command, m.s.x.table)
 	if err == nil {
+		err = m.s.borrow(o.rules)
+	}
+	if err == nil {
 		m.random.Seed(seed, 0)
 		m.run(o, m.time.Load())
 	}
@@ -205,6 +219,9 @@ func (m *strongMachine) Apply(command []byte, seed uint64) error {
 func (m *strongMachine) read(o *strongOrder, time int64) (done bool) {
 	if time > m.time.Load() && m.Due(time) && m.meetsDue(o, time) {
 		return false
+	}
+	if err := m.s.borrow(o.rules); err != nil {
+		panic(err) // This node wrote them.
 	}
 	m.random.Seed(m.random.Uint64(), uint64(time))
 	m.run(o, time)
@@ -252,7 +269,7 @@ func (m *strongMachine) run(o *strongOrder, time int64) {
 			m.survive(o)
 		}
 		s.count[commandsProcessed] = 0 // The client's session has counted.
-		m.last.strongResult = strongResult{m.out.Bytes(), s.count, s.db}
+		m.last.strongResult = strongResult{m.out.Bytes(), s.count, s.db, s.access.denials}
 	}()
 
 	changed := slices.ContainsFunc(o.watched, func(k watchedVersion) bool {

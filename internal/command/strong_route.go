@@ -186,7 +186,7 @@ func (s *Session) divertTransaction(exec *command) bool {
 // sendOrder promises an order's reply. alone keeps later commands back until then.
 func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 	st := s.x.cfg.Strong
-	o.db, o.protocol, o.follows = s.db, s.protocol, s.followsLog()
+	o.db, o.protocol, o.follows, o.rules = s.db, s.protocol, s.followsLog(), s.delegate(o.calls)
 	s.count[commandsProcessed]++
 	if watch != nil {
 		// The call may be given up before it starts, so the watch has a turn of its own.

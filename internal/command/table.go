@@ -31,6 +31,7 @@ func families() []family {
 		databaseCommands(),
 		connectionCommands(),
 		clientCommands(),
+		aclCommands(),
 		serverCommands(),
 		persistenceCommands(),
 		waitCommands(),

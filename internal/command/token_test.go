@@ -66,12 +66,12 @@ func sampleRequests() []byte {
 		return []*proto.ForwardCommand{{Args: bytes.Fields([]byte(line))}}
 	}
 	encoded, _ := protobuf.Marshal(&proto.ForwardRequests{Requests: []*proto.ForwardRequest{
-		{User: defaultUser, Db: 2, Protocol: 3, Commands: command("WATCH k"), Partitions: []uint32{7}, Watches: true},
-		{Kind: proto.ForwardRequest_TRANSACTION, User: defaultUser, Db: 2, Protocol: 3, Commands: command("INCR k"), Partitions: []uint32{7}},
-		{User: defaultUser, Protocol: 2, Commands: command("GET k"), After: []*proto.ForwardMark{{Partition: anyPartition, Origin: 9, Time: 9}}},
-		{User: defaultUser, Protocol: 2, Commands: command("GET k")},
+		{User: "default", Db: 2, Protocol: 3, Commands: command("WATCH k"), Partitions: []uint32{7}, Watches: true},
+		{Kind: proto.ForwardRequest_TRANSACTION, User: "default", Db: 2, Protocol: 3, Commands: command("INCR k"), Partitions: []uint32{7}},
+		{User: "default", Protocol: 2, Commands: command("GET k"), After: []*proto.ForwardMark{{Partition: anyPartition, Origin: 9, Time: 9}}},
+		{User: "default", Protocol: 2, Commands: command("GET k")},
 		{Round: 1, User: "other", Protocol: 2, Commands: command("GET k")},
-		{Round: 1, User: defaultUser, Protocol: 2, Commands: command("BLPOP q 2")},
+		{Round: 1, User: "default", Protocol: 2, Commands: command("BLPOP q 2")},
 		{Kind: proto.ForwardRequest_UNBLOCK, Error: []byte("UNBLOCKED")},
 	}})
 	return encoded

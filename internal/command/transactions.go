@@ -139,7 +139,7 @@ func exec(s *Session, _ [][]byte) error {
 	s.w.Array(len(t.calls))
 	s.executing = true
 	for _, queued := range t.calls {
-		s.call(queued.command, queued.args)
+		s.callQueued(queued.command, queued.args)
 	}
 	s.executing, s.command, s.clockUses = false, self, 0
 	return nil

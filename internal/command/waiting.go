@@ -7,6 +7,7 @@ import (
 	"sync"
 	"sync/atomic"
 
+	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -29,6 +30,7 @@ const (
 type waiter struct {
 	call
 	link    Link
+	account *acl.Account
 	db      int
 	typ     store.Type
 	onLoss  bool
@@ -46,6 +48,8 @@ type waiter struct {
 	served bool
 	// stamped is the stamp time of what it wrote.
 	stamped uint64
+	// denial says that its user had lost the right to it.
+	denial *denial
 
 	// probes says that its client is on another node, which must say that the client is
 	// still there before an element is taken for it. Meanwhile the line waits.
@@ -303,6 +307,8 @@ func (r *waitingRoom) retry(w *waiter, key []byte, anyOnLoss bool) (goOn bool) {
 		r.release(s.tx, w, errDisplaced)
 		return true
 	case w.done.Load(), s.tx.Type(key) != w.typ && !w.onLoss:
+	case !s.stillAllowed(w):
+		r.release(s.tx, w, w.denial.reply())
 	case refusal != nil:
 		// What it took would be lost with its reply.
 		r.release(s.tx, w, refusal)

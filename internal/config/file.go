@@ -61,7 +61,7 @@ func (l *loader) readLine(line, source string, parents []string) error {
 	switch {
 	case !known && !sameWord(name, "include"):
 		return at(source, unknownSetting(l.rows, name, ""))
-	case len(words) > 1 && slices.ContainsFunc(words[1:], func(word string) bool { return strings.HasPrefix(word, "#") }):
+	case len(words) > 1 && row.name != userSetting && slices.ContainsFunc(words[1:], func(word string) bool { return strings.HasPrefix(word, "#") }):
 		return at(source, errors.New("a comment cannot follow a value: move it to a line of its own"))
 	case len(words) > 1 && words[0] == "=":
 		return at(source, fmt.Errorf("write a space between %s and its value, with no =", strings.ToLower(name)))

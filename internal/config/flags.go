@@ -37,7 +37,7 @@ func (l *loader) readFlags(args []string) error {
 			if strings.HasPrefix(args[0], "--") && !isPassword {
 				break
 			}
-			if strings.HasPrefix(args[0], "-") && nextKnown {
+			if strings.HasPrefix(args[0], "-") && nextKnown && row.name != userSetting {
 				return fmt.Errorf("-%s: a flag needs two dashes: write --%[1]s", next)
 			}
 			words = append(words, args[0])

@@ -19,6 +19,8 @@ type Live struct {
 	rows    []setting
 	current atomic.Pointer[Settings] // replaced whole, never changed in place
 	setting sync.Mutex               // keeps one Set from undoing another
+
+	followers []Follower
 }
 
 // NewLive starts from s.
@@ -76,8 +78,7 @@ func (l *Live) Set(pairs []Pair) error {
 			return setFailed(row.name, err.Error())
 		}
 	}
-	l.current.Store(&next)
-	return nil
+	return l.commit(&next, rows)
 }
 
 func setFailed(name, cause string) error {

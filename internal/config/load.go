@@ -70,7 +70,7 @@ func (l *loader) add(row setting, words []string, from layer, source string) err
 	case len(words) > 1 && !row.is(multiWord):
 		return at(source, fmt.Errorf("%s takes one value, not %d: remove the rest, or quote a value that has spaces", row.name, len(words)))
 	}
-	l.assignments = append(l.assignments, assignment{row, strings.Join(words, " "), from, source})
+	l.assignments = append(l.assignments, assignment{row, joinWords(row, words), from, source})
 	return nil
 }
 
@@ -118,6 +118,9 @@ func (l *loader) settings() (Settings, error) {
 	// Redis changes into dir, so a file written for it means its log to be there.
 	if sources["dir"] != "" && s.LogFile != "" && !filepath.IsAbs(s.LogFile) {
 		s.LogFile = filepath.Join(s.Dir, s.LogFile)
+	}
+	if err := s.placeAccess(l.assignments, sources["dir"] != ""); err != nil {
+		return Settings{}, err
 	}
 	if err := s.resolve(sources); err != nil {
 		return Settings{}, err

@@ -14,7 +14,6 @@ const meaningless = `
 	always-show-logo set-proc-title proc-title-template locale-collate ignore-warnings watchdog-period
 	syslog-enabled syslog-ident syslog-facility crash-log-enabled crash-memcheck-enabled use-exit-on-panic
 	enable-protected-configs enable-debug-command enable-module-command sanitize-dump-payload
-	acllog-max-len acl-pubsub-default
 
 	dbfilename rdbcompression rdbchecksum rdb-del-sync-files rdb-save-incremental-fsync rdb-key-save-delay key-load-delay
 	loading-process-events-interval-bytes appendfilename appenddirname no-appendfsync-on-rewrite aof-use-rdb-preamble
@@ -65,8 +64,6 @@ func safeguards() []safeguard {
 		{"socket-mark-id", zero, "sockets would carry no mark for the firewall"},
 		{"aof-load-truncated", []string{"yes"}, "a start always cuts a torn last write off the log, and refuses other damage"},
 		{"shutdown-on-sigint shutdown-on-sigterm", []string{"default", "force"}, "a signal saves as appendonly and save say; use SHUTDOWN's options"},
-		{"user", nil, "its rules would not hold; use requirepass"},
-		{"aclfile", empty, "its users' rules would not hold; use requirepass"},
 		{"unixsocket", empty, "clients would find no socket; use port"},
 		{"unixsocketperm", zero, "the socket would not get these permissions"},
 		{"tls-port", zero, "clients would find no encrypted port"},

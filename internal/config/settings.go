@@ -25,7 +25,7 @@ type Settings struct {
 	Dir  string
 
 	RequirePass string
-	// ProtectedMode refuses clients from other hosts while RequirePass is empty.
+	// ProtectedMode refuses clients from other hosts while the default user needs no password.
 	ProtectedMode          bool
 	MaxClients             int
 	ProtoMaxBulkLen        int64
@@ -35,6 +35,7 @@ type Settings struct {
 	MaxMemory              int64 // of the dataset; 0 is no limit
 	ShutdownTimeout        time.Duration
 
+	Access
 	Encodings
 	Persistence
 	Archive
@@ -70,6 +71,7 @@ func Defaults() Settings {
 		Port:                   6379,
 		Bind:                   []string{"127.0.0.1", "-::1"},
 		Dir:                    "./godwit-data",
+		Access:                 defaultAccess(),
 		Encodings:              defaultEncodings(),
 		Persistence:            defaultPersistence(),
 		Archive:                defaultArchive(),

@@ -154,7 +154,7 @@ func (s *Server) admit(socket net.Conn) {
 		socket.Close()
 	case len(s.conns) >= settings.MaxClients:
 		s.running.Go(func() { s.refuse(socket, refusalFull) })
-	case settings.ProtectedMode && settings.RequirePass == "" && !isLocal(socket.RemoteAddr()):
+	case settings.ProtectedMode && s.executor.Open() && !isLocal(socket.RemoteAddr()):
 		s.running.Go(func() { s.refuse(socket, refusalProtected) })
 	default:
 		s.conns[&socket] = struct{}{}
