@@ -5,10 +5,10 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/fault"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -55,9 +55,14 @@ func (s *Store) BeginCopy() *Copy {
 	for p, tr := range s.seen.traces {
 		var some []byte
 		if s.cfg.Selective {
-			// A load meets these in every partition, so they are only the true gaps.
-			c.Met.Merge(beyond(tr.met, s.seen.of[p].Vector))
 			some = placement.SetOf(p).Encode()
+			// A load meets Met in every partition, and sealing would then claim there what
+			// only one had met. A flush of no database is met in its own partition alone.
+			if gaps := beyond(tr.met, s.seen.of[p].Vector); p == s.cfg.Partitions {
+				c.Met = gaps
+			} else if gaps.Len() > 0 {
+				c.flushes = append(c.flushes, delta.Op{Cell: delta.Cell{Name: some}, Vector: gaps})
+			}
 		} else {
 			c.Met = s.seen.met(s.all)
 		}
