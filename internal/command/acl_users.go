@@ -36,6 +36,8 @@ type access struct {
 	log   acl.Log
 	// file is held while aclfile is read or written.
 	file sync.Mutex
+	// saved, which file guards, is the users as of the start or the last CONFIG REWRITE.
+	saved map[string]string
 }
 
 func (a *access) init(t *table, settings *config.Live) {
@@ -77,7 +79,9 @@ func (x *Executor) LoadUsers() error {
 		}
 		definitions = acl.ParseFile(settings.ACLFile, text)
 	}
-	return x.access.users.Load(definitions, settings.RequirePass)
+	err := x.access.users.Load(definitions, settings.RequirePass)
+	x.access.saved = x.access.userLines()
+	return err
 }
 
 func (x *Executor) saveUsers(path string) error {
