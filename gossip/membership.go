@@ -3,8 +3,6 @@ package gossip
 import (
 	"bytes"
 	"context"
-	"crypto/hkdf"
-	"crypto/sha256"
 	"errors"
 	"fmt"
 	"log"
@@ -33,6 +31,8 @@ type MembershipConfig struct {
 	Self Member
 	// Secret and Cluster key the encryption. A node in which either differs is refused.
 	Secret, Cluster string
+	// SecondSecret, if set, is accepted from other nodes too, so that Secret can change one node at a time.
+	SecondSecret string
 	// Seeds are the host:port of other members' cluster ports. They may name
 	// this node, or nodes that are not up yet.
 	Seeds []string
@@ -104,9 +104,9 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 	if err != nil {
 		return nil, err
 	}
-	key, err := hkdf.Key(sha256.New, []byte(cfg.Secret), []byte(cfg.Cluster), "godwit memberlist v1", 32)
+	keys, err := newKeyring(cfg)
 	if err != nil {
-		return nil, fmt.Errorf("derive the gossip key: %w", err)
+		return nil, err
 	}
 
 	m := &Membership{
@@ -122,7 +122,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 	}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.sockets = newMemberSockets(cfg.Listener, cfg.PacketConn, self.ClusterAddr, m.warnings)
-	if m.list, err = memberlist.Create(m.listConfig(self.runName(), key, meta)); err != nil {
+	if m.list, err = memberlist.Create(m.listConfig(self.runName(), keys, meta)); err != nil {
 		m.cancel()
 		return nil, fmt.Errorf("start memberlist: %w", err)
 	}
@@ -139,11 +139,11 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 	return m, nil
 }
 
-func (m *Membership) listConfig(name string, key, meta []byte) *memberlist.Config {
+func (m *Membership) listConfig(name string, keys *memberlist.Keyring, meta []byte) *memberlist.Config {
 	// The WAN preset takes a minute to notice a failure. This one suits round
 	// trips of up to half a second, and a false alarm moves no data.
 	c := memberlist.DefaultLANConfig()
-	c.Name, c.SecretKey, c.Transport = name, key, m.sockets
+	c.Name, c.Keyring, c.Transport = name, keys, m.sockets
 	c.GossipInterval = 100 * time.Millisecond
 	c.PushPullInterval = 10 * time.Second
 	c.TCPTimeout = 3 * time.Second

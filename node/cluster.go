@@ -96,14 +96,14 @@ func (c *cluster) start() (err error) {
 			Name: s.NodeName, Region: s.Region, Origin: c.store.Origin(),
 			ClusterAddr: k.advertise, SyncPort: uint16(s.SyncPort), ClientAddr: k.clientAddr.String(),
 		},
-		Secret: s.ClusterSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.memory.roster(), Agreed: agreedSettings(s),
+		Secret: s.ClusterSecret, SecondSecret: s.SecondSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.memory.roster(), Agreed: agreedSettings(s),
 		Listener: k.gossipTCP, PacketConn: k.gossipUDP, Log: log,
 	})
 	if err != nil {
 		return err
 	}
 	c.transport, err = transport.Start(transport.Config{
-		Name: s.NodeName, Secret: s.ClusterSecret, Cluster: s.ClusterName, Listener: k.sync,
+		Name: s.NodeName, Secret: s.ClusterSecret, SecondSecret: s.SecondSecret, Cluster: s.ClusterName, Listener: k.sync,
 		Receive: c.receiveStreamed, Changed: c.streamChanged, Log: log,
 		Topics: map[string]func(*transport.Pipe){
 			forward.Topic: c.node.forwarder.Serve,

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net"
@@ -18,8 +19,10 @@ const freePortTries = 20
 // sockets are all of a node's ports. They are opened before anything runs, so
 // that a port in use is a plain error.
 type sockets struct {
-	clients []net.Listener
-	local   netip.AddrPort // where a client on this machine connects
+	clients  []net.Listener
+	secure   []int // indexes of those on tls-port
+	unixPath string
+	local    netip.AddrPort // where a client on this machine connects
 
 	// The rest are set only with a cluster secret.
 	gossipTCP, sync net.Listener
@@ -51,7 +54,10 @@ func (k *sockets) open(s *config.Settings) error {
 	if err != nil {
 		return err
 	}
-	k.local = netip.AddrPortFrom(dialable(bound[0]), uint16(s.Port))
+	k.local = netip.AddrPortFrom(dialable(bound[0]), uint16(cmp.Or(s.Port, s.TLSPort)))
+	if err := k.openUnix(s); err != nil {
+		return err
+	}
 	if s.ClusterSecret == "" {
 		return nil
 	}
@@ -70,7 +76,7 @@ func (k *sockets) open(s *config.Settings) error {
 		return err
 	}
 	k.advertise = netip.AddrPortFrom(advertise, uint16(s.ClusterPort))
-	k.clientAddr = netip.AddrPortFrom(advertise, uint16(s.Port))
+	k.clientAddr = netip.AddrPortFrom(advertise, k.local.Port())
 	return nil
 }
 
@@ -87,14 +93,13 @@ func (k *sockets) openClients(s *config.Settings) (bound []netip.Addr, err error
 		if slices.Contains(bound, ip) {
 			continue
 		}
-		l, err := listenTCP("port", ip, &s.Port)
-		if err != nil {
+		if err := k.openPorts(s, ip); err != nil {
 			if b.Optional && isAbsent(err) {
 				continue
 			}
 			return nil, err
 		}
-		k.clients, bound = append(k.clients, l), append(bound, ip)
+		bound = append(bound, ip)
 	}
 	if len(bound) == 0 {
 		return nil, errors.New("this machine has none of the addresses in bind: list one that it has")

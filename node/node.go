@@ -95,6 +95,9 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	}
 	fitClients(&s)
 	n.settings = config.NewLive(s)
+	if err := n.sockets.encrypt(n.settings); err != nil {
+		return err
+	}
 	if err := n.openLog(log); err != nil {
 		return err
 	}
@@ -152,8 +155,9 @@ func (n *Node) serve() {
 }
 
 // Addr returns the host:port for Redis clients: the first address of bind, with
-// a wildcard replaced by loopback.
-func (n *Node) Addr() string { return n.sockets.local.String() }
+// a wildcard replaced by loopback. If the port setting is 0 it gives tls-port, or
+// else the path of unixsocket.
+func (n *Node) Addr() string { return n.sockets.clientAddress() }
 
 // ClusterAddr returns the host:port that other nodes can put in their join
 // setting, or "" if the node has no cluster secret.

@@ -218,7 +218,8 @@ func (r *Reader) parseInline(in []byte) (complete bool, err error) {
 // fill reads at least one more byte.
 func (r *Reader) fill() error {
 	held := len(r.buf) - r.start
-	if int64(held) > limitOr(r.Limits.MaxCommand, defaultMaxCommand) {
+	// An argument that has been announced counts as if it had come.
+	if max(int64(held), int64(r.pos)+int64(r.bulk)) > limitOr(r.Limits.MaxCommand, defaultMaxCommand) {
 		return ErrCommandTooLarge
 	}
 	err := r.srcErr

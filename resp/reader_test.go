@@ -86,6 +86,7 @@ func TestReadCommand(t *testing.T) {
 		{in: "*1\r\n$" + long, want: "Protocol error: too big bulk count string"},
 		{in: "*1\r\n$5\r\n", limits: Limits{MaxBulk: 4}, want: "Protocol error: invalid bulk length"},
 		{in: "*1\r\n$99999\r\n" + long, limits: Limits{MaxCommand: 1000}, want: ErrCommandTooLarge.Error()},
+		{in: "*1\r\n$1001\r\n", limits: Limits{MaxCommand: 1000}, want: ErrCommandTooLarge.Error()},
 		{in: "*10\r\n$16384\r\n", limits: anonymous, want: "unexpected EOF"},
 		{in: "*11\r\n", limits: anonymous, want: "Protocol error: unauthenticated multibulk length"},
 		{in: "*1\r\n$16385\r\n", limits: anonymous, want: "Protocol error: unauthenticated bulk length"},

@@ -75,7 +75,7 @@ func (s *Settings) placeAccess(assignments []assignment, inDir bool) error {
 		return at(s.Users[0].Source, errors.New("user and aclfile are both set: keep all users in one place"))
 	}
 	// Redis changes into dir, so a file written for it means its paths to start there.
-	for _, path := range []*string{&s.ACLFile} {
+	for _, path := range []*string{&s.ACLFile, &s.UnixSocket, &s.TLSCertFile, &s.TLSKeyFile, &s.TLSCAFile, &s.TLSCADir} {
 		if inDir && *path != "" && !filepath.IsAbs(*path) {
 			*path = filepath.Join(s.Dir, *path)
 		}

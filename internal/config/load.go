@@ -1,7 +1,6 @@
 package config
 
 import (
-	"errors"
 	"fmt"
 	"path/filepath"
 	"slices"
@@ -112,7 +111,7 @@ func (l *loader) settings() (Settings, error) {
 	}
 	s.warnOfIgnored()
 	s.placePIDFile(sources["dir"] != "")
-	if err := chooseSecret(&s, last["cluster-secret"], last["cluster-secret-file"]); err != nil {
+	if err := s.chooseSecrets(last); err != nil {
 		return Settings{}, err
 	}
 	// Redis changes into dir, so a file written for it means its log to be there.
@@ -126,20 +125,6 @@ func (l *loader) settings() (Settings, error) {
 		return Settings{}, err
 	}
 	return s, nil
-}
-
-// chooseSecret treats the two ways to give the secret as one setting, so the stronger layer wins.
-func chooseSecret(s *Settings, inline, file assignment) error {
-	switch {
-	case inline.text == "" || file.text == "":
-	case inline.layer > file.layer:
-		s.ClusterSecretFile = ""
-	case inline.layer < file.layer:
-		s.ClusterSecret = ""
-	default:
-		return at(inline.source+" and "+file.source, errors.New("cluster-secret and cluster-secret-file are both set: keep one"))
-	}
-	return nil
 }
 
 const environmentPrefix = "GODWIT_"

@@ -9,7 +9,7 @@ import (
 // meaningless lists the settings of Redis 7.2 that tune machinery which Godwit lacks, or allow what it never does.
 // Passing one over leaves a node no less safe.
 const meaningless = `
-	tcp-backlog tcp-keepalive io-threads io-threads-do-reads hz dynamic-hz activerehashing active-expire-effort
+	tcp-backlog io-threads io-threads-do-reads hz dynamic-hz activerehashing active-expire-effort
 	server_cpulist bio_cpulist aof_rewrite_cpulist bgsave_cpulist oom-score-adj oom-score-adj-values disable-thp
 	always-show-logo set-proc-title proc-title-template locale-collate ignore-warnings watchdog-period
 	syslog-enabled syslog-ident syslog-facility crash-log-enabled crash-memcheck-enabled use-exit-on-panic
@@ -64,13 +64,8 @@ func safeguards() []safeguard {
 		{"socket-mark-id", zero, "sockets would carry no mark for the firewall"},
 		{"aof-load-truncated", []string{"yes"}, "a start always cuts a torn last write off the log, and refuses other damage"},
 		{"shutdown-on-sigint shutdown-on-sigterm", []string{"default", "force"}, "a signal saves as appendonly and save say; use SHUTDOWN's options"},
-		{"unixsocket", empty, "clients would find no socket; use port"},
-		{"unixsocketperm", zero, "the socket would not get these permissions"},
-		{"tls-port", zero, "clients would find no encrypted port"},
-		{"tls-auth-clients", []string{"no"}, "clients would need no certificate"},
-		{"tls-session-caching", []string{"yes"}, "clients could resume their sessions"},
-		{"tls-cert-file tls-key-file tls-key-file-pass tls-ca-cert-file tls-ca-cert-dir tls-protocols tls-ciphers tls-ciphersuites",
-			empty, "connections would not be protected as it says"},
+		{"tls-key-file-pass", empty, "a key with a passphrase cannot be read; store it without one, in a file that only this user can read"},
+		{"tls-ciphers tls-ciphersuites", empty, "the ciphers would be Go's defaults, and not those listed; use tls-protocols to demand TLSv1.3"},
 	}
 }
 

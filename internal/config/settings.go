@@ -19,7 +19,7 @@ const (
 
 // Settings is all that a node can be told. Start from Defaults or Load.
 type Settings struct {
-	Port int // 0 asks for any free port; only Go code can set that
+	Port int // 0 asks for any free port, unless NoPort is set
 	// Bind is in Redis's syntax; BindAddresses interprets it.
 	Bind []string
 	Dir  string
@@ -36,6 +36,8 @@ type Settings struct {
 	ShutdownTimeout        time.Duration
 
 	Access
+	Sockets
+	TLS
 	Encodings
 	Persistence
 	Archive
@@ -52,8 +54,10 @@ type Settings struct {
 	NodeName          string // empty: the node generates one
 	Region            string
 	ClusterName       string
-	ClusterSecret     string   // empty: no cluster ports
-	ClusterSecretFile string   // Resolve reads it into ClusterSecret
+	ClusterSecret     string // empty: no cluster ports
+	ClusterSecretFile string // Resolve reads it into ClusterSecret
+	SecondSecret      string // is accepted from peers too
+	SecondSecretFile  string
 	Join              []string // host:port
 	ClusterPort       int      // Resolve derives 0 from Port, unless Port is 0 too
 	SyncPort          int      // likewise
@@ -72,6 +76,8 @@ func Defaults() Settings {
 		Bind:                   []string{"127.0.0.1", "-::1"},
 		Dir:                    "./godwit-data",
 		Access:                 defaultAccess(),
+		Sockets:                defaultSockets(),
+		TLS:                    defaultTLS(),
 		Encodings:              defaultEncodings(),
 		Persistence:            defaultPersistence(),
 		Archive:                defaultArchive(),
@@ -136,7 +142,10 @@ func (s *Settings) Resolve() error {
 
 // resolve is Resolve for values that are each valid. sources says where they came from, by name.
 func (s *Settings) resolve(sources map[string]string) error {
-	if err := s.resolveSecret(sources); err != nil {
+	if err := s.resolveSockets(sources); err != nil {
+		return err
+	}
+	if err := s.resolveSecrets(sources); err != nil {
 		return err
 	}
 	if s.ClusterSecret == "" && len(s.Join) > 0 {
@@ -149,40 +158,16 @@ func (s *Settings) resolve(sources map[string]string) error {
 	return s.resolvePorts(sources)
 }
 
-func (s *Settings) resolveSecret(sources map[string]string) error {
-	name := "cluster-secret"
-	if s.ClusterSecret == "" {
-		if s.ClusterSecretFile == "" {
-			return nil
-		}
-		name = "cluster-secret-file"
-		text, err := readText(s.ClusterSecretFile, maxSecretFileBytes)
-		if err != nil {
-			// The path is left out because a secret given here by mistake must not reach a log.
-			return at(sources[name], fmt.Errorf("cannot read cluster-secret-file: %w; "+
-				"name a file that holds the output of `godwit keygen`", err))
-		}
-		s.ClusterSecret = text
-	}
-	// One secret must give one key, whether or not an editor or a shell kept the line's end.
-	s.ClusterSecret = strings.TrimSpace(s.ClusterSecret)
-	if len(s.ClusterSecret) < minSecretBytes {
-		return at(sources[name], fmt.Errorf("%s holds %d bytes, and a secret needs at least %d: make one with `godwit keygen`",
-			name, len(s.ClusterSecret), minSecretBytes))
-	}
-	return nil
-}
-
 func (s *Settings) resolvePorts(sources map[string]string) error {
 	clustered := s.ClusterSecret != ""
-	taken := map[int]string{s.Port: "port"}
+	taken := map[int]string{s.Port: "port", s.TLSPort: "tls-port"}
 	for _, p := range []struct {
 		name   string
 		port   *int
 		offset int
 	}{{"cluster-port", &s.ClusterPort, clusterPortOffset}, {"sync-port", &s.SyncPort, syncPortOffset}} {
-		if *p.port == 0 && s.Port != 0 {
-			if derived := s.Port + p.offset; derived <= maxPort {
+		if *p.port == 0 && s.basePort() != 0 {
+			if derived := s.basePort() + p.offset; derived <= maxPort {
 				*p.port = derived
 			} else if clustered {
 				return at(sources["port"], fmt.Errorf("%s defaults to port+%d, which is %d and past %d: set %s, or use a port up to %d",

@@ -39,12 +39,12 @@ func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
 func table() []setting {
-	return slices.Concat(generalSettings(), accessSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), strongSettings(), thresholdSettings(), processSettings(), fixedSettings())
+	return slices.Concat(generalSettings(), accessSettings(), socketSettings(), tlsSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), strongSettings(), thresholdSettings(), processSettings(), fixedSettings())
 }
 
 func generalSettings() []setting {
 	return []setting{
-		{"port", 0, integer(1, maxPort, func(s *Settings) *int { return &s.Port })},
+		{"port", 0, clientPort()},
 		{"bind", multiWord, list(" ", checkBind, func(s *Settings) *[]string { return &s.Bind })},
 		{"requirepass", changeable | sensitive, text(anyText, func(s *Settings) *string { return &s.RequirePass })},
 		{"protected-mode", changeable, yesNo(func(s *Settings) *bool { return &s.ProtectedMode })},
@@ -70,6 +70,8 @@ func generalSettings() []setting {
 		{"cluster-name", 0, text(checkName, func(s *Settings) *string { return &s.ClusterName })},
 		{"cluster-secret", sensitive | hidden, text(anyText, func(s *Settings) *string { return &s.ClusterSecret })},
 		{"cluster-secret-file", sensitive, text(checkPath, func(s *Settings) *string { return &s.ClusterSecretFile })},
+		{secondSecret, sensitive | hidden, text(anyText, func(s *Settings) *string { return &s.SecondSecret })},
+		{secondSecret + "-file", sensitive, text(checkPath, func(s *Settings) *string { return &s.SecondSecretFile })},
 		{"join", multiWord | additive, list(",", checkJoin, func(s *Settings) *[]string { return &s.Join })},
 		{"cluster-port", 0, integer(0, maxPort, func(s *Settings) *int { return &s.ClusterPort })},
 		{"sync-port", 0, integer(0, maxPort, func(s *Settings) *int { return &s.SyncPort })},
@@ -82,7 +84,6 @@ func generalSettings() []setting {
 func fixedSettings() []setting {
 	return []setting{
 		{"maxmemory-policy", pinned | changeable, only("noeviction", "Godwit evicts no keys")},
-		{"timeout", pinned | changeable, only("0", "Godwit does not close idle connections")},
 		{"http-port", pinned, only("0", "Godwit serves no HTTP")},
 	}
 }

@@ -30,6 +30,10 @@ type bounds struct {
 	stallTimeout time.Duration
 	// shrinkAfter is how long buffers stay large once they have grown.
 	shrinkAfter time.Duration
+	// handshakeTimeout bounds that of TLS.
+	handshakeTimeout time.Duration
+	// second is the unit of the timeout setting.
+	second time.Duration
 }
 
 func defaultBounds() bounds {
@@ -38,6 +42,8 @@ func defaultBounds() bounds {
 		maxUnsentUnauthenticated: 64 << 10,
 		stallTimeout:             time.Minute,
 		shrinkAfter:              2 * time.Second,
+		handshakeTimeout:         10 * time.Second,
+		second:                   time.Second,
 	}
 }
 
@@ -63,6 +69,7 @@ type conn struct {
 	timedOut bool
 	// nudged holds a token after Wake, for a connection that is not reading.
 	nudged chan struct{}
+	idle   idleness
 }
 
 func newConn(s *Server, socket net.Conn) *conn {
@@ -72,7 +79,8 @@ func newConn(s *Server, socket net.Conn) *conn {
 		outbox: newOutbox(socket, s.bounds.stallTimeout),
 		nudged: make(chan struct{}, 1),
 	}
-	c.session = s.executor.NewLinkedSession(socket.RemoteAddr().String(), socket.LocalAddr().String(), c)
+	remote, local := addresses(socket)
+	c.session = s.executor.NewLinkedSession(remote, local, c)
 	c.commands = resp.NewReader(c)
 	return c
 }
@@ -135,7 +143,7 @@ func (c *conn) Read(p []byte) (int, error) {
 		}
 		return n, nil
 	}
-	n, err := c.receive(p)
+	n, err := c.awaitInput(p)
 	c.session.Prefetch(p[:n])
 	return n, err
 }

@@ -39,13 +39,14 @@ type Server struct {
 	log      *slog.Logger
 	bounds   bounds
 
-	running sync.WaitGroup // calls of Serve, connections and refusals
-	closing chan struct{}
+	running  sync.WaitGroup // calls of Serve, connections and refusals
+	closing  chan struct{}
+	sweeping sync.Once
 
 	mu sync.Mutex
 	// These are keyed by pointer because a wrapped socket may not be hashable.
 	listeners map[*net.Listener]struct{}
-	conns     map[*net.Conn]struct{}
+	conns     map[*net.Conn]*conn  // nil until it has a session
 	warned    map[string]time.Time // by message, of which there is a fixed set
 }
 
@@ -61,7 +62,7 @@ func New(x *command.Executor, settings *config.Live, log *slog.Logger) *Server {
 		bounds:    defaultBounds(),
 		closing:   make(chan struct{}),
 		listeners: make(map[*net.Listener]struct{}),
-		conns:     make(map[*net.Conn]struct{}),
+		conns:     make(map[*net.Conn]*conn),
 		warned:    make(map[string]time.Time),
 	}
 }
@@ -111,7 +112,7 @@ func (s *Server) Close() {
 		(*l).Close()
 	}
 	for socket := range s.conns {
-		(*socket).Close()
+		underneath(*socket).Close()
 	}
 	s.mu.Unlock()
 	s.executor.StopScripts()
@@ -135,6 +136,7 @@ func (s *Server) addListener(l *net.Listener) bool {
 	}
 	s.listeners[l] = struct{}{}
 	s.running.Add(1)
+	s.sweeping.Do(func() { s.running.Go(s.sweep) })
 	return true
 }
 
@@ -157,9 +159,17 @@ func (s *Server) admit(socket net.Conn) {
 	case settings.ProtectedMode && s.executor.Open() && !isLocal(socket.RemoteAddr()):
 		s.running.Go(func() { s.refuse(socket, refusalProtected) })
 	default:
-		s.conns[&socket] = struct{}{}
+		s.conns[&socket] = nil
 		s.running.Go(func() {
+			if keepAlive(socket, settings.KeepAlive); !s.shakeHands(socket) {
+				s.release(&socket)
+				socket.Close()
+				return
+			}
 			c := newConn(s, socket)
+			s.mu.Lock()
+			s.conns[&socket] = c
+			s.mu.Unlock()
 			c.serve()
 			// Before the socket closes, so that a client that sees that can return.
 			s.release(&socket)
@@ -179,8 +189,16 @@ func (s *Server) refuse(socket net.Conn, reply string) {
 	defer socket.Close()
 	s.executor.CountRejected()
 	// The reason is a courtesy: the connection ends whether or not it arrives.
-	_ = socket.SetWriteDeadline(time.Now().Add(refusalTimeout))
+	_ = socket.SetDeadline(time.Now().Add(refusalTimeout))
 	_, _ = socket.Write([]byte(reply))
+}
+
+// addresses returns the two ends of a connection, as CLIENT LIST shows them.
+func addresses(socket net.Conn) (remote, local string) {
+	if path, ok := socket.LocalAddr().(*net.UnixAddr); ok {
+		return path.Name + ":0", path.Name + ":0"
+	}
+	return socket.RemoteAddr().String(), socket.LocalAddr().String()
 }
 
 func isLocal(addr net.Addr) bool {

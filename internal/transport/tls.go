@@ -71,6 +71,15 @@ func clusterTLS(secret, cluster string) (*tls.Config, error) {
 	}, nil
 }
 
+// trustAlso makes both ends accept the certificate of another secret.
+func trustAlso(c *tls.Config, secret, cluster string) error {
+	other, err := clusterTLS(secret, cluster)
+	if err == nil {
+		c.RootCAs.AddCert(other.Certificates[0].Leaf) // ClientCAs is the same pool.
+	}
+	return err
+}
+
 // loggedHandshakes reports refused nodes, of which gRPC says nothing.
 type loggedHandshakes struct {
 	credentials.TransportCredentials

@@ -35,12 +35,14 @@ const (
 	handshakeTimeout = 10 * time.Second
 )
 
-// Config describes a Transport. Every field but Topics is required.
+// Config describes a Transport. Every field but Topics and SecondSecret is required.
 type Config struct {
 	// Name is this node's name.
 	Name string
 	// Secret and Cluster decide which nodes are trusted: those with the same two.
 	Secret, Cluster string
+	// SecondSecret, if set, is trusted too, but never shown.
+	SecondSecret string
 	// Listener takes the peers' streams. The Transport closes it.
 	Listener net.Listener
 	// Receive is given each message, and owns it. It is called from one goroutine
@@ -71,6 +73,9 @@ type Transport struct {
 // Start serves cfg.Listener. It dials no one until SetPeers.
 func Start(cfg Config) (*Transport, error) {
 	tlsConfig, err := clusterTLS(cfg.Secret, cfg.Cluster)
+	if err == nil && cfg.SecondSecret != "" {
+		err = trustAlso(tlsConfig, cfg.SecondSecret, cfg.Cluster)
+	}
 	if err != nil {
 		return nil, err
 	}
