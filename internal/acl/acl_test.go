@@ -52,7 +52,7 @@ func TestRulesSurviveTheWireAndTheFile(t *testing.T) {
 		}
 		text, err := users.File()
 		if err != nil {
-			return
+			t.Fatal(err)
 		}
 		if err := users.Load(ParseFile("f", text), ""); err != nil || users.Find("u").User().String() != u.String() || !a.Deleted() {
 			t.Fatalf("%s did not load as it was: %v", text, err)

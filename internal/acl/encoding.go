@@ -25,10 +25,6 @@ func (u *User) encode() (w wire.Writer) {
 		rules := s.rules()
 		w.Count(len(rules))
 		for _, rule := range rules {
-			// "~*" would match the empty key too, which this pattern does not.
-			if rule == "~*" && !s.allKeys {
-				rule = "%RW~*"
-			}
 			w.Text(rule)
 		}
 	}

@@ -104,12 +104,10 @@ func (us *Users) Load(definitions []Definition, password string) error {
 func (us *Users) File() (string, error) {
 	var text strings.Builder
 	for _, u := range us.All() {
-		line := u.String()
-		again, err := us.define(ParseFile("", line)[0])
-		if err != nil || again.name != u.name || len(again.selectors) != len(u.selectors) {
-			return "", fmt.Errorf("user %q cannot be written as a line: its name is empty, a rule in a selector ends in \")\", or a pattern follows ~*", u.name)
+		if u.name == "" {
+			return "", errors.New("a user has an empty name, which a line cannot hold: delete it")
 		}
-		text.WriteString(line + "\n")
+		text.WriteString(u.String() + "\n")
 	}
 	return text.String(), nil
 }

@@ -195,7 +195,11 @@ func (s *Selector) Keys() (rules []string) {
 		return []string{"~*"}
 	}
 	for _, k := range s.keys {
-		rules = append(rules, [...]string{Read: "%R~", Write: "%W~", Read | Write: "~"}[k.access]+string(k.glob))
+		rule := [...]string{Read: "%R~", Write: "%W~", Read | Write: "~"}[k.access] + string(k.glob)
+		if rule == "~*" {
+			rule = "%RW~*" // "~*" would be read back as allkeys, which no other pattern may follow.
+		}
+		rules = append(rules, rule)
 	}
 	return rules
 }

@@ -125,6 +125,9 @@ func (u *User) apply(rule string, allChannels bool) error {
 			if err := s.apply(inner); err != nil {
 				return err
 			}
+			if strings.HasSuffix(inner, ")") {
+				return errSyntax // In a file it would end the selector.
+			}
 		}
 		u.selectors = append(u.selectors, s)
 	default:
