@@ -139,6 +139,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	}
 	n.files.start()
 	n.announce()
+	go n.sample(executor)
 	n.log.Info("ready to accept connections", "address", n.Addr(), "region", s.Region, "origin", origin.String(),
 		"maxclients", s.MaxClients, "version", version.String())
 	return nil

@@ -30,15 +30,16 @@ func (s *Session) block(w wait) error { return &w }
 
 func (*wait) Error() string { return "ERR the command has to wait" }
 
-// startWaiting runs under the locks of the command that returned w.
-func (s *Session) startWaiting(w *wait, args [][]byte) {
+// startWaiting runs under the locks of the command that returned w. It returns nil
+// if the client cannot wait.
+func (s *Session) startWaiting(w *wait, args [][]byte) *waiter {
 	if s.link == nil || s.executing {
 		if w.nullInTransaction {
 			s.w.Null()
 		} else {
 			s.w.NullArray()
 		}
-		return
+		return nil
 	}
 	if w.args != nil {
 		args = w.args
@@ -47,6 +48,7 @@ func (s *Session) startWaiting(w *wait, args [][]byte) {
 		call: keepCall(s.command, args), link: s.link, account: s.account, db: s.db,
 		typ: w.typ, onLoss: w.onLoss, timeout: w.timeout, silent: s.w != s.out,
 		probes: s.guest != nil && s.command.flags&write != 0 && w.typ != store.Stream,
+		caller: s.caller(), counted: s.countsCommands(), shown: s.showsCommands(), tracks: s.tracks(), reader: s.rememberedReader(),
 	}
 	if s.guest != nil {
 		blocked.onHangUp = errDisplaced
@@ -55,6 +57,7 @@ func (s *Session) startWaiting(w *wait, args [][]byte) {
 	s.x.waiting.add(s.tx, blocked, w.keys)
 	s.waiter.Store(blocked)
 	s.outcome = Blocked
+	return blocked
 }
 
 // Timeout returns how long the blocked command may wait in all; 0 is for ever.

@@ -2,13 +2,10 @@ package command
 
 import (
 	"cmp"
-	"fmt"
 	"maps"
 	"slices"
-	"time"
 
 	"github.com/godwitdb/godwit/internal/config"
-	"github.com/godwitdb/godwit/internal/pubsub"
 )
 
 const errClientName replyError = "ERR Client names cannot contain spaces, newlines or special characters."
@@ -19,7 +16,7 @@ func clientCommands() family {
 		everyNode = "request_policy:all_nodes response_policy:all_succeeded"
 	)
 	return family{group: "connection", categories: catConnection, commands: []command{
-		{name: "client", arity: -2, summary: "Look at, label and control connections.", subcommands: []command{
+		{name: "client", arity: -2, summary: "Look at, label and control connections.", subcommands: slices.Concat([]command{
 			{name: "id", arity: 2, flags: flags, run: clientID,
 				summary: "Tell this connection's number."},
 			{name: "getname", arity: 2, flags: flags, run: clientGetName,
@@ -39,8 +36,15 @@ func clientCommands() family {
 				syntax: "client-id:integer [TIMEOUT|ERROR]", summary: "End another connection's blocking command."},
 			{name: "reply", arity: 3, flags: flags, run: clientReply,
 				syntax: "(ON|OFF|SKIP)", summary: "Turn this connection's replies on or off, or skip the next."},
-			helpCommand(),
-		}},
+			{name: "pause", arity: -3, flags: flags | admin | wholeStore, run: clientPause,
+				syntax: "timeout:integer [WRITE|ALL]", summary: "Make this node's clients wait, or only their writes, for some milliseconds."},
+			{name: "unpause", arity: 2, flags: flags | admin, run: clientUnpause,
+				summary: "End a pause."},
+			{name: "no-evict", arity: 3, flags: flags | admin, run: clientSwitch(func(s *Session, on bool) { s.noEvict = on }),
+				syntax: "(ON|OFF)", summary: "Mark this connection as one not to be closed for want of memory."},
+			{name: "no-touch", arity: 3, flags: flags, run: clientSwitch((*Session).setNoTouch),
+				syntax: "(ON|OFF)", summary: "Keep this connection's commands from counting as uses of their keys."},
+		}, trackingCommands(), []command{helpCommand()})},
 	}}
 }
 
@@ -78,12 +82,12 @@ func clientSetInfo(s *Session, args [][]byte) error {
 	return s.ok()
 }
 
-func clientInfo(s *Session, _ [][]byte) error { return s.describeClients([]*Session{s}) }
+func clientInfo(s *Session, args [][]byte) error { return s.describeClients(args, []*Session{s}) }
 
 func clientList(s *Session, args [][]byte) error {
 	switch {
 	case len(args) == 2:
-		return s.describeClients(s.x.allSessions())
+		return s.describeClients(args, s.x.allSessions())
 	case len(args) == 4 && is(args[2], "type"):
 		class, err := parseClientClass(args[3])
 		if err != nil {
@@ -91,7 +95,7 @@ func clientList(s *Session, args [][]byte) error {
 		}
 		s.publish()
 		f := clientFilter{class: &class}
-		return s.describeClients(slices.DeleteFunc(s.x.allSessions(), func(other *Session) bool { return !f.matches(other) }))
+		return s.describeClients(args, slices.DeleteFunc(s.x.allSessions(), func(other *Session) bool { return !f.matches(other) }))
 	case len(args) > 3 && is(args[2], "id"):
 		var chosen []*Session
 		for _, arg := range args[3:] {
@@ -103,45 +107,9 @@ func clientList(s *Session, args [][]byte) error {
 				chosen = append(chosen, other)
 			}
 		}
-		return s.describeClients(chosen)
+		return s.describeClients(args, chosen)
 	}
 	return errSyntax
-}
-
-// describeClients leaves out the fields that describe Redis's buffers and event loop.
-func (s *Session) describeClients(sessions []*Session) error {
-	s.publish()
-	var text []byte
-	for _, other := range sessions {
-		text = other.appendDescription(text, s.now)
-	}
-	return s.verbatim(text)
-}
-
-// appendDescription may be called from any goroutine.
-func (s *Session) appendDescription(text []byte, now int64) []byte {
-	secondsSince := func(then int64) int64 { return max(now-then, 0) / int64(time.Second) }
-	p := s.snapshot()
-	latest := "NULL"
-	if p.command != nil {
-		latest = p.command.fullName
-	}
-	return fmt.Appendf(text, "id=%d addr=%s laddr=%s name=%s age=%d idle=%d flags=%s db=%d sub=%d psub=%d ssub=%d multi=%d "+
-		"cmd=%s user=%s redir=-1 resp=%d lib-name=%s lib-ver=%s\n",
-		s.id, s.remoteAddr, s.localAddr, p.name, secondsSince(s.opened), secondsSince(p.now), s.flags(&p), p.db,
-		p.subscriptions[pubsub.Channel], p.subscriptions[pubsub.Pattern], p.subscriptions[pubsub.Shard], p.queued,
-		latest, p.account.User().Name(), p.protocol, p.libName, p.libVersion)
-}
-
-// flags takes the session's snapshot, and may be called from any goroutine.
-func (s *Session) flags(p *profile) (letters string) {
-	w := s.waiter.Load()
-	for i, set := range [...]bool{p.subscribed(), p.queued >= 0, w != nil && !w.done.Load(), s.watch.Tripped()} {
-		if set {
-			letters += "Pxbd"[i : i+1]
-		}
-	}
-	return cmp.Or(letters, "N")
 }
 
 func (p *profile) class() config.ClientClass {
@@ -151,12 +119,16 @@ func (p *profile) class() config.ClientClass {
 	return config.Normal
 }
 
-// allSessions returns the open sessions, oldest first.
-func (x *Executor) allSessions() []*Session {
+func (x *Executor) openSessions() []*Session {
 	x.mu.Lock()
 	all := slices.Collect(maps.Values(x.sessions))
 	x.mu.Unlock()
-	all = slices.DeleteFunc(all, func(s *Session) bool { return s.killed.Load() })
+	return slices.DeleteFunc(all, func(s *Session) bool { return s.killed.Load() })
+}
+
+// allSessions returns the open sessions, oldest first.
+func (x *Executor) allSessions() []*Session {
+	all := x.openSessions()
 	slices.SortFunc(all, func(a, b *Session) int { return cmp.Compare(a.id, b.id) })
 	return all
 }

@@ -58,6 +58,29 @@ func clientReply(s *Session, args [][]byte) error {
 	return nil
 }
 
+func clientSwitch(set func(s *Session, on bool)) handler {
+	return func(s *Session, args [][]byte) error {
+		if !is(args[2], "on") && !is(args[2], "off") {
+			return errSyntax
+		}
+		set(s, is(args[2], "on"))
+		return s.ok()
+	}
+}
+
+func (s *Session) setNoTouch(on bool) {
+	s.noTouch = on
+	s.tx.SetNoTouch(on)
+}
+
+// resetModes undoes MONITOR, and CLIENT TRACKING, NO-TOUCH and NO-EVICT.
+func (s *Session) resetModes() {
+	s.setMonitoring(false)
+	s.stopTracking()
+	s.setNoTouch(false)
+	s.noEvict = false
+}
+
 // clientUnblock locks every partition, which takes in those of the blocked command.
 func clientUnblock(s *Session, args [][]byte) error {
 	var reason error
@@ -80,7 +103,7 @@ func clientUnblock(s *Session, args [][]byte) error {
 
 func (s *Session) unblock(other *Session, reason error) bool {
 	w := other.waiter.Load()
-	return w != nil && s.x.waiting.release(s.tx, w, reason)
+	return w != nil && (!w.paused() || other.killed.Load()) && s.x.waiting.release(s.tx, w, reason)
 }
 
 // kill may be called from any goroutine, and reports whether it was the first call.

@@ -158,7 +158,7 @@ func TestClientControl(t *testing.T) {
 			a: CLIENT REPLY maybe => (error) ERR syntax error`,
 		"unblock": `
 			a: BLPOP q 0
-			b: CLIENT LIST ID 2 => "id=2 addr=a:1 laddr=server:2 name= age=0 idle=0 flags=b…
+			b: CLIENT LIST ID 2 => "id=2 addr=a:1 laddr=server:2 fd=-1 name= age=0 idle=0 flags=b…
 			b: CLIENT UNBLOCK 2 => 1
 			b: CLIENT UNBLOCK 2 => 0
 			a: ? => nil

@@ -54,6 +54,8 @@ func selectDatabase(s *Session, args [][]byte) error {
 
 func reset(s *Session, _ [][]byte) error {
 	s.unsubscribeAll()
+	s.resetModes()
+	s.publish()
 	s.collectMail()
 	if s.replies == repliesOff {
 		s.replies = repliesOn

@@ -77,7 +77,7 @@ func (c *courier) send(t *routes, e *errand, alone bool) error {
 		units[i] = i
 	}
 	c.place(t, e, units)
-	if s.count[commandsProcessed]++; alone {
+	if s.sent = true; alone {
 		s.expectAlone(e)
 	} else {
 		s.expect(e, e.size())
@@ -135,7 +135,8 @@ func (c *courier) laneTo(t *routes, member int) *lane {
 	}
 	l := &lane{node: node}
 	if member == t.Self {
-		l.Lane = &homeLane{guest: c.s.x.NewGuest(c.s.link)}
+		guest := c.s.x.NewGuest(c.s.link)
+		guest.home, l.Lane = true, &homeLane{guest: guest}
 	} else {
 		l.Lane = c.s.x.cfg.Peers.Open(node, c.s.link.Wake)
 	}

@@ -4,4 +4,4 @@ package command
 
 import "time"
 
-func cpuTime() (user, system time.Duration, ok bool) { return 0, 0, false }
+func cpuTime(bool) (user, system time.Duration, ok bool) { return 0, 0, false }

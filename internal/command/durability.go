@@ -62,17 +62,18 @@ func (s *Session) Settle(w *resp.Writer) {
 		s.unsettled = nil
 	}
 	s.logged = s.x.cfg.Keeper.Mark()
-	err := s.x.cfg.Keeper.Commit()
+	err := s.x.commitLog()
 	if err == nil {
 		return
 	}
+	text := "MISCONF Errors writing to disk; the write was applied in memory and may not survive a restart: " + err.Error()
 	replies, sent := bytes.Clone(w.Bytes()), 0
 	w.Reset()
 	for _, sp := range spans {
 		if sp.start < sp.end && sp.end <= len(replies) {
 			w.Raw(replies[sent:sp.start])
-			w.Error("MISCONF Errors writing to disk; the write was applied in memory and may not survive a restart: " + err.Error())
-			s.count[errorReplies]++
+			w.Error(text)
+			s.countErrors(text, 1)
 			sent = sp.end
 		}
 	}

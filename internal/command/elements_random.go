@@ -126,7 +126,7 @@ func (p *picker) writeMoreThanAll(count int64) error {
 	if limit := settings.OutputLimits[config.Normal].Hard; limit > 0 && count > limit/mean {
 		// The reply would cost the client its connection, so there is no need to build it.
 		if s.kill(ErrOutputLimit) {
-			s.x.outputLimitDrops.Add(1)
+			s.x.record(&counters{outputLimitDrops: 1})
 		}
 		return errTooManyPicks
 	}

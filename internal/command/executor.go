@@ -77,6 +77,9 @@ type Config struct {
 	Shutdown func(Shutdown)
 	// Now is the wall clock; nil means time.Now.
 	Now func() time.Time
+	// Since times commands, from a reading of Now. If it is nil they are timed by
+	// time.Since, or where Now is set not at all.
+	Since func(time.Time) time.Duration
 	// After, if set, calls wake once a time has passed. Without it WAIT ends only by its timeout.
 	After func(d time.Duration, wake func())
 	// Seed fixes all random choices; 0 draws one.
@@ -99,19 +102,30 @@ type Executor struct {
 	// machine is set in the executor that runs the log of the strong keys.
 	machine *strongMachine
 
-	routeCache       routeCache
-	outputLimitDrops atomic.Int64
+	routeCache routeCache
+	monitors   monitors
+	// pause is nil unless CLIENT PAUSE is in force.
+	pause atomic.Pointer[pause]
+
+	tracking tracking
+	stats    statistics
+	history  history
+	slowLog  slowLog
+	latency  latencyMonitor
 
 	// mu comes after partition locks and before a Session's mu.
 	mu       sync.Mutex
 	sessions map[int64]*Session
 	lastID   int64
-	retired  counters // of closed sessions and refused connections
-	baseline counters // the totals at the last CONFIG RESETSTAT
 }
 
 // New returns an Executor with no sessions.
 func New(cfg Config) *Executor {
+	if cfg.Since == nil && cfg.Now == nil {
+		cfg.Since = time.Since
+	} else if cfg.Since == nil {
+		cfg.Since = func(time.Time) time.Duration { return 0 }
+	}
 	if cfg.Now == nil {
 		cfg.Now = time.Now
 	}
@@ -131,6 +145,9 @@ func New(cfg Config) *Executor {
 	}
 	x.access.init(x.table, cfg.Settings)
 	x.waiting.init(x)
+	x.tracking.init(x)
+	x.stats.init(len(x.table.rows))
+	x.history.startupMemory, x.latency.events = usedMemory(), latencyEvents{}
 	x.scripts.init(&x.cfg)
 	cfg.Store.Listen(notifier{x})
 	if cfg.Strong != nil {
@@ -156,13 +173,13 @@ func (x *Executor) NewLinkedSession(remoteAddr, localAddr string, link Link) *Se
 		localAddr:  localAddr,
 		opened:     now,
 		link:       link,
-		profile:    profile{now: now},
+		profile:    profile{now: now, descriptor: -1},
 	}
 	s.mail.Deliver = s.deliver
 	s.router = newRouter(s)
 	s.resetState()
 	s.count[connectionsReceived] = 1
-	s.publish()
+	s.EndBatch()
 
 	x.mu.Lock()
 	defer x.mu.Unlock()
@@ -173,17 +190,10 @@ func (x *Executor) NewLinkedSession(remoteAddr, localAddr string, link Link) *Se
 }
 
 // CountRejected records a connection that was refused before it had a session.
-func (x *Executor) CountRejected() {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.retired[connectionsRejected]++
-}
+func (x *Executor) CountRejected() { x.record(&counters{connectionsRejected: 1}) }
 
 func (x *Executor) retire(s *Session) {
 	x.mu.Lock()
 	defer x.mu.Unlock()
-	if x.sessions[s.id] == s {
-		delete(x.sessions, s.id)
-		x.retired.add(&s.count)
-	}
+	delete(x.sessions, s.id)
 }

@@ -57,8 +57,7 @@ func fcall(s *Session, args [][]byte) error {
 	}
 	defer r.end()
 	r.args = args
-	r.errorReplies = s.x.scripts.catalog.Call(f, &r.call)
-	return nil
+	return s.scriptReplied(s.x.scripts.catalog.Call(f, &r.call))
 }
 
 func functionLoad(s *Session, args [][]byte) error {

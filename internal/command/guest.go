@@ -19,6 +19,8 @@ const probePatience = 2 * time.Second
 // node serves, and forwards nothing. One goroutine at a time may use it.
 type Guest struct {
 	s *Session
+	// home says that the client is this node's own.
+	home bool
 	// round counts its refusals.
 	round uint64
 
@@ -190,12 +192,8 @@ func (g *Guest) Replies() []*proto.ForwardReply {
 		s.recheck(g.awaiting.began)
 	}
 	g.settle()
-	if s.clockUses = 0; s.count != (counters{}) {
-		s.x.mu.Lock()
-		s.x.retired.add(&s.count)
-		s.x.mu.Unlock()
-		s.count = counters{}
-	}
+	s.clockUses = 0
+	s.recordTally()
 	replies := g.replies
 	g.replies, g.bytes = nil, 0
 	return replies

@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os"
 	"runtime"
-	"runtime/metrics"
 	"slices"
 	"strconv"
 	"strings"
@@ -41,24 +40,31 @@ func info(s *Session, args [][]byte) error {
 	asked := func(name string) bool {
 		return slices.ContainsFunc(args[1:], func(arg []byte) bool { return is(arg, name) })
 	}
-	all := len(args) == 1 || asked("default") || asked("all") || asked("everything")
+	all := asked("all") || asked("everything")
+	usual := all || len(args) == 1 || asked("default")
+	s.recordTally()
 	var r report
 	for _, section := range []struct {
 		title string
 		write func(*Session, *report)
+		given bool // without being named
 	}{
-		{"Server", infoServer},
-		{"Clients", infoClients},
-		{"Memory", infoMemory},
-		{"Persistence", infoPersistence},
-		{"Stats", infoStats},
-		{"Replication", infoReplication},
-		{"Strong", infoStrong},
-		{"CPU", infoCPU},
-		{"Cluster", infoCluster},
-		{"Keyspace", infoKeyspace},
+		{"Server", infoServer, usual},
+		{"Clients", infoClients, usual},
+		{"Memory", infoMemory, usual},
+		{"Persistence", infoPersistence, usual},
+		{"Stats", infoStats, usual},
+		{"Replication", infoReplication, usual},
+		{"Strong", infoStrong, usual},
+		{"CPU", infoCPU, usual},
+		{"Modules", func(*Session, *report) {}, usual},
+		{"Commandstats", infoCommandStats, all},
+		{"Errorstats", infoErrorStats, usual},
+		{"Latencystats", infoLatencyStats, all},
+		{"Cluster", infoCluster, usual},
+		{"Keyspace", infoKeyspace, usual},
 	} {
-		if !all && !asked(strings.ToLower(section.title)) {
+		if !section.given && !asked(strings.ToLower(section.title)) {
 			continue
 		}
 		if len(r.text) > 0 {
@@ -85,66 +91,55 @@ func infoServer(s *Session, r *report) {
 	r.addInt("server_time_usec", s.now/int64(time.Microsecond))
 	r.addInt("uptime_in_seconds", int64(uptime/time.Second))
 	r.addInt("uptime_in_days", int64(uptime/(24*time.Hour)))
+	if path, err := os.Executable(); err == nil {
+		r.add("executable", infoWord(path))
+	}
 	r.add("node_name", infoWord(settings.NodeName))
 	r.add("region", infoWord(settings.Region))
 }
 
 func infoClients(s *Session, r *report) {
-	r.addInt("connected_clients", int64(s.x.sessionCount()))
+	clients := s.surveyClients()
+	r.addInt("connected_clients", clients.connected)
 	r.addInt("maxclients", int64(s.x.cfg.Settings.Current().MaxClients))
+	r.addInt("client_recent_max_input_buffer", clients.largestInput)
+	r.addInt("client_recent_max_output_buffer", clients.largestOutput)
 	blocked := s.x.waiting.census()
 	r.addInt("blocked_clients", blocked.clients)
+	r.addInt("tracking_clients", s.x.tracking.clients.Load())
+	r.addInt("pubsub_clients", clients.subscribed)
 	r.addInt("clients_in_timeout_table", blocked.timed)
 	r.addInt("total_blocking_keys", blocked.keys)
 	r.addInt("total_blocking_keys_on_nokey", blocked.keysOnLoss)
 }
 
-// infoMemory reports the whole process, but for the dataset, which is this node's.
-func infoMemory(s *Session, r *report) {
-	samples := []metrics.Sample{
-		{Name: "/memory/classes/heap/objects:bytes"},
-		{Name: "/memory/classes/heap/stacks:bytes"},
-	}
-	metrics.Read(samples)
-	r.addBytes("used_memory", int64(samples[0].Value.Uint64()+samples[1].Value.Uint64()))
-	if resident, ok := residentBytes(); ok {
-		r.addBytes("used_memory_rss", resident)
-	}
-	r.addInt("used_memory_dataset", s.x.cfg.Store.Stats().Bytes+s.x.strongBytes())
-	r.addBytes("maxmemory", s.x.cfg.Settings.Current().MaxMemory)
-	r.add("maxmemory_policy", "noeviction")
-	r.add("mem_allocator", "go")
-	infoScripts(s, r)
-}
-
-// residentBytes works on Linux only.
-func residentBytes() (_ int64, ok bool) {
-	statm, err := os.ReadFile("/proc/self/statm")
-	if err != nil {
-		return 0, false
-	}
-	var mapped, resident int64
-	_, err = fmt.Sscan(string(statm), &mapped, &resident)
-	return resident * int64(os.Getpagesize()), err == nil
-}
-
 func infoStats(s *Session, r *report) {
-	s.publish()
 	totals := s.x.totals()
 	r.addInt("total_connections_received", totals[connectionsReceived])
 	r.addInt("total_commands_processed", totals[commandsProcessed])
+	r.addInt("instantaneous_ops_per_sec", int64(s.x.history.rate(commandsProcessed)))
 	r.addInt("total_net_input_bytes", totals[bytesReceived])
 	r.addInt("total_net_output_bytes", totals[bytesSent])
+	r.add("instantaneous_input_kbps", fmt.Sprintf("%.2f", s.x.history.rate(bytesReceived)/1024))
+	r.add("instantaneous_output_kbps", fmt.Sprintf("%.2f", s.x.history.rate(bytesSent)/1024))
 	r.addInt("rejected_connections", totals[connectionsRejected])
 	r.addInt("expired_keys", totals[keysExpired])
 	r.addInt("evicted_keys", 0)
+	r.addInt("evicted_clients", 0)
 	r.addInt("keyspace_hits", totals[keyspaceHits])
 	r.addInt("keyspace_misses", totals[keyspaceMisses])
 	r.addInt("pubsub_channels", int64(s.x.cfg.Hub.Count(pubsub.Channel)))
 	r.addInt("pubsub_patterns", int64(s.x.cfg.Hub.Count(pubsub.Pattern)))
 	r.addInt("pubsubshard_channels", int64(s.x.cfg.Hub.Count(pubsub.Shard)))
 	r.addInt("pubsub_dropped_for_peers", totals[messagesDropped])
+	r.addInt("latest_fork_usec", 0)
+	r.addInt("total_forks", 0)
+	r.addInt("tracking_total_keys", s.x.tracking.keys.Load())
+	r.addInt("tracking_total_items", s.x.tracking.items.Load())
+	r.addInt("tracking_total_prefixes", s.x.tracking.prefixCount.Load())
 	r.addInt("total_error_replies", totals[errorReplies])
+	r.addInt("total_reads_processed", totals[readsProcessed])
+	r.addInt("total_writes_processed", totals[writesProcessed])
 	r.addInt("client_output_buffer_limit_disconnections", totals[outputLimitDrops])
 	infoDenials(s, r)
 }
@@ -155,6 +150,11 @@ func infoReplication(s *Session, r *report) {
 	peers := slices.DeleteFunc(s.x.members(), func(m Member) bool { return m.Self })
 	r.add("role", "master")
 	r.addInt("connected_slaves", 0)
+	// Redis's own stream of replication never starts.
+	r.add("master_failover_state", "no-failover")
+	r.add("master_replid", s.x.runID)
+	r.addInt("master_repl_offset", 0)
+	r.addInt("repl_backlog_active", 0)
 	r.addInt("tombstones", s.x.cfg.Store.Stats().Tombstones)
 	r.addPlacement(s.x)
 	r.addInt("peers", int64(len(peers)))
@@ -170,9 +170,11 @@ func infoReplication(s *Session, r *report) {
 }
 
 func infoCPU(_ *Session, r *report) {
-	if user, system, ok := cpuTime(); ok {
-		r.add("used_cpu_sys", fmt.Sprintf("%.6f", system.Seconds()))
-		r.add("used_cpu_user", fmt.Sprintf("%.6f", user.Seconds()))
+	for _, whose := range []string{"", "_children"} {
+		if user, system, ok := cpuTime(whose != ""); ok {
+			r.add("used_cpu_sys"+whose, fmt.Sprintf("%.6f", system.Seconds()))
+			r.add("used_cpu_user"+whose, fmt.Sprintf("%.6f", user.Seconds()))
+		}
 	}
 }
 

@@ -106,15 +106,21 @@ func commandDocs(s *Session, args [][]byte) error {
 // document writes one pair of a map: the command's name and its documentation.
 func (c *command) document(w *resp.Writer) {
 	w.BulkString(c.fullName)
-	w.Map(2 + countTrue(c.rule != "", c.syntax != "", c.subcommands != nil))
+	since := c.since()
+	w.Map(2 + countTrue(since != "", c.rule != "", c.syntax != "", c.subcommands != nil))
 	writeText(w, "summary", c.summary)
+	if since != "" {
+		writeText(w, "since", since)
+	}
 	writeText(w, "group", c.group)
 	if c.rule != "" {
 		writeText(w, "conflict_rule", string(c.rule))
 	}
 	if c.syntax != "" {
 		w.BulkString("arguments")
-		describeArguments(w, parseSyntax(c.syntax))
+		args := parseSyntax(c.syntax)
+		c.linkKeys(args)
+		describeArguments(w, args)
 	}
 	if c.subcommands != nil {
 		w.BulkString("subcommands")
@@ -175,6 +181,9 @@ func commandGetKeys(withFlags bool) handler {
 		case !c.takes(len(args)):
 			return replyError("ERR Invalid number of arguments specified for command")
 		}
+		if c.flags&keysOptional == 0 && slices.ContainsFunc(c.keys, func(k keySpec) bool { return k.lacksKeys(args) }) {
+			return replyError("ERR Invalid arguments specified for command")
+		}
 		at, n := s.w.Len(), 0
 		for _, spec := range c.keys {
 			if spec.flagsOf != nil {
@@ -195,6 +204,12 @@ func commandGetKeys(withFlags bool) handler {
 		s.w.InsertArray(at, n)
 		return nil
 	}
+}
+
+// lacksKeys reports whether a call has none where the specification demands some.
+func (k *keySpec) lacksKeys(args [][]byte) bool {
+	first, last, _ := k.locate(args)
+	return first > last && (k.counted || k.keyword == "STREAMS")
 }
 
 // subcommandSyntax is Redis's error for a subcommand with too many arguments.

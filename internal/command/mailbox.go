@@ -3,6 +3,7 @@ package command
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/config"
@@ -16,10 +17,13 @@ const maxMail = 1 << 30
 // ErrOutputLimit is why a client that passed client-output-buffer-limit is killed.
 var ErrOutputLimit = errors.New("the client's unread output passed its limit")
 
-// mailbox holds a subscriber's messages from their publisher's goroutine until its
-// own collects them, so that a publisher never touches another's socket.
+// mailbox holds a client's messages, invalidations and monitor's lines from their sender's
+// goroutine until its own collects them, so that a sender never touches another's socket.
 type mailbox struct {
 	pubsub.Subscriber
+
+	// filled says that there may be messages.
+	filled atomic.Bool
 
 	// mu comes after the hub's lock.
 	mu       sync.Mutex
@@ -36,44 +40,61 @@ func (m *mailbox) setProtocol(protocol int) {
 
 // deliver may be called from any goroutine.
 func (s *Session) deliver(message pubsub.Message) {
+	s.post(config.PubSub, len(message.Pattern)+len(message.Channel)+len(message.Payload), func(w *resp.Writer) {
+		w.Push(3 + countTrue(message.Kind == pubsub.Pattern))
+		w.BulkString(kindPrefixes[message.Kind] + "message")
+		if message.Kind == pubsub.Pattern {
+			w.Bulk(message.Pattern)
+		}
+		w.Bulk(message.Channel)
+		w.Bulk(message.Payload)
+	})
+}
+
+// post writes about size bytes to the mailbox, unless they would take the client past
+// the output limit of a class. Any goroutine may call it.
+func (s *Session) post(class config.ClientClass, size int, write func(*resp.Writer)) {
 	m := &s.mail
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	unread := m.messages.Len()
-	if s.link != nil {
-		unread += s.link.Unsent()
-	}
-	limit := s.x.cfg.Settings.Current().OutputLimits[config.PubSub]
+	limit := s.x.cfg.Settings.Current().OutputLimits[class]
 	if limit.Hard == 0 {
 		limit.Hard = maxMail
 	}
-	if s.killed.Load() || s.dropIfOver(limit, unread, len(message.Pattern)+len(message.Channel)+len(message.Payload)) {
+	if s.killed.Load() || s.dropIfOver(limit, s.unreadLocked(), size) {
 		return
 	}
-	w := &m.messages
-	w.Push(3 + countTrue(message.Kind == pubsub.Pattern))
-	w.BulkString(kindPrefixes[message.Kind] + "message")
-	if message.Kind == pubsub.Pattern {
-		w.Bulk(message.Pattern)
-	}
-	w.Bulk(message.Channel)
-	w.Bulk(message.Payload)
-	if s.link != nil {
+	write(&m.messages)
+	if m.filled.Store(true); s.link != nil {
 		s.link.Wake()
 	}
 }
 
-// collectMail moves the messages to the client's output, unless that is in the
-// middle of EXEC's reply.
-func (s *Session) collectMail() {
-	if s.executing {
-		return
+func (s *Session) unreadLocked() int {
+	if s.link == nil {
+		return s.mail.messages.Len()
 	}
+	return s.mail.messages.Len() + s.link.Unsent()
+}
+
+// collectMail moves the messages to the client's output, unless that is in the
+// middle of EXEC's reply, or an invalidation could overtake the reply that it is about.
+func (s *Session) collectMail() {
+	if s.mail.filled.Load() && !s.executing {
+		s.moveMail()
+	}
+}
+
+func (s *Session) moveMail() {
 	m := &s.mail
 	m.mu.Lock()
 	defer m.mu.Unlock()
+	if w := s.waiter.Load(); s.tracks() && (len(s.pledged.queue) > countTrue(w != nil) || w != nil && w.running.Load()) {
+		return
+	}
 	s.out.Raw(m.messages.Bytes())
 	m.messages.Reset()
+	m.filled.Store(false)
 }
 
 // LimitOutput kills the client if its unread output, with fresh bytes more, would
@@ -85,7 +106,7 @@ func (s *Session) LimitOutput(fresh int) {
 	}
 	s.mail.mu.Lock()
 	defer s.mail.mu.Unlock()
-	s.dropIfOver(limit, s.link.Unsent()+s.mail.messages.Len(), fresh)
+	s.dropIfOver(limit, s.unreadLocked(), fresh)
 }
 
 // dropIfOver needs mail.mu.
@@ -101,7 +122,7 @@ func (s *Session) dropIfOver(limit config.OutputLimit, unread, fresh int) (dropp
 		over = over || s.x.cfg.Now().Sub(m.overSoftSince) > limit.SoftFor
 	}
 	if over && s.kill(ErrOutputLimit) {
-		s.x.outputLimitDrops.Add(1)
+		s.x.record(&counters{outputLimitDrops: 1})
 		m.messages = resp.Writer{}
 	}
 	return over

@@ -26,11 +26,11 @@ func objectCommands() family {
 			object("refcount", objectRefCount, "Give the number of references that Redis would have to a key's value."),
 			objectHelp,
 		}},
-		{name: "memory", arity: -2, summary: "Report on memory.", subcommands: []command{
+		{name: "memory", arity: -2, summary: "Report on memory.", subcommands: append(memoryCommands(), []command{
 			{name: "usage", arity: -3, flags: readOnly, keys: key, run: memoryUsage,
 				syntax: "key [SAMPLES count:integer]", summary: "Give the bytes that a key takes on this node, with its stamps and tombstones."},
 			helpCommand(),
-		}},
+		}...)},
 	}}
 }
 

@@ -36,6 +36,8 @@ type pledge struct {
 	promise
 	silent bool // by CLIENT REPLY
 	alone  bool
+	// sent is set for a command that is counted when its reply comes.
+	sent *sentCommand
 	// bytes counts the command and behind.
 	bytes int
 	// behind holds the replies between this promise and the next, and unsettled
@@ -50,6 +52,8 @@ type pledges struct {
 	bytes int
 	// held, if set, runs when the queue is empty.
 	held *call
+	// readmit says that a pause put it off, so that it must be checked again.
+	readmit bool
 	// recheckAt is when the latest call of Link.Wake that recheck arranged is due.
 	recheckAt time.Time
 }
@@ -104,6 +108,9 @@ func (s *Session) hold(c *command, args [][]byte) bool {
 // elsewhere. Those that name keys may: what shares a key goes the same way, in order.
 func (s *Session) mayOvertake(c *command, args [][]byte) bool {
 	switch {
+	case s.tracks():
+		// Invalidations wait until no reply does, so there must be such moments.
+		return false
 	case c.flags&runsQueue != 0 && s.transaction != nil:
 		return !slices.ContainsFunc(s.transaction.calls, func(queued call) bool { return !s.mayOvertake(queued.command, queued.args) })
 	case c.keys != nil:
@@ -117,17 +124,16 @@ func mayBlock(c *command, args [][]byte) bool {
 }
 
 // stepBehind is step for a command whose reply must wait for a promise.
-func (s *Session) stepBehind(args [][]byte) *command {
+func (s *Session) stepBehind(args [][]byte) {
 	last, out := s.pledged.queue[len(s.pledged.queue)-1], s.out
 	before, spans := last.behind.Len(), len(s.unsettled)
 	s.out, s.w = &last.behind, &last.behind
 	s.out.SetProtocol(s.protocol)
-	c := s.step(args)
+	s.step(args)
 	last.unsettled, s.unsettled = append(last.unsettled, s.unsettled[spans:]...), s.unsettled[:spans]
 	last.bytes += last.behind.Len() - before
 	s.pledged.bytes += last.behind.Len() - before
 	s.out = out
-	return c
 }
 
 // keepPromises moves the replies that are ready to out, and then runs the held command.
@@ -138,17 +144,16 @@ func (s *Session) keepPromises(out *resp.Writer) {
 			s.link.Wake()
 			return
 		}
-		p, w, start := q.queue[0], out, out.Len()
+		p, w := q.queue[0], out
 		if p.silent {
 			w = &resp.Writer{}
 		}
 		w.SetProtocol(s.protocol)
+		start := w.Len()
 		if !p.keep(w) {
 			return
 		}
-		if isError(out.Bytes()[start:]) {
-			s.count[errorReplies]++
-		}
+		s.noteAnswered(p.sent, w.Bytes()[start:])
 		for _, sp := range p.unsettled {
 			s.unsettled = append(s.unsettled, span{out.Len() + sp.start, out.Len() + sp.end})
 		}
@@ -160,10 +165,16 @@ func (s *Session) keepPromises(out *resp.Writer) {
 		}
 	}
 	q.queue = nil
+	s.collectMail()
 	if held := q.held; held != nil && !s.killed.Load() {
 		q.held, s.now = nil, s.x.cfg.Now().UnixNano()
 		s.aimReplies()
-		s.dispatch(held.command, held.args)
+		if s.restartTiming(); q.readmit {
+			q.readmit = false
+			s.attempt(held.args)
+		} else {
+			s.dispatch(held.command, held.args)
+		}
 		s.collectMail()
 	}
 }

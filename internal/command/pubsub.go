@@ -98,11 +98,11 @@ func unsubscribe(kind pubsub.Kind) handler {
 		}
 		for _, name := range names {
 			s.subscriptions[kind] = hub.Unsubscribe(&s.mail.Subscriber, kind, name)
+			s.publish()
 			// No message may follow the confirmation that ends its subscription.
 			s.collectMail()
 			s.confirm(kind, "unsubscribe", append([]byte{}, name...))
 		}
-		s.publish()
 		return nil
 	}
 }

@@ -24,7 +24,7 @@ In the syntax, ` + "`[a]` is optional, `(a|b)` is a choice, and `a...` is one or
 
 func reference(t *table) string {
 	groups := map[string][]*command{}
-	for _, c := range allRows(t) {
+	for _, c := range t.rows {
 		if c.run != nil {
 			groups[c.group] = append(groups[c.group], c)
 		}

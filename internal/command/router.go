@@ -61,7 +61,7 @@ func (r *router) route(c *command, args [][]byte) bool {
 		r.runHere(c, args, nil)
 	}
 	if err != nil {
-		s.fail(err)
+		s.reject(c, err)
 	}
 	if cap(r.slots) > maxPledges {
 		r.slots, r.partitions = nil, nil
@@ -227,7 +227,10 @@ func (r *router) unblocked(w *waiter) (moved bool) {
 	}
 	r.s.aimReplies()
 	e := &errand{calls: []call{w.call}, partitions: slices.Clone(r.partitions), repeatable: w.command.flags&readOnly != 0}
-	return r.send(t, e, true) == nil
+	if moved = r.send(t, e, true) == nil; moved {
+		r.s.noteSent(w.command, w.args, nil)
+	}
+	return moved
 }
 
 func (r *router) watched(slot int, l *lane) {
@@ -274,7 +277,7 @@ func (r *router) routeTransaction(c *command, args [][]byte) bool {
 		err = r.execute(c, args)
 	}
 	if s.endTransaction(); err != nil {
-		s.fail(err)
+		s.reject(c, err)
 	}
 	return true
 }

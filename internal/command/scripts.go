@@ -109,8 +109,7 @@ func (s *Session) evalFound(args [][]byte, find func([]byte) (*script.Script, er
 		return err
 	}
 	defer r.end()
-	r.errorReplies = s.x.scripts.catalog.Eval(found, &r.call)
-	return nil
+	return s.scriptReplied(s.x.scripts.catalog.Eval(found, &r.call))
 }
 
 // changeScripts treats a command that Redis does not flag as a write as one, since here it is logged.

@@ -59,6 +59,7 @@ func (s *Session) enter(c *command) error {
 	case store.Delayed:
 		s.now = s.x.cfg.Now().UnixNano()
 		s.tx.Retime(s.now)
+		s.restartTiming()
 	case store.Entered:
 	}
 	s.locked = true

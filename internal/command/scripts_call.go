@@ -18,8 +18,8 @@ type scriptRun struct {
 	args               [][]byte
 	readOnly, allowOOM bool
 	// dirty says that it has run a write command.
-	dirty               bool
-	calls, errorReplies int
+	dirty bool
+	calls int
 
 	caller callerState
 
@@ -93,7 +93,6 @@ func (r *scriptRun) checkWrite(c *command) error {
 
 func (r *scriptRun) end() {
 	s, caller := r.s, &r.caller
-	s.count[errorReplies] += int64(r.errorReplies)
 	s.script, s.w, s.command, s.executing = nil, caller.w, caller.command, caller.executing
 	s.protocol, s.subscriptions = caller.protocol, caller.subscriptions
 	s.selectDB(caller.db)
@@ -112,8 +111,8 @@ func (r *scriptRun) Call(args [][]byte, reply *resp.Writer) error {
 	s.w, s.protocol = reply, reply.Protocol()
 	c := s.x.table.resolve(args)
 	if err := r.admit(c, args); err != nil {
-		s.fail(err)
-	} else if c.flags&wholeStore != 0 && s.x.cfg.Store.Selective() {
+		s.reject(c, err)
+	} else if s.restartTiming(); c.flags&wholeStore != 0 && s.x.cfg.Store.Selective() {
 		s.callOnServed(c, args)
 	} else {
 		s.call(c, args)

@@ -28,7 +28,7 @@ func serverCommands() family {
 			{name: "rewrite", arity: 2, flags: configure, run: configRewrite, tips: everyNode,
 				summary: "Save this node's settings in its configuration file."},
 			{name: "resetstat", arity: 2, flags: configure, run: configResetStat, tips: everyNode,
-				summary: "Start the totals of INFO stats again from zero."},
+				summary: "Start the totals in INFO again from zero."},
 			helpCommand(),
 		}},
 	}}
@@ -78,11 +78,12 @@ func configSet(s *Session, args [][]byte) error {
 	if err := s.x.cfg.Settings.Set(pairs); err != nil {
 		return errorf("%v", err)
 	}
+	s.x.tracking.trim()
 	return s.ok()
 }
 
 func configResetStat(s *Session, _ [][]byte) error {
-	s.publish()
+	s.recordTally()
 	s.x.resetTotals()
 	return s.ok()
 }

@@ -69,7 +69,7 @@ func TestConnection(t *testing.T) {
 			CLIENT SETINFO lib-ver "1\n" => (error) ERR lib-ver cannot contain spaces, newlines or special characters.
 			CLIENT SETINFO os x => (error) ERR Unrecognized option 'os'
 			wait 3s
-			CLIENT INFO => "id=1 addr=client:1 laddr=server:2 name=app age=3 idle=0 flags=N db=0 sub=0 psub=0 ssub=0 multi=-1 cmd=client|info user=default redir=-1 resp=2 lib-name=lib lib-ver=\n"
+			CLIENT INFO => "id=1 addr=client:1 laddr=server:2 fd=-1 name=app age=3 idle=0 flags=N db=0 sub=0 psub=0 ssub=0 multi=-1 qbuf=0 qbuf-free=0 argv-mem=10 multi-mem=0 rbs=0 rbp=0 obl=0 oll=0 omem=0 tot-mem=0 events=r cmd=client|info user=default redir=-1 resp=2 lib-name=lib lib-ver=\n"
 			CLIENT LIST ID 7 1 => "id=1 …
 			CLIENT LIST TYPE pubsub => ""
 			CLIENT LIST TYPE x => (error) ERR Unknown client type 'x'

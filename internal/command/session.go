@@ -1,6 +1,7 @@
 package command
 
 import (
+	"errors"
 	"math/rand/v2"
 	"slices"
 	"sync"
@@ -68,6 +69,7 @@ type Session struct {
 	link                  Link  // nil if the client cannot wait
 
 	profile
+	tally
 	authenticated bool
 	access        sessionAccess
 	outcome       Outcome
@@ -94,6 +96,8 @@ type Session struct {
 	executing   bool         // EXEC or a script is running commands
 	watch       store.Watch
 	strong      strongSession
+	// sent says that the running command has been sent elsewhere, and caching is CLIENT CACHING.
+	sent, caching bool
 
 	script *scriptRun     // nil unless one is running
 	pinned *pinnedScripts // nil unless every replica runs the command
@@ -116,12 +120,18 @@ type profile struct {
 	account       *acl.Account
 	db            int
 	protocol      int
-	count         counters
 	subscriptions [pubsub.Kinds]int
 	// queued counts the commands since MULTI, or is -1. It is set only in published.
 	queued int
 
 	name, libName, libVersion string
+
+	descriptor int
+	buffers    buffers
+	// reader is nil until CLIENT TRACKING.
+	reader *reader
+	// readsCopies is READONLY, and is set only in published.
+	monitoring, noEvict, noTouch, readsCopies bool
 }
 
 // Execute runs one command, which has at least one argument, as a batch of its
@@ -138,7 +148,8 @@ func (s *Session) Execute(args [][]byte, w *resp.Writer) Outcome {
 // replies, and EndBatch before any wait.
 func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 	if s.clockUses == 0 {
-		s.now, s.clockUses = s.x.cfg.Now().UnixNano(), commandsPerClockRead
+		now := s.x.cfg.Now()
+		s.now, s.mark, s.clockUses = now.UnixNano(), now.Sub(s.x.started), commandsPerClockRead
 	}
 	s.clockUses--
 	if s.killed.Load() {
@@ -146,31 +157,32 @@ func (s *Session) Pipeline(args [][]byte, w *resp.Writer) Outcome {
 	}
 	s.out, s.w = w, w
 	w.SetProtocol(s.protocol)
-	listening := s.subscribed()
-	if listening {
-		s.collectMail()
-	}
-
-	var c *command
+	s.collectMail()
 	if s.Expecting() {
-		c = s.stepBehind(args)
+		s.stepBehind(args)
 	} else {
-		c = s.step(args)
+		s.step(args)
 	}
 	if s.Expecting() {
 		s.pace()
 	}
-	if listening || c != nil && c.flags&runsQueue != 0 {
-		s.collectMail()
-	}
+	s.collectMail()
 	return s.outcome
 }
 
-// step takes one command, and returns its row if it has one.
-func (s *Session) step(args [][]byte) *command {
+// step takes one command.
+func (s *Session) step(args [][]byte) {
 	if s.replies != repliesOn {
 		s.advanceReplyMode()
 	}
+	if s.caching {
+		s.expireCaching()
+	}
+	s.attempt(args)
+}
+
+// attempt refuses, postpones, queues or dispatches a command.
+func (s *Session) attempt(args [][]byte) {
 	c, err := s.admit(args)
 	queues := err == nil && s.transaction != nil && c.flags&unqueued == 0
 	if queues && s.router != nil && !s.usesStrongKeys(c, args) {
@@ -180,12 +192,14 @@ func (s *Session) step(args [][]byte) *command {
 	case s.outcome == CrossProtocol:
 	case err != nil:
 		s.refuse(c, err)
+	case s.x.pause.Load() != nil && s.postpones(c, args):
 	case queues:
 		s.enqueue(c, args)
 	default:
 		s.dispatch(c, args)
+		return
 	}
-	return c
+	s.restartTiming()
 }
 
 // dispatch runs an admitted command: here or elsewhere, now or in its turn.
@@ -204,7 +218,15 @@ func (s *Session) divert(c *command, args [][]byte) bool {
 		s.guest.dispatch(c, args)
 		return true
 	}
-	return s.x.cfg.Strong != nil && s.divertStrong(c, args) || s.router != nil && s.router.route(c, args)
+	t := s.transaction
+	s.sent = false
+	diverted := s.x.cfg.Strong != nil && s.divertStrong(c, args) || s.router != nil && s.router.route(c, args)
+	if s.sent {
+		if s.noteSent(c, args, t); c.flags&runsQueue == 0 {
+			s.show(c, args)
+		}
+	}
+	return diverted
 }
 
 // runHere runs a command on this node's store. It does nothing, and reports false,
@@ -213,6 +235,11 @@ func (s *Session) runHere(c *command, args [][]byte, needed []int) (served bool)
 	start := s.out.Len()
 	if err := s.lock(c, args); err != nil {
 		s.refuse(c, err)
+		return true
+	}
+	// A pause may have begun while the command waited for its locks.
+	if s.x.pause.Load() != nil && s.router == nil && s.postpones(c, args) {
+		s.commit()
 		return true
 	}
 	for _, partition := range needed {
@@ -231,14 +258,11 @@ func (s *Session) runHere(c *command, args [][]byte, needed []int) (served bool)
 // EndBatch shows the batch's statistics to other sessions, and makes the next
 // command read the clock.
 func (s *Session) EndBatch() {
-	s.clockUses = 0
+	s.clockUses, s.buffers.input = 0, 0
+	s.recordTally()
 	s.publish()
 }
 
-// CountTraffic adds bytes received from and sent to the client to the statistics.
-func (s *Session) CountTraffic(received, sent int) {
-	s.count[bytesReceived] += int64(received)
-	s.count[bytesSent] += int64(sent)
 }
 
 // Close ends the session. After a panic in a command it also releases the
@@ -249,6 +273,8 @@ func (s *Session) Close() {
 	s.abandonPromises()
 	s.unsubscribeAll()
 	s.endTransaction()
+	s.resetModes()
+	s.recordTally()
 	s.x.retire(s)
 }
 
@@ -280,6 +306,8 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 		return c, errOOM
 	case c.flags&allowBusy == 0 && s.x.scripts.busy.Load():
 		return c, s.x.scripts.busyError()
+	case s.monitoring && (c.flags&readOnly != 0 || s.mayWrite(c, args)):
+		return c, errMonitorUsesKeys
 	case c.flags&whileSubscribed == 0 && s.onlyListens():
 		return c, errorf("Can't execute '%s': only (P|S)SUBSCRIBE / (P|S)UNSUBSCRIBE / PING / QUIT / RESET "+
 			"are allowed in this context", c.fullName)
@@ -309,6 +337,7 @@ func (s *Session) lock(c *command, args [][]byte) error {
 		// Many libraries send SUBSCRIBE without waiting for its reply, and their users
 		// then publish on another connection. Redis would run the two in that order.
 		s.link.Yield()
+		s.restartTiming()
 	}
 	for yields := 0; ; yields++ {
 		s.declare(c, args)
@@ -317,6 +346,7 @@ func (s *Session) lock(c *command, args [][]byte) error {
 		}
 		s.commit()
 		s.x.waiting.serve()
+		s.restartTiming()
 	}
 }
 
@@ -361,17 +391,20 @@ func (s *Session) begin() {
 // call runs an admitted command whose locks are held.
 func (s *Session) call(c *command, args [][]byte) {
 	s.command = c
-	if err := c.run(s, args); err != nil {
-		blocked, isWait := err.(*wait) //nolint:errorlint // Handlers do not wrap it.
-		if isWait {
-			s.startWaiting(blocked, args)
-		} else {
-			s.fail(err)
-		}
+	if c.flags&runsScript != 0 {
+		s.show(c, args) // Ahead of the script's own commands.
+	}
+	began := s.mark
+	err := c.run(s, args)
+	var blocked *waiter
+	if w, isWait := err.(*wait); isWait { //nolint:errorlint // Handlers do not wrap it.
+		blocked, err = s.startWaiting(w, args), nil
+	} else if err != nil {
+		s.fail(err)
 	} else if c.flags&write != 0 {
 		s.wrote = true
 	}
-	s.count[commandsProcessed]++
+	s.observe(c, args, began, err != nil, blocked)
 	if c.flags&(wholeStore|lengthy) != 0 {
 		s.clockUses = 0
 	}
@@ -385,14 +418,20 @@ func (s *Session) commit() {
 }
 
 func (s *Session) fail(err error) {
-	s.w.Error(err.Error())
-	s.count[errorReplies]++
+	if !errors.Is(err, errReplied) {
+		s.w.Error(err.Error())
+		s.countErrors(err.Error(), 1)
+	}
 }
 
 func (s *Session) publish() {
 	s.mu.Lock()
 	s.published = s.profile
 	s.published.queued = s.transaction.length()
+	if s.transaction != nil {
+		s.published.buffers.queued = int(s.transaction.bytes)
+	}
+	s.published.readsCopies = s.router != nil && s.router.readOnly
 	s.mu.Unlock()
 }
 
@@ -408,6 +447,7 @@ func (s *Session) resetState() {
 	s.endTransaction()
 	s.selectDB(0)
 	s.protocol = 2
+	s.mail.setProtocol(s.protocol)
 	s.name = ""
 	if s.router != nil {
 		s.router.readOnly = false

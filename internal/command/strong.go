@@ -158,6 +158,8 @@ type strongCall struct {
 	link Link
 	// writes says that its effect is in doubt if it fails midway.
 	writes bool
+	// reader, if set, tracks what it reads.
+	reader *reader
 	// then, if set, runs on the session's goroutine in the place of writing the reply.
 	then func(w *resp.Writer)
 
@@ -182,8 +184,9 @@ type strongCall struct {
 
 // strongResult is what running an order gave.
 type strongResult struct {
-	reply []byte
-	count counters
+	reply  []byte
+	count  counters
+	traced []tracedCall
 	// db is the selected database afterwards.
 	db      int
 	denials []acl.Denial
@@ -192,7 +195,7 @@ type strongResult struct {
 // callStrong makes a call, and has the driver start it.
 func (s *Session) callStrong(writes bool, start func(*strongCall)) *strongCall {
 	st := s.x.cfg.Strong
-	c := &strongCall{st: st, s: s, link: s.link, writes: writes, began: time.Unix(0, s.now)}
+	c := &strongCall{st: st, s: s, link: s.link, writes: writes, reader: s.rememberedReader(), began: time.Unix(0, s.now)}
 	st.mu.Lock()
 	st.open[c] = struct{}{}
 	st.mu.Unlock()
@@ -252,7 +255,7 @@ func (c *strongCall) keep(w *resp.Writer) bool {
 }
 
 func (c *strongCall) writeReply(w *resp.Writer) {
-	c.result.count[errorReplies] = 0 // The session counts those of promises.
+	c.s.noteTraced(c.result.traced)
 	c.s.count.add(&c.result.count)
 	for _, d := range c.result.denials {
 		c.s.logDenial(d)
@@ -333,6 +336,9 @@ func (c *strongCall) ran(run strongRun, err error) {
 	if err != nil {
 		c.endWith(err)
 		return
+	}
+	if c.reader != nil {
+		c.st.x.tracking.trackStrongReads(c.reader, c.order, run.traced)
 	}
 	run.reply = bytes.Clone(run.reply)
 	c.end(run.strongResult, nil)

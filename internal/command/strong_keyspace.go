@@ -113,7 +113,7 @@ func (s *Session) prepareWholeStore(c *command, args [][]byte) bool {
 	case s.router != nil && s.router.forbid(c, args) != nil:
 		return false
 	case changes && s.link == nil:
-		s.fail(errCannotWait)
+		s.reject(c, errCannotWait)
 		return true
 	case !changes && (strongSupplement(c) == nil || s.link == nil || st.status.Load().Leader == "" || c.name == "scan" && string(args[1]) != "0"):
 		return false

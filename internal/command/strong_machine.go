@@ -124,10 +124,14 @@ type strongMachine struct {
 	// store and time are for other goroutines too.
 	store atomic.Pointer[store.Store]
 	time  atomic.Int64
+	// expiredEarlier counts the keys that expired in stores which snapshots have replaced.
+	expiredEarlier atomic.Int64
 
 	s      *Session
 	random *rand.PCG
 	out    resp.Writer
+	// traced lists what the scripts of the running order have called.
+	traced []tracedCall
 	// last is the outcome of the latest order.
 	last strongRun
 }
@@ -157,7 +161,9 @@ func (m *strongMachine) use(data *store.Store) {
 	x.table.find([]byte("spublish")).run = m.publish(pubsub.Shard)
 	if m.st.x != nil {
 		data.Listen(notifier{m.st.x})
+		x.cfg.Since, x.started = m.st.x.cfg.Since, m.st.x.started
 	}
+	m.follow(data)
 	m.store.Store(data)
 	m.random = rand.NewPCG(0, 0)
 	m.s = x.NewSession("", "")
@@ -268,8 +274,7 @@ func (m *strongMachine) run(o *strongOrder, time int64) {
 		if s.commit(); recover() != nil {
 			m.survive(o)
 		}
-		s.count[commandsProcessed] = 0 // The client's session has counted.
-		m.last.strongResult = strongResult{m.out.Bytes(), s.count, s.db, s.access.denials}
+		m.last.strongResult, m.traced = strongResult{m.out.Bytes(), s.count, m.traced, s.db, s.access.denials}, nil
 	}()
 
 	changed := slices.ContainsFunc(o.watched, func(k watchedVersion) bool {

@@ -135,13 +135,13 @@ func (s *Session) divertStrong(c *command, args [][]byte) bool {
 	case used&strongSide == 0:
 		return false
 	case used == bothSides:
-		s.fail(errMixedKeys)
+		s.reject(c, errMixedKeys)
 	case s.link == nil:
-		s.fail(errCannotWait)
+		s.reject(c, errCannotWait)
 	case c.name == "watch":
 		s.watchStrong(keepCall(c, args).args[1:])
 	case !runsInLog(c):
-		s.fail(errorf("'%s' cannot be used on strong keys", c.fullName))
+		s.reject(c, errorf("'%s' cannot be used on strong keys", c.fullName))
 	default:
 		s.sendOrder(&strongOrder{calls: []call{keepCall(c, args)}}, nil, mayBlock(c, args))
 	}
@@ -177,7 +177,6 @@ func (s *Session) divertTransaction(exec *command) bool {
 		watch := s.strong.watch
 		s.strong.watch = nil
 		s.endTransaction()
-		s.count[commandsProcessed] += int64(len(calls))
 		s.sendOrder(&strongOrder{exec: true, calls: calls}, watch, slices.ContainsFunc(calls, func(c call) bool { return c.command.name == "select" }))
 	}
 	return true
@@ -187,15 +186,15 @@ func (s *Session) divertTransaction(exec *command) bool {
 func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 	st := s.x.cfg.Strong
 	o.db, o.protocol, o.follows, o.rules = s.db, s.protocol, s.followsLog(), s.delegate(o.calls)
-	s.count[commandsProcessed]++
 	if watch != nil {
 		// The call may be given up before it starts, so the watch has a turn of its own.
 		st.later(func() { st.machine.endWatch(watch, o) })
 	}
 	if err := s.addSources(o); err != nil {
-		s.fail(err)
+		s.reject(s.command, err)
 		return
 	}
+	s.sent = true
 	c := s.callStrong(slices.ContainsFunc(o.calls, needsLog), func(c *strongCall) {
 		if c.order = o; watch != nil && o.watched == nil {
 			c.end(strongResult{reply: nullArray(o.protocol), db: o.db}, nil)
@@ -266,7 +265,7 @@ func (s *Session) watchStrong(keys [][]byte) {
 		s.strong.watch = &strongWatch{}
 	}
 	st, watch, db, follows := s.x.cfg.Strong, s.strong.watch, s.db, s.followsLog()
-	s.count[commandsProcessed]++
+	s.sent = true
 	c := s.callStrong(false, func(c *strongCall) {
 		st.read(follows, func(time int64) bool {
 			o := &strongOrder{db: db, calls: []call{{st.x.table.find([]byte("watch")), append([][]byte{nil}, keys...)}}}

@@ -13,6 +13,7 @@ import (
 type argument struct {
 	name, kind, token  string
 	optional, multiple bool
+	keySpec            int        // of a key, its index
 	parts              []argument // of a block or a oneof
 }
 
@@ -96,6 +97,26 @@ func valueArgument(word, token string) argument {
 	return argument{name: name, kind: cmp.Or(kind, "string"), token: token}
 }
 
+// linkKeys gives the keys among args their specifications, which are in the same order.
+// A destination that ends the list has the last.
+func (c *command) linkKeys(args []argument) {
+	var keys []*argument
+	var gather func([]argument)
+	gather = func(args []argument) {
+		for i := range args {
+			if gather(args[i].parts); args[i].kind == "key" {
+				keys = append(keys, &args[i])
+			}
+		}
+	}
+	gather(args)
+	for i, key := range keys {
+		if key.keySpec = min(i, len(c.keys)-1); i > 0 && i == len(keys)-1 {
+			key.keySpec = len(c.keys) - 1
+		}
+	}
+}
+
 func describeArguments(w *resp.Writer, args []argument) {
 	w.Array(len(args))
 	for _, a := range args {
@@ -106,9 +127,15 @@ func describeArguments(w *resp.Writer, args []argument) {
 		if a.multiple {
 			flags = append(flags, "multiple")
 		}
-		w.Map(2 + countTrue(a.token != "", flags != nil, a.parts != nil))
+		w.Map(3 + countTrue(a.kind == "key", a.token != "", flags != nil))
 		writeText(w, "name", a.name)
 		writeText(w, "type", a.kind)
+		if a.parts == nil {
+			writeText(w, "display_text", a.name)
+		}
+		if a.kind == "key" {
+			writeInt(w, "key_spec_index", int64(a.keySpec))
+		}
 		if a.token != "" {
 			writeText(w, "token", a.token)
 		}

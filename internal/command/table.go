@@ -33,6 +33,7 @@ func families() []family {
 		clientCommands(),
 		aclCommands(),
 		serverCommands(),
+		monitoringCommands(),
 		persistenceCommands(),
 		waitCommands(),
 		clusterCommands(),
@@ -76,6 +77,7 @@ type command struct {
 	// Filled in by newTable.
 	fullName string // "config|get" for a subcommand
 	group    string
+	id       int32 // its index in the table's rows
 }
 
 type flag uint32
@@ -238,6 +240,8 @@ func (c *command) complete(f *family, prefix string) {
 // table finds commands by name. It does not change once built.
 type table struct {
 	sorted []*command
+	// rows has the subcommands too.
+	rows []*command
 	// slots is an open-addressed hash table, which unlike a map needs no
 	// lower-case copy of the name. Its length is a power of two.
 	slots       []*command
@@ -260,10 +264,18 @@ func newTable(families []family) *table {
 			panic("command: two rows are named " + c.name)
 		}
 		*slot = c
+		t.number(c)
 		t.longestName = max(t.longestName, len(c.name))
 	}
 	slices.SortFunc(t.sorted, func(a, b *command) int { return strings.Compare(a.name, b.name) })
 	return t
+}
+
+func (t *table) number(c *command) {
+	c.id, t.rows = int32(len(t.rows)), append(t.rows, c)
+	for i := range c.subcommands {
+		t.number(&c.subcommands[i])
+	}
 }
 
 // slot returns the slot that holds name, or the empty one where it belongs.

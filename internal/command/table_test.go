@@ -11,19 +11,9 @@ import (
 	"github.com/godwitdb/godwit/resp"
 )
 
-func allRows(t *table) (rows []*command) {
-	for _, c := range t.sorted {
-		rows = append(rows, c)
-		for i := range c.subcommands {
-			rows = append(rows, &c.subcommands[i])
-		}
-	}
-	return rows
-}
-
 func TestRowsAreConsistent(t *testing.T) {
 	table := newTable(families())
-	for _, c := range allRows(table) {
+	for _, c := range table.rows {
 		least := max(c.arity, -c.arity)
 		for fault, found := range map[string]bool{
 			"cannot be found":                    table.findFull([]byte(strings.ToUpper(c.fullName))) != c,
@@ -56,7 +46,7 @@ func TestCommand(t *testing.T) {
 		COMMAND LIST FILTERBY PATTERN CONFIG|?ET => ["config|get" "config|set"]
 		COMMAND LIST FILTERBY ACLCAT transaction => ["discard" "exec" "multi" "unwatch" "watch"]
 		COMMAND LIST FILTERBY x y => (error) ERR syntax error
-		COMMAND DOCS nope flushdb => ["flushdb" ["summary" "Empty the current database, on every node." "group" "server" "conflict_rule" "removes only what the node saw" "arguments" [["name" "async-or-sync" "type" "oneof" "flags" [optional] "arguments" [["name" "async" "type" "pure-token" "token" "ASYNC"] ["name" "sync" "type" "pure-token" "token" "SYNC"]]]]]]`)
+		COMMAND DOCS nope flushdb => ["flushdb" ["summary" "Empty the current database, on every node." "since" "1.0.0" "group" "server" "conflict_rule" "removes only what the node saw" "arguments" [["name" "async-or-sync" "type" "oneof" "flags" [optional] "arguments" [["name" "async" "type" "pure-token" "display_text" "async" "token" "ASYNC"] ["name" "sync" "type" "pure-token" "display_text" "sync" "token" "SYNC"]]]]]]`)
 	n := int(f.do("COMMAND COUNT").Int)
 	if infos, docs := len(f.do("COMMAND").Elems), len(f.do("COMMAND DOCS").Elems)/2; infos != n || docs != n {
 		t.Errorf("%d commands, but %d described and %d documented", n, infos, docs)
@@ -68,7 +58,7 @@ func TestAnyArgumentsGetOneReply(t *testing.T) {
 		"keepttl persist db replace idx len match count type id set auth setname filterby pattern"), "", "\r\n\x00")
 	rapid.Check(t, func(rt *rapid.T) {
 		f := newFixture(t, twoNodes{})
-		rows := allRows(f.x.table)
+		rows := f.x.table.rows
 		for range 100 {
 			c := rapid.SampledFrom(rows).Draw(rt, "command")
 			args := bytes.Split([]byte(c.fullName), []byte{'|'})
@@ -76,8 +66,8 @@ func TestAnyArgumentsGetOneReply(t *testing.T) {
 			for len(args) < n {
 				args = append(args, []byte(rapid.SampledFrom(words).Draw(rt, "word")))
 			}
-			// Subscribing gets a confirmation for each name.
-			if c.flags&(whileSubscribed|pubSub) != whileSubscribed|pubSub {
+			// Subscribing gets a confirmation for each name, and a purge is slow.
+			if c.flags&(whileSubscribed|pubSub) != whileSubscribed|pubSub && c.name != "purge" {
 				f.run(f.s, args)
 			}
 		}

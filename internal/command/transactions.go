@@ -76,7 +76,7 @@ func (s *Session) refuse(c *command, err error) {
 	} else if s.transaction != nil {
 		s.transaction.spoiled = true
 	}
-	s.fail(err)
+	s.reject(c, err)
 }
 
 func (s *Session) endTransaction() {

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/store"
@@ -36,6 +37,17 @@ type waiter struct {
 	onLoss  bool
 	timeout int64
 	silent  bool // by CLIENT REPLY
+
+	// took is how long it has run for, in all its attempts. counted and shown are
+	// its session's countsCommands and showsCommands.
+	took           time.Duration
+	caller         caller
+	counted, shown bool
+	// tracks says that its client does, and reader is its rememberedReader. Such a
+	// client gets no mail while running is set, so that its reply comes first.
+	tracks  bool
+	reader  *reader
+	running atomic.Bool
 
 	arrival uint64
 	places  []place
@@ -169,7 +181,6 @@ func (r *waitingRoom) release(tx *store.Tx, w *waiter, err error) bool {
 	}
 	if w.reason = err; err != nil {
 		w.reply.Error(err.Error())
-		w.count[errorReplies]++
 	} else {
 		w.reply.NullArray()
 	}
@@ -184,6 +195,7 @@ func (r *waitingRoom) finish(tx *store.Tx, w *waiter) {
 			tx.Unwatch(&p.line.watch)
 		}
 	}
+	r.deputy.x.observeWait(w)
 	r.mu.Lock()
 	r.countWaiter(w, -1)
 	r.mu.Unlock()
@@ -320,12 +332,20 @@ func (r *waitingRoom) retry(w *waiter, key []byte, anyOnLoss bool) (goOn bool) {
 		return false
 	default:
 		s.w, s.protocol, s.command, s.count = &w.reply, w.reply.Protocol(), w.command, counters{}
+		w.running.Store(w.tracks)
+		began := s.x.elapsed()
 		err := w.command.run(s, w.args)
+		if w.took += s.x.elapsed() - began; w.reader != nil && readsKeys(w.command) {
+			s.x.tracking.remember(w.reader, w.call)
+		}
 		if _, again := err.(*wait); again { //nolint:errorlint // Handlers do not wrap it.
+			if w.running.Swap(false) {
+				w.link.Wake()
+			}
 			break
 		}
 		if err != nil {
-			s.fail(err)
+			w.reply.Error(err.Error())
 		}
 		s.w, w.count, w.served, w.stamped = nil, s.count, err == nil, s.tx.LastStamp()
 		r.finish(s.tx, w)

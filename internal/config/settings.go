@@ -45,6 +45,7 @@ type Settings struct {
 	Routing
 	Scripting
 	Process
+	Monitoring
 	Strong
 
 	LogLevel  slog.Level
@@ -84,6 +85,7 @@ func Defaults() Settings {
 		Scaling:                defaultScaling(),
 		Scripting:              defaultScripting(),
 		Process:                defaultProcess(),
+		Monitoring:             defaultMonitoring(),
 		ProtectedMode:          true,
 		MaxClients:             65000,
 		ProtoMaxBulkLen:        512 << 20,

@@ -39,7 +39,8 @@ func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
 func table() []setting {
-	return slices.Concat(generalSettings(), accessSettings(), socketSettings(), tlsSettings(), persistenceSettings(), archiveSettings(), scalingSettings(), routingSettings(), scriptingSettings(), strongSettings(), thresholdSettings(), processSettings(), fixedSettings())
+	return slices.Concat(generalSettings(), accessSettings(), socketSettings(), tlsSettings(), persistenceSettings(), archiveSettings(),
+		scalingSettings(), routingSettings(), scriptingSettings(), monitoringSettings(), strongSettings(), thresholdSettings(), processSettings(), fixedSettings())
 }
 
 func generalSettings() []setting {

@@ -22,7 +22,7 @@ type difference struct {
 
 func differences() []difference {
 	return slices.Concat(generalDifferences(), collectionDifferences(), sortedDifferences(), bitDifferences(),
-		streamDifferences(), sessionDifferences(), scriptDifferences(), aclDifferences())
+		streamDifferences(), sessionDifferences(), scriptDifferences(), aclDifferences(), monitoringDifferences())
 }
 
 func generalDifferences() []difference {

@@ -206,8 +206,8 @@ func (c *Catalog) FlushScripts(shelf Shelf) {
 	}
 }
 
-// Eval runs a script, and returns how many errors in its reply no command has counted.
-func (c *Catalog) Eval(s *Script, call *Call) (errorReplies int) {
+// Eval runs a script, and returns the errors in its reply.
+func (c *Catalog) Eval(s *Script, call *Call) Errors {
 	if c.scriptEngine == nil || c.scriptEngine.broken {
 		c.scriptEngine = newEngine(&c.cfg, false)
 	}

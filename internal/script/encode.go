@@ -28,31 +28,49 @@ type encoder struct {
 	// dropped is the length of what draft no longer holds.
 	dropped int
 	// booleans says that the script has chosen RESP3, where false is not a null.
-	booleans     bool
-	errorReplies int
+	booleans bool
+	errors   Errors
 }
 
-// write returns the number of errors in the reply that no command has counted.
-func (e *encoder) write(w *resp.Writer, v lua.Value, booleans bool) int {
-	e.dropped, e.booleans, e.errorReplies = 0, booleans, 0
+// Errors is those of a script's reply.
+type Errors struct {
+	Any bool
+	// New counts, by their text, those that no command gave. The host has counted the rest.
+	New map[string]int
+}
+
+func (e *Errors) write(w *resp.Writer, text string, counted bool) {
+	w.Error(text)
+	if e.Any = true; counted {
+		return
+	}
+	if e.New == nil {
+		e.New = map[string]int{}
+	}
+	e.New[text]++
+}
+
+func (e *encoder) write(w *resp.Writer, v lua.Value, booleans bool) Errors {
+	e.dropped, e.booleans, e.errors = 0, booleans, Errors{}
 	if _, isTable := v.(*lua.Table); isTable {
 		e.draft.SetProtocol(w.Protocol())
 		defer e.draft.Reset()
 		e.w = &e.draft
 		switch e.value(v, 0); {
 		case e.dropped > maxReply:
-			w.Error(fmt.Sprintf("ERR the script's reply is longer than %d MiB", maxReply>>20))
-			return 1
+			e.errors = Errors{}
+			e.errors.write(w, fmt.Sprintf("ERR the script's reply is longer than %d MiB", maxReply>>20), false)
+			return e.errors
 		case e.dropped == 0:
 			w.Raw(e.draft.Bytes())
-			return e.errorReplies
+			return e.errors
 		}
-		e.dropped, e.errorReplies = 0, 0
+		e.dropped, e.errors = 0, Errors{}
 	}
 	e.w = w
 	e.value(v, 0)
 	e.w = nil
-	return e.errorReplies
+	return e.errors
 }
 
 func (e *encoder) value(v lua.Value, depth int) {
@@ -75,8 +93,7 @@ func (e *encoder) value(v lua.Value, depth int) {
 		}
 	case *lua.Table:
 		if depth == maxDepth {
-			e.w.Error("ERR reached lua stack limit")
-			e.errorReplies++
+			e.errors.write(e.w, "ERR reached lua stack limit", false)
 		} else if !e.scalar(v) {
 			e.aggregate(v, depth+1)
 		}
@@ -100,10 +117,7 @@ func truncate(f float64) int64 {
 // scalar writes a table that stands for one of the types that Lua lacks, if it does.
 func (e *encoder) scalar(t *lua.Table) bool {
 	if text, ok := t.GetString("err").(lua.String); ok {
-		e.w.Error(strings.TrimRight(cString(string(text)), "\r\n"))
-		if t.GetString(countedField) != lua.True {
-			e.errorReplies++
-		}
+		e.errors.write(e.w, strings.TrimRight(cString(string(text)), "\r\n"), t.GetString(countedField) == lua.True)
 	} else if text, ok := t.GetString("ok").(lua.String); ok {
 		e.w.Simple(cString(string(text)))
 	} else if f, ok := t.GetString("double").(lua.Number); ok {

@@ -94,9 +94,8 @@ func (e *engine) begin(c *Call) {
 	}
 }
 
-// finish writes the reply to a run, and returns how many errors in it are new: not
-// those of a command, which the host has counted.
-func (e *engine) finish(c *Call, name string, result lua.Value, failure *lua.Error) (errorReplies int) {
+// finish writes the reply to a run, and returns the errors in it.
+func (e *engine) finish(c *Call, name string, result lua.Value, failure *lua.Error) (errs Errors) {
 	e.host = nil
 	if failure == nil {
 		return e.encoder.write(c.Reply, result, e.reply.Protocol() == 3)
@@ -105,11 +104,8 @@ func (e *engine) finish(c *Call, name string, result lua.Value, failure *lua.Err
 	if failure.Source != "" {
 		text = fmt.Sprintf("%s script: %s, on %s:%d.", text, name, failure.Source, failure.Line)
 	}
-	c.Reply.Error(text)
-	if counted {
-		return 0
-	}
-	return 1
+	errs.write(c.Reply, text, counted)
+	return errs
 }
 
 // describe returns the text of the error that ended a run, with its code.

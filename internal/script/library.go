@@ -176,7 +176,7 @@ func (c *Catalog) Detached(source, name []byte) (_ *Function, err error) {
 }
 
 // Call runs a function, and returns what Eval does.
-func (c *Catalog) Call(f *Function, call *Call) (errorReplies int) {
+func (c *Catalog) Call(f *Function, call *Call) Errors {
 	defer c.dropBrokenEngine()
 	e := c.functionEngine
 	e.begin(call)

@@ -145,3 +145,12 @@ func cString(text string) string {
 	before, _, _ := strings.Cut(text, "\x00")
 	return before
 }
+
+// FlagsOf returns those in a script's first line, or none if that is malformed.
+func FlagsOf(source []byte) Flags {
+	flags, _, err := parseScript(string(source))
+	if err != nil {
+		return 0
+	}
+	return flags
+}

@@ -2,11 +2,13 @@ package server
 
 import (
 	"bytes"
+	"crypto/tls"
 	"errors"
 	"net"
 	"os"
 	"runtime/debug"
 	"sync/atomic"
+	"syscall"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/command"
@@ -81,8 +83,23 @@ func newConn(s *Server, socket net.Conn) *conn {
 	}
 	remote, local := addresses(socket)
 	c.session = s.executor.NewLinkedSession(remote, local, c)
+	c.session.SetDescriptor(descriptor(socket))
 	c.commands = resp.NewReader(c)
 	return c
+}
+
+// descriptor returns -1 for a socket that hides its own.
+func descriptor(socket net.Conn) int {
+	number := -1
+	if secured, ok := socket.(*tls.Conn); ok {
+		socket = secured.NetConn()
+	}
+	if bare, ok := socket.(syscall.Conn); ok {
+		if raw, err := bare.SyscallConn(); err == nil {
+			_ = raw.Control(func(fd uintptr) { number = int(fd) }) // A closed socket has none.
+		}
+	}
+	return number
 }
 
 func (c *conn) serve() {
@@ -150,14 +167,14 @@ func (c *conn) Read(p []byte) (int, error) {
 
 func (c *conn) receive(p []byte) (int, error) {
 	n, err := c.socket.Read(p)
-	c.session.CountTraffic(n, 0)
+	c.session.CountRead(n, len(p))
 	return n, err
 }
 
 func (c *conn) flush() error {
 	c.session.Settle(&c.replies)
 	out := c.replies.Bytes()
-	c.session.CountTraffic(0, len(out))
+	c.session.CountWrite(len(out), cap(out))
 	c.session.EndBatch()
 	c.noteBuffer(len(out))
 	c.session.LimitOutput(len(out))
@@ -206,7 +223,7 @@ func (c *conn) survives(err error) bool {
 // stops a panic at this connection.
 func (c *conn) finish() {
 	cause := recover()
-	c.session.CountTraffic(0, c.replies.Len())
+	c.session.CountWrite(c.replies.Len(), 0)
 	// First of all, since a command that panicked still holds its locks.
 	c.session.Close()
 	if cause != nil {

@@ -5,11 +5,13 @@ import (
 	"net"
 	"sync"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/command"
 )
 
 // chunkSize is the most that one queued write holds, so memory is freed, and
 // progress seen, as a slow client reads.
-const chunkSize = 64 << 10
+const chunkSize = command.OutputChunk
 
 var errStalled = errors.New("the client stopped reading")
 

@@ -28,6 +28,7 @@ func (t *Tx) followLayout() {
 	if old := t.layout; old != t.store.layout.Load() {
 		t.layout = t.store.layout.Load()
 		t.alertSwapped(old)
+		t.store.changedAll()
 	}
 }
 
@@ -75,6 +76,8 @@ func (t *Tx) FlushAll() { t.flush(allDatabases) }
 // past a gap need removals of their own.
 func (t *Tx) flush(databases uint64) {
 	t.openAll()
+	t.beginFlush()
+	defer t.endFlush()
 	s := t.store
 	served := s.all.Where(t.ServesPartition)
 	if !s.makesDeltas() {
@@ -124,6 +127,8 @@ func (m *merger) flush(op *delta.Op) {
 		s.seen.eachTrace(in, func(tr *trace) { tr.noteFlush(op.N, op.Vector) })
 		s.seen.mu.Unlock()
 	}
+	m.tx.beginFlush()
+	defer m.tx.endFlush()
 	m.tx.eachRecordIn(in, op.N, func(e *entry) {
 		e.flush(op.Vector, false)
 		e.save()

@@ -106,6 +106,10 @@ func (s *Store) Hold(wall int64, partitions placement.Set, to placement.Holding)
 	h := &s.holdings
 	h.Version++
 	held, open := h.Held(), h.Open()
+	if to != placement.Serving && !h.Serving.And(partitions).Empty() {
+		// No more is heard of the keys that clients have read there.
+		defer s.changedAll()
+	}
 	h.Filling, h.Serving, h.Draining = h.Filling.Without(partitions), h.Serving.Without(partitions), h.Draining.Without(partitions)
 	switch to {
 	case placement.Filling:

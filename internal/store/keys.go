@@ -30,7 +30,13 @@ func (t Type) public() Type {
 func (t *Tx) Type(key []byte) Type { return t.peek(key).shows().public() }
 
 // Touch counts as a use of a key, and reports whether it exists.
-func (t *Tx) Touch(key []byte) bool { return t.open(key).shows() != None }
+func (t *Tx) Touch(key []byte) bool {
+	was := t.noTouch
+	t.noTouch = false
+	e := t.open(key)
+	t.noTouch = was
+	return e.shows() != None
+}
 
 // Idle returns the seconds since a command on this node last used a key.
 func (t *Tx) Idle(key []byte) int64 {

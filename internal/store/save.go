@@ -37,8 +37,13 @@ func (e *entry) save() {
 	if e.touched {
 		p.changes.Add(1)
 	}
-	if len(p.watchers) > 0 && (now.visible != e.stored.visible || now.visible && e.touched) {
-		e.alert()
+	if now.visible != e.stored.visible || now.visible && e.touched {
+		if len(p.watchers) > 0 {
+			e.alert()
+		}
+		if f := t.store.follower.Load(); f != nil {
+			e.tellFollower(*f)
+		}
 	}
 	if e.db == systemDB {
 		t.store.systemKeyChanged(e)

@@ -72,6 +72,7 @@ type Store struct {
 
 	expired, bytes atomic.Int64
 	listener       atomic.Pointer[Listener]
+	follower       atomic.Pointer[Follower]
 
 	// systemListener is guarded by the system partition.
 	systemListener SystemListener

@@ -47,6 +47,9 @@ type Tx struct {
 	found                           []uint64
 	// woken lists the watches to wake after Commit.
 	woken []*Watch
+	// owed is the follower to call at Commit. flushing keeps single keys from it.
+	owed              Follower
+	flushing, noTouch bool
 	// prefetched keeps the compiler from dropping the loads of Prefetch.
 	prefetched uint64
 }
@@ -91,6 +94,10 @@ func (t *Tx) beginOn(p *partition, wall int64) {
 // Commit queues the delta, if there were writes, and unlocks.
 func (t *Tx) Commit() {
 	t.settle()
+	if t.owed != nil {
+		t.owed.Committing(t)
+		t.owed = nil
+	}
 	if t.roaming {
 		t.endRoaming()
 	} else if t.logging {
@@ -168,7 +175,7 @@ func (t *Tx) open(key []byte) *entry { return t.openIn(t.selected, key) }
 
 func (t *Tx) openIn(db int, key []byte) *entry {
 	e := t.peekIn(db, key)
-	if now := t.second(); e.used != now {
+	if now := t.second(); e.used != now && !t.noTouch {
 		e.used = now
 		putUsed(e.p.arena.record(e.ref), now)
 	}
