@@ -17,7 +17,7 @@ func monitoringFamily() family {
 			call("LATENCY HISTORY", event).weighing(1),
 			call("LATENCY GRAPH", event).weighing(1),
 			call("LATENCY RESET", maybe(event)).weighing(1),
-			call("LATENCY HISTOGRAM", pick("nope", "monitor")).weighing(1),
+			call("LATENCY HISTOGRAM", pick("nope", "monitor")).normalised(kindOnly).weighing(1),
 			call("CLIENT PAUSE", pick("0", "-1", "x"), maybe(pick("write", "ALL", "read"))).weighing(1),
 			call("CLIENT UNPAUSE").weighing(1),
 			call("CLIENT NO-EVICT", onOff).weighing(1),

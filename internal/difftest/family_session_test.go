@@ -31,7 +31,7 @@ func sessionFamilies() []family {
 			call("PUBSUB NUMPAT").weighing(1),
 			call("CLIENT UNBLOCK", absent, maybe(pick("timeout", "ERROR"))).weighing(2),
 			call("CLIENT KILL", oneOf(pick("nowhere:1"), repeat(1, 2, oneOf(seq(words("ID"), absent), seq(words("LADDR"), value),
-				seq(words("TYPE"), pick("master", "PubSub", "nope")), seq(words("USER"), pick("nobody")), seq(words("SKIPME"), pick("yes", "maybe")))))).weighing(2),
+				seq(words("TYPE"), pick("master", "PubSub", "nope")), seq(words("USER"), pick("nobody")), seq(words("ID 999999 SKIPME"), pick("yes", "maybe")))))).weighing(2),
 		},
 		exempt: map[string]string{
 			"multi": transacts, "exec": transacts, "discard": transacts, "watch": transacts,
