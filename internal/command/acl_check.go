@@ -223,8 +223,8 @@ func (s *Session) callQueued(c *command, args [][]byte) {
 		return
 	}
 	s.noteDenial(r)
-	s.fail(replyError("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. " +
-		"This command is no longer allowed for the following reason: no permission to " + [...]string{
+	s.reject(c, replyError("NOPERM ACLs rules changed between the moment the transaction was accumulated and the EXEC call. "+
+		"This command is no longer allowed for the following reason: no permission to "+[...]string{
 		acl.DeniedCommand: "execute the command or subcommand",
 		acl.DeniedKey:     "touch the specified keys",
 		acl.DeniedChannel: "access one of the channels used as arguments",

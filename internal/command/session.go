@@ -263,8 +263,6 @@ func (s *Session) EndBatch() {
 	s.publish()
 }
 
-}
-
 // Close ends the session. After a panic in a command it also releases the
 // command's locks; what the command had written stays, and is replicated.
 func (s *Session) Close() {

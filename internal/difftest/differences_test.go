@@ -42,7 +42,7 @@ func generalDifferences() []difference {
 				isCall(args, "COMMAND INFO command|getkeys") || isCall(args, "COMMAND INFO command|getkeysandflags")
 		}},
 		{name: "`COMMAND INFO`", only: "7.0", avoid: func(args []string) bool {
-			return len(args) == 3 && isCall(args, "COMMAND INFO") && slices.Contains([]string{"client|setname", "config|resetstat", "config|rewrite", "msetnx", "randomkey", "scan"}, args[2])
+			return len(args) == 3 && isCall(args, "COMMAND INFO") && slices.Contains([]string{"client|setname", "config|resetstat", "config|rewrite", "latency|reset", "msetnx", "randomkey", "scan"}, args[2])
 		}},
 		{name: "`WAIT`, `WAITAOF`", only: "7.0", avoid: func(args []string) bool {
 			return isCall(args, "COMMAND INFO wait") || isCall(args, "COMMAND INFO waitaof")
