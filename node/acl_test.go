@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/godwitdb/godwit/internal/status"
 	"github.com/godwitdb/godwit/internal/testkit"
 	"github.com/godwitdb/godwit/node"
 )
@@ -106,11 +107,14 @@ func TestUsersInTheConfigurationFile(t *testing.T) {
 			t.Errorf("%q: got %v, want %s", text, err, want)
 		}
 	}
-	n, err := begin("user default off\nuser app on \">two words\" #" + strings.Repeat("0", 64) + " +ping -debug (+get ~a)")
+	n, err := begin("user default off\nuser app on \">two words\" #" + strings.Repeat("0", 64) + " +godwit|status -debug (+get ~a)")
 	if err != nil {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = n.Stop(t.Context()) })
+	if _, err := status.Fetch(t.Context(), status.Target{Address: n.Addr(), User: "app", Password: "two words", Timeout: testkit.Patience}); err != nil {
+		t.Error(err)
+	}
 	talkTo(t, &running{Node: n}).play(`PING => (error) NOAUTH…
 		AUTH app "two words" => OK
 		GET a => nil

@@ -37,6 +37,7 @@ func statusCommand() *cobra.Command {
 	flags.StringVar(&target.Address, "address", "127.0.0.1", "the node to ask, as host or host:port")
 	flags.Uint16VarP(&target.Port, "port", "p", 6379, "its port for Redis clients, if the address has none")
 	flags.StringVarP(&target.Password, "password", "a", "", "its requirepass (or set GODWIT_REQUIREPASS or REDISCLI_AUTH)")
+	flags.StringVar(&target.User, "user", "", "the ACL user that the password belongs to, if not the default one")
 	flags.DurationVar(&target.Timeout, "timeout", 5*time.Second, "how long to wait for its answer")
 	flags.BoolVar(&asJSON, "json", false, "print JSON")
 	return cmd

@@ -2,6 +2,7 @@
 package status
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -22,6 +23,7 @@ type Target struct {
 	// Address is host:port, or a host that Port goes with.
 	Address  string
 	Port     uint16
+	User     string // empty: the default one
 	Password string
 	Timeout  time.Duration
 }
@@ -56,8 +58,8 @@ func Fetch(ctx context.Context, target Target) (*Report, error) {
 		return replies.ReadReply()
 	}
 	var reply resp.Value
-	if target.Password != "" {
-		reply, err = call("AUTH", "default", target.Password)
+	if target.Password != "" || target.User != "" {
+		reply, err = call("AUTH", cmp.Or(target.User, "default"), target.Password)
 	}
 	if err == nil && reply.Kind != resp.Error {
 		reply, err = call("GODWIT", "STATUS")
