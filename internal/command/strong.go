@@ -17,8 +17,12 @@ import (
 	"github.com/godwitdb/godwit/resp"
 )
 
-// strongOverdue is when a call fails although the engine, stuck in a disk, has not said so.
-const strongOverdue = consensus.Patience + 250*time.Millisecond
+const (
+	// strongOverdue is when a call fails although the engine, stuck in a disk, has not said so.
+	strongOverdue = consensus.Patience + 250*time.Millisecond
+	// strongStall is a gap between ticks that the engine's own deadlines cannot make up for.
+	strongStall = 4 * consensus.TickInterval
+)
 
 // Strong is a node's strong keys: a second store, which only the Raft log changes.
 // Sessions hand it calls, and one goroutine, its driver's, runs them. Only Overdue may
@@ -38,7 +42,9 @@ type Strong struct {
 	machine strongMachine
 	parked  strongLines
 	// ledAt is when the node was last in touch with a leader.
-	ledAt  time.Duration
+	ledAt time.Duration
+	// tickedAt is the latest tick, and stalledAt the latest that came after a stall.
+	tickedAt, stalledAt time.Duration
 	status atomic.Pointer[consensus.Status]
 
 	// mu guards the inbox, and what of a call both sides use.
@@ -75,7 +81,7 @@ func (st *Strong) Open(cfg consensus.Config, now peer.Now) (*consensus.Engine, e
 		engine.Close()
 		return nil, err
 	}
-	st.engine, st.ledAt = engine, now.Mono
+	st.engine, st.ledAt, st.tickedAt = engine, now.Mono, now.Mono
 	return engine, nil
 }
 
@@ -83,6 +89,13 @@ func (st *Strong) Open(cfg consensus.Config, now peer.Now) (*consensus.Engine, e
 func (st *Strong) Tick(now peer.Now) {
 	st.now = now
 	st.engine.Tick(now)
+	if now.Mono-st.tickedAt > strongStall {
+		st.stalledAt = now.Mono
+	}
+	// The engine counts from when it is handed a call, which a stall puts off.
+	if st.tickedAt = now.Mono; st.stalledAt != 0 && now.Mono-st.stalledAt <= strongOverdue {
+		st.Overdue()
+	}
 	status := st.publishStatus()
 	if status.Leader != "" {
 		st.ledAt = now.Mono

@@ -19,14 +19,17 @@ import (
 
 // Whole clusters are tested in package strongsim. These tests are of formats and of the ledger.
 
-// journal is a Machine that lists its commands, and cannot apply "newer".
-type journal struct{ text []byte }
+// journal is a Machine that lists its commands, and cannot apply "newer" unless it is.
+type journal struct {
+	text  []byte
+	newer bool
+}
 
 func (*journal) Advance(int64)  {}
 func (*journal) Due(int64) bool { return false }
 
 func (j *journal) Apply(command []byte, _ uint64) error {
-	if string(command) == "newer" {
+	if string(command) == "newer" && !j.newer {
 		return errors.New("the command is too new")
 	}
 	j.text = append(j.text, command...)
@@ -273,4 +276,27 @@ func FuzzReceive(f *testing.F) {
 			t.Errorf("the learner holds %q", text)
 		}
 	})
+}
+
+func TestNoReadIsServedPastAnEntryThatCouldNotBeApplied(t *testing.T) {
+	p := spelt(t)
+	p.machines[0].newer = true
+	p.engines[0].Propose(p.now, []byte("newer"), func(error) {})
+	p.engines[0].Flush(p.now)
+	var err error
+	p.engines[1].Read(p.now, func(int64) bool {
+		t.Error("the learner served a read that lacks an acknowledged write")
+		return true
+	}, func(failure error) { err = failure })
+	// The answer to the read overtakes the entry.
+	entry := p.queue
+	p.queue = nil
+	p.engines[1].Flush(p.now)
+	p.queue[0]()
+	p.queue = nil
+	p.engines[0].Flush(p.now)
+	p.queue = append(p.queue, entry...)
+	if p.pass(int(2 * Patience / TickInterval)); err == nil {
+		t.Error("the read did not fail")
+	}
 }

@@ -97,6 +97,8 @@ type Engine struct {
 	unapplied []*pb.Message
 	// role is as of the last Ready.
 	role role
+	// leaderAlone says that the leader, when it last spoke, had no majority in touch.
+	leaderAlone bool
 	// untilElection counts down ticks. Raft's own timer draws on a source that
 	// cannot be seeded, so it is not used.
 	untilElection int

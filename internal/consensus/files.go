@@ -26,6 +26,8 @@ type files struct {
 	appliedBytes int64
 	// wantsSnapshot says that a node needs one which lists it as a member.
 	wantsSnapshot bool
+	// saveAfter puts off the next snapshot, after one has failed.
+	saveAfter time.Duration
 	// unsaved says that the state is in no file, and must be before Raft starts.
 	unsaved bool
 
@@ -226,7 +228,8 @@ func (e *Engine) rewriteLog() error {
 		err = disk.Install(e.cfg.Dir, w.file, LogName)
 	}
 	if err != nil {
-		w.file.Close()
+		// On a full disk it would hold the room that the node's other files need.
+		_ = errors.Join(w.file.Close(), e.cfg.Dir.Remove(LogName+disk.TempSuffix))
 		return err
 	}
 	if e.log != nil {

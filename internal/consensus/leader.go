@@ -75,14 +75,19 @@ func (e *Engine) active(m member) bool {
 	return m.id == e.id || c != nil && c.id == m.id && c.group == e.state.group && e.now.Mono-c.heard <= inTouch
 }
 
-func (e *Engine) hasMajority(voters []member) bool {
-	active := 0
-	for _, m := range voters {
-		if e.active(m) {
-			active++
+// hasMajority reports whether most of the voters among some members are active.
+func (e *Engine) hasMajority(members []member) bool {
+	lead := 0
+	for _, m := range members {
+		switch {
+		case !m.voter:
+		case e.active(m):
+			lead++
+		default:
+			lead--
 		}
 	}
-	return 2*active > len(voters)
+	return lead > 0
 }
 
 // canSpare reports whether the group could go on without a member.

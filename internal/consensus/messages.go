@@ -15,7 +15,7 @@ import (
 // version is that of messages and files alike. Fields are those of package wire.
 //
 //	message = version:1 | kind:1 | sender's group | sender's id:8 | sender's name:bytes | body
-//	body    = time:8 | raftpb.Message     1; the time is the leader's, or 0
+//	body    = time:8 | raftpb.Message     1; the time is 0 but from a leader that has a majority
 //	        | batch                       2
 //	        | hello                       3
 //	        | index | offset              4; asks for a piece of the snapshot's file
@@ -79,7 +79,7 @@ func (e *Engine) deliver(m *pb.Message) {
 	}
 	sent := e.send(e.nameOf(m.GetTo()), kindRaft, func(w *wire.Writer) {
 		var time int64
-		if e.role.leads {
+		if e.role.leads && e.hasLeader() {
 			time = e.time()
 		}
 		w.Word(uint64(time))
@@ -192,7 +192,7 @@ func (e *Engine) receiveRaft(c *contact, time int64, m *pb.Message) {
 		fallthrough
 	case pb.MsgApp, pb.MsgSnap:
 		if current {
-			e.role.heard = e.now.Mono
+			e.role.heard, e.leaderAlone = e.now.Mono, time == 0
 			e.resetElectionTimer()
 		}
 	case pb.MsgReadIndex:

@@ -127,9 +127,9 @@ func (e *Engine) Led() bool {
 
 func (e *Engine) hasLeader() bool {
 	if e.role.leads {
-		return e.hasMajority(e.state.voters())
+		return e.hasMajority(e.state.members)
 	}
-	return e.role.leader != raft.None && e.state.index > 0 && e.now.Mono-e.role.heard <= inTouch
+	return e.role.leader != raft.None && e.state.index > 0 && !e.leaderAlone && e.now.Mono-e.role.heard <= inTouch
 }
 
 // sendRequests holds requests back while they could only be lost, so that their failure is certain.
@@ -234,7 +234,8 @@ func (e *Engine) confirmReads(confirmed raft.ReadState) {
 }
 
 func (e *Engine) serveReads() {
-	for len(e.reads) > 0 {
+	// A halted Machine lacks the entry at the state's index.
+	for len(e.reads) > 0 && !e.halted {
 		r := e.reads[0]
 		if r.index == 0 || r.index > e.state.index {
 			break

@@ -24,6 +24,8 @@ const (
 	refetchAfter     = time.Second
 	// While a snapshot is being fetched, the log may grow to so many times its usual size.
 	transferLeeway = 8
+	// resaveAfter is the time between attempts at a snapshot that cannot be written.
+	resaveAfter = 10 * time.Second
 )
 
 // snapshot is the one on disk. The zero snapshot is none.
@@ -76,19 +78,26 @@ func (e *Engine) compact() (more bool) {
 		}
 		// Memory keeps one more stretch of the log, for followers that are a little behind.
 		_ = e.storage.Compact(previous) // It may have been already.
-		if err = e.rewriteLog(); err == nil {
-			e.applyCommitted()
-			e.serveReads()
+		if err := e.rewriteLog(); err != nil {
+			e.fail(err)
+			return false
 		}
+	case e.now.Mono < e.saveAfter:
+		return false
 	case e.appliedBytes >= limit, e.wantsSnapshot && len(e.lead.fetching) == 0:
 		err = e.beginSave()
 	default:
 		return false
 	}
 	if err != nil {
-		e.fail(err)
+		// The log has everything, and may have room for the commands that shrink the state.
+		e.cfg.Log.Warn("cannot save a snapshot of strong keys; their log grows meanwhile", "error", err)
+		e.abandonSave()
+		e.saveAfter = e.now.Mono + resaveAfter
 	}
-	return err == nil
+	e.applyCommitted()
+	e.serveReads()
+	return true
 }
 
 func (e *Engine) saveWhole() (err error) {
