@@ -260,6 +260,7 @@ func (s *Session) runHere(c *command, args [][]byte, needed []int) (served bool)
 func (s *Session) EndBatch() {
 	s.clockUses, s.buffers.input = 0, 0
 	s.recordTally()
+	s.strong.outage.endBatch(s)
 	s.publish()
 }
 

@@ -45,7 +45,7 @@ type Strong struct {
 	ledAt time.Duration
 	// tickedAt is the latest tick, and stalledAt the latest that came after a stall.
 	tickedAt, stalledAt time.Duration
-	status atomic.Pointer[consensus.Status]
+	status              atomic.Pointer[consensus.Status]
 
 	// mu guards the inbox, and what of a call both sides use.
 	mu    sync.Mutex
@@ -187,8 +187,9 @@ type strongCall struct {
 	result               strongResult
 	err                  error
 
-	// counted belongs to the session, and says that it counts as blocked.
-	counted bool
+	// These belong to the session. counted says that it counts as blocked, and onKeys
+	// that it waits for what the next command on strong keys would.
+	counted, onKeys bool
 	// These belong to the driver.
 	order *strongOrder
 	wait  *wait
@@ -205,8 +206,8 @@ type strongResult struct {
 	denials []acl.Denial
 }
 
-// callStrong makes a call, and has the driver start it.
-func (s *Session) callStrong(writes bool, start func(*strongCall)) *strongCall {
+// callDriver makes a call, and has the driver start it.
+func (s *Session) callDriver(writes bool, start func(*strongCall)) *strongCall {
 	st := s.x.cfg.Strong
 	c := &strongCall{st: st, s: s, link: s.link, writes: writes, reader: s.rememberedReader(), began: time.Unix(0, s.now)}
 	st.mu.Lock()
@@ -254,6 +255,9 @@ func (c *strongCall) keep(w *resp.Writer) bool {
 	c.st.mu.Lock()
 	ended, blocked, timeout := c.stage == stageEnded, c.blocked, c.timeout
 	c.st.mu.Unlock()
+	if ended && c.onKeys {
+		c.s.strong.outage.note(c)
+	}
 	switch {
 	case !ended && blocked && !c.counted:
 		c.counted = true

@@ -22,6 +22,7 @@ type strongSession struct {
 	logged *strongCall
 	// prepared says that the held command has had its turn with the strong keys.
 	prepared bool
+	outage   strongOutage
 }
 
 // strongWatch is WATCH for strong keys. The store's own Watch follows them up to the last

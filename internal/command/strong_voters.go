@@ -36,7 +36,7 @@ func godwitVoters(s *Session, args [][]byte) error {
 	if s.link == nil {
 		return errCannotWait
 	}
-	s.expectAlone(s.callStrong(true, func(c *strongCall) {
+	s.expectAlone(s.callDriver(true, func(c *strongCall) {
 		start(func(err error) {
 			st.publishStatus()
 			c.endWith(err)
