@@ -3,6 +3,7 @@ package command
 import (
 	"cmp"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/pubsub"
@@ -92,13 +93,21 @@ func (s *Session) flags(p *profile) (letters string) {
 	for i, set := range [...]bool{
 		p.monitoring, p.subscribed(), p.queued >= 0, w != nil && !w.done.Load(),
 		mode != nil, mode != nil && mode.broken.Load(), mode != nil && mode.broadcast,
-		s.watch.Tripped(), p.readsCopies, p.noEvict, p.noTouch,
+		s.watch.Tripped(), s.unixPath() != "", p.readsCopies, p.noEvict, p.noTouch,
 	} {
 		if set {
-			letters += "OPxbtRBdreT"[i : i+1]
+			letters += "OPxbtRBdUreT"[i : i+1]
 		}
 	}
 	return cmp.Or(letters, "N")
+}
+
+// unixPath returns "" unless the client is on a Unix socket, whose address has the port 0.
+func (s *Session) unixPath() string {
+	if path, found := strings.CutSuffix(s.localAddr, ":0"); found {
+		return path
+	}
+	return ""
 }
 
 // clientSurvey is what INFO tells of all clients together.

@@ -1,4 +1,4 @@
 package command
 
 // MayTimeOut reports whether a client that sends nothing is idle, and is not waiting for something.
-func (s *Session) MayTimeOut() bool { return !s.subscribed() && !s.Expecting() }
+func (s *Session) MayTimeOut() bool { return !s.subscribed() && !s.monitoring && !s.Expecting() }

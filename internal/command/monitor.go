@@ -78,13 +78,19 @@ func monitor(s *Session, _ [][]byte) error {
 
 // show tells the monitors of the session's command.
 func (s *Session) show(c *command, args [][]byte) {
-	address := s.caller().address
+	if s.x.monitors.any() && s.showsCommands() {
+		s.x.showMonitors(s.db, s.shownAddress(), call{c, args})
+	}
+}
+
+func (s *Session) shownAddress() string {
 	if s.script != nil {
-		address = scriptAddress
+		return scriptAddress
 	}
-	if s.showsCommands() {
-		s.x.showMonitors(s.db, address, call{c, args})
+	if path := s.unixPath(); path != "" {
+		return "unix:" + path
 	}
+	return s.caller().address
 }
 
 // showMonitors never waits for a monitor. One that falls behind is dropped as a subscriber is.

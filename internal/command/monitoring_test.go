@@ -171,6 +171,9 @@ func TestMonitor(t *testing.T) {
 	if line := c.step(c.client("m"), "?"); !strings.HasSuffix(line, ` more bytes)"`) {
 		t.Errorf("a line of %d bytes is not cut short", len(line))
 	}
+	if c.client("m").session.MayTimeOut() {
+		t.Error("a monitor counts as idle")
+	}
 	c.client("m").unsent = 32 << 20
 	c.play("a: PING => PONG")
 	if err := c.client("m").killedBy; !errors.Is(err, ErrOutputLimit) {

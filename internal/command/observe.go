@@ -122,7 +122,7 @@ func (x *Executor) observeWait(w *waiter) {
 		if isError(reply) {
 			x.countErrors(string(reply[1:]), 1)
 		}
-		x.record(&counters{}, sample{took: w.took, command: w.command.id, failed: isError(reply)})
+		x.record(&counters{}, sample{took: w.took, command: w.command.id, failed: isError(reply), rejected: w.denial != nil})
 	}
 	if w.shown && isSlow(x.cfg.Settings.Current(), w.took) {
 		x.noteSlow(call{w.command, x.abridge(w.command, w.args)}, w.took, w.caller)
@@ -170,7 +170,7 @@ func (s *Session) noteAnswered(sent *sentCommand, reply []byte) {
 	}
 	if sent.command.flags&runsQueue != 0 {
 		s.noteQueued(sent, reply)
-		s.x.showMonitors(sent.db, s.remoteAddr, sent.call)
+		s.x.showMonitors(sent.db, s.shownAddress(), sent.call)
 	}
 	took := untimed
 	if sent.began != untimed {
@@ -198,7 +198,7 @@ func (s *Session) noteQueued(sent *sentCommand, reply []byte) {
 			s.countErrors(replies.Elems[i].Text, 1)
 		}
 		s.note(sample{took: untimed, command: queued.command.id, failed: failed})
-		s.x.showMonitors(sent.db, s.remoteAddr, queued)
+		s.x.showMonitors(sent.db, s.shownAddress(), queued)
 		s.x.noteSlow(call{queued.command, s.x.abridge(queued.command, queued.args)}, 0, s.caller())
 	}
 }

@@ -2,7 +2,6 @@ package server
 
 import (
 	"bytes"
-	"crypto/tls"
 	"errors"
 	"net"
 	"os"
@@ -91,10 +90,7 @@ func newConn(s *Server, socket net.Conn) *conn {
 // descriptor returns -1 for a socket that hides its own.
 func descriptor(socket net.Conn) int {
 	number := -1
-	if secured, ok := socket.(*tls.Conn); ok {
-		socket = secured.NetConn()
-	}
-	if bare, ok := socket.(syscall.Conn); ok {
+	if bare, ok := underneath(socket).(syscall.Conn); ok {
 		if raw, err := bare.SyscallConn(); err == nil {
 			_ = raw.Control(func(fd uintptr) { number = int(fd) }) // A closed socket has none.
 		}
