@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/internal/acl"
+	"github.com/godwitdb/godwit/proto"
 )
 
 const (
@@ -40,6 +41,7 @@ func (x *Executor) Open() bool { return x.access.users.Default().User().Open() }
 func (s *Session) logOut() {
 	s.account = s.x.access.users.Default()
 	s.authenticated = s.account.User().Open()
+	s.publish()
 }
 
 // logIn leaves the session as it was if it fails. by is the command's name, as it was sent.
@@ -189,7 +191,7 @@ func (s *Session) logDenial(d acl.Denial) {
 	s.x.access.log.Add(d, client, time.Unix(0, s.now), s.x.cfg.Settings.Current().ACLLogMaxLen)
 }
 
-// authorize checks a client's command. Call it only for a user with restrictions.
+// authorize checks a client's command.
 func (s *Session) authorize(c *command, args [][]byte) error {
 	if s.account.Deleted() {
 		s.outcome = Quit
@@ -292,12 +294,40 @@ func (s *Session) reviewAccess() {
 	if !s.access.changed.Load() || !s.access.changed.Swap(false) {
 		return
 	}
-	if s.dismissIfBarred(s.account) {
+	if !s.dismissIfBarred(s.account) {
+		s.reviewWait()
+	}
+}
+
+// reviewWait ends a command that is blocked on another node or on strong keys, if it is no
+// longer allowed. One that is held is only paused, and has not left.
+func (s *Session) reviewWait() {
+	w, away := s.waiter.Load(), s.access.away
+	if w == nil || w.promise == nil || s.pledged.held != nil || away.command == nil || away.command != s.command {
 		return
 	}
-	if w, away := s.waiter.Load(), s.access.away; w != nil && w.promise != nil && away.command != nil && away.command == s.command {
-		if r := s.judge(s.account.User(), away.command, away.args); r != nil {
-			s.interrupt(s.deny(r))
+	if err := s.authorize(away.command, away.args); err != nil {
+		s.interrupt(err)
+	}
+}
+
+// reauthorize checks a blocking command whenever it is sent or found blocked. A change of
+// the rules finds no waiter to end while it is on its way.
+func (e *errand) reauthorize() error {
+	if e.kind != proto.ForwardRequest_RUN || e.calls[0].command.flags&blocking == 0 {
+		return nil
+	}
+	return e.courier.s.authorize(e.calls[0].command, e.calls[0].args)
+}
+
+// resume dispatches a held command, unless the rules have changed meanwhile. One that has
+// had its turn with the strong keys is half done, and goes on.
+func (s *Session) resume(held *call) {
+	if !s.strong.prepared {
+		if err := s.authorize(held.command, held.args); err != nil {
+			s.refuse(held.command, err)
+			return
 		}
 	}
+	s.dispatch(held.command, held.args)
 }

@@ -81,6 +81,11 @@ func (x *Executor) LoadUsers() error {
 	}
 	err := x.access.users.Load(definitions, settings.RequirePass)
 	x.access.saved = x.access.userLines()
+	if users, password := x.access.users, settings.RequirePass; err == nil && password != "" &&
+		(users.Default().User().NoPass() || users.LogIn(acl.Default, []byte(password)) == nil) {
+		x.cfg.Log.Warn("requirepass has no effect, because a user line defines the default user: give it the password there",
+			"open", x.Open())
+	}
 	return err
 }
 

@@ -92,6 +92,11 @@ func (c *courier) place(t *routes, e *errand, units []int) {
 		c.post(e.parts[0], e.pinned)
 		return
 	}
+	if err := e.reauthorize(); err != nil {
+		e.parts = append(e.parts, &part{errand: e, units: units, state: failed, failure: err})
+		c.s.link.Wake()
+		return
+	}
 	var members []int
 	first := len(e.parts)
 	for _, unit := range units {

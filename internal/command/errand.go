@@ -122,9 +122,14 @@ func (p *part) take(reply *proto.ForwardReply) {
 	e, l, s := p.errand, p.lane, p.errand.courier.s
 	switch reply.Status {
 	case proto.ForwardReply_BLOCKED:
+		denied := e.reauthorize()
 		e.calls[0].args, e.untouched, e.troubledAt = reply.Again.GetArgs(), reply.Probes, time.Time{}
 		e.courier.refusals = nil
-		s.beginBlock(e, reply.Timeout)
+		if denied != nil {
+			e.interrupt(denied)
+		} else {
+			s.beginBlock(e, reply.Timeout)
+		}
 		return
 	case proto.ForwardReply_PROBE:
 		if s.link.Gone() {

@@ -173,7 +173,7 @@ func (s *Session) keepPromises(out *resp.Writer) {
 			q.readmit = false
 			s.attempt(held.args)
 		} else {
-			s.dispatch(held.command, held.args)
+			s.resume(held)
 		}
 		s.collectMail()
 	}

@@ -262,6 +262,7 @@ func (c *strongCall) keep(w *resp.Writer) bool {
 	case !ended && blocked && !c.counted:
 		c.counted = true
 		c.s.beginBlock(c, timeout)
+		c.s.reviewWait()
 	case !ended:
 	case c.then != nil:
 		c.then(w)
