@@ -37,15 +37,24 @@ func Summarize(v crdt.Vector, n int) Summary {
 }
 
 // Like returns the summary of v that lists the origins that s lists.
-func (s Summary) Like(v crdt.Vector) (like Summary) {
+func (s Summary) Like(v crdt.Vector) Summary {
+	like := Summary{rest: s.restOf(v)}
 	for entry := range v.All() {
 		if s.Listed.Get(entry.Origin) != 0 {
 			like.Listed.Raise(entry)
-		} else {
-			like.rest ^= merkle.Mix(merkle.Mix(0, uint64(entry.Origin)), entry.Time)
 		}
 	}
 	return like
+}
+
+// restOf hashes the entries of v whose origins s does not list.
+func (s Summary) restOf(v crdt.Vector) (rest uint64) {
+	for entry := range v.All() {
+		if s.Listed.Get(entry.Origin) == 0 {
+			rest ^= merkle.Mix(merkle.Mix(0, uint64(entry.Origin)), entry.Time)
+		}
+	}
+	return rest
 }
 
 // SameRest reports whether two summaries leave out the same entries.
@@ -53,7 +62,7 @@ func (s Summary) SameRest(t Summary) bool { return s.rest == t.rest }
 
 // Expand returns the whole vector, if its rest is empty or is that of mine.
 func (s Summary) Expand(mine crdt.Vector) (crdt.Vector, bool) {
-	if s.rest == 0 || !s.SameRest(s.Like(mine)) {
+	if s.rest == 0 || s.rest != s.restOf(mine) {
 		return s.Listed, s.rest == 0
 	}
 	whole := s.Listed.Clone()

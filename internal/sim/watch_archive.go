@@ -38,6 +38,8 @@ type shipment struct {
 	archived model.Promise
 	// marks are the states of this run that no manifest has reached, in order.
 	marks []mark
+	// tail is where the segment that holds the manifest's end ended, when last seen.
+	tail wal.Position
 }
 
 // mark is a state of a node, and where its log ended then.
@@ -60,9 +62,25 @@ func (r *run) observeArchive(n *Node) {
 	if st.Archived.Segment == 0 || st.Overruns > 0 || n.drive.failures > 0 {
 		return
 	}
-	if _, err := n.drive.files.Open(wal.ID{Kind: wal.Segment, Number: st.Archived.Segment}.Name()); err != nil {
+	size, err := segmentSize(n.drive.files, st.Archived.Segment)
+	if err == nil {
+		w.tail = wal.Position{Segment: st.Archived.Segment, Offset: size}
+	} else if w.tail == st.Archived {
+		// The manifest has all of a segment that was not continued, as before a salvage.
+		_, err = segmentSize(n.drive.files, st.Archived.Segment+1)
+	}
+	if err != nil {
 		r.check(n, fmt.Errorf("the log is cut ahead of the archive, which ends at %+v: %w", st.Archived, err))
 	}
+}
+
+func segmentSize(files disk.Dir, number uint64) (int64, error) {
+	f, err := files.Open(wal.ID{Kind: wal.Segment, Number: number}.Name())
+	if err != nil {
+		return 0, err
+	}
+	defer f.Close()
+	return f.Size()
 }
 
 // restore returns the files that a node with an empty disk starts from.
