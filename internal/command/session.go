@@ -332,9 +332,11 @@ func (s *Session) outOfMemory(c *command) bool {
 // lock takes the partitions that a command needs. If a write to one has yet to
 // serve the clients that were blocked on it, they go first.
 func (s *Session) lock(c *command, args [][]byte) error {
-	if c.flags&(usesChannels|whileSubscribed) == usesChannels && s.clockUses == commandsPerClockRead-1 && s.link != nil {
+	looksAtOthers := c.flags&(usesChannels|whileSubscribed) == usesChannels || c.flags&wholeStore != 0
+	if looksAtOthers && s.clockUses == commandsPerClockRead-1 && s.link != nil {
 		// Many libraries send SUBSCRIBE without waiting for its reply, and their users
 		// then publish on another connection. Redis would run the two in that order.
+		// Likewise for a blocking command, and an INFO that looks for it.
 		s.link.Yield()
 		s.restartTiming()
 	}
