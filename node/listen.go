@@ -22,6 +22,7 @@ type sockets struct {
 	clients  []net.Listener
 	secure   []int // indexes of those on tls-port
 	unixPath string
+	web      []net.Listener
 	local    netip.AddrPort // where a client on this machine connects
 
 	// The rest are set only with a cluster secret.
@@ -55,6 +56,9 @@ func (k *sockets) open(s *config.Settings) error {
 		return err
 	}
 	k.local = netip.AddrPortFrom(dialable(bound[0]), uint16(cmp.Or(s.Port, s.TLSPort)))
+	if err := k.openWeb(s, bound); err != nil {
+		return err
+	}
 	if err := k.openUnix(s); err != nil {
 		return err
 	}
@@ -152,6 +156,9 @@ func (k *sockets) closeClients() {
 }
 
 func (k *sockets) close() {
+	for _, l := range k.web {
+		l.Close()
+	}
 	k.closeClients()
 	if k.gossipTCP != nil {
 		k.gossipTCP.Close()

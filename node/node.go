@@ -11,6 +11,7 @@ import (
 	"net"
 	"runtime"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -21,6 +22,7 @@ import (
 	"github.com/godwitdb/godwit/internal/server"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/version"
+	"github.com/godwitdb/godwit/internal/web"
 )
 
 // quietLoad is how long clients wait for the data to load before they are told
@@ -43,6 +45,7 @@ type Node struct {
 
 	// started is closed when Start returns startErr, and done when the node has stopped.
 	started, done     chan struct{}
+	stopping          atomic.Bool
 	stopOnce          sync.Once
 	startErr, stopErr error
 }
@@ -83,7 +86,8 @@ func Start(cfg Config) (*Node, error) {
 }
 
 func (n *Node) start(s config.Settings, log *slog.Logger) error {
-	dir := disk.At(s.Dir)
+	syncs := web.NewSyncs()
+	dir := syncs.Time(disk.At(s.Dir))
 	n.closers = append(n.closers, dir)
 	backup, err := n.findBackup(dir, &s)
 	if err != nil {
@@ -126,6 +130,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		return err
 	}
 	n.server = server.New(executor, n.settings, n.log)
+	n.serveWeb(executor, syncs)
 
 	serve := sync.OnceFunc(n.serve)
 	impatience := time.AfterFunc(quietLoad, serve)
@@ -139,6 +144,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	}
 	n.files.start()
 	n.announce()
+	n.startTracing(executor)
 	go n.sample(executor)
 	n.log.Info("ready to accept connections", "address", n.Addr(), "region", s.Region, "origin", origin.String(),
 		"maxclients", s.MaxClients, "version", version.String())

@@ -38,6 +38,7 @@ func (n *Node) stop(ctx context.Context, how *command.Shutdown, cause error) err
 			n.log.Error(cause.Error())
 		}
 		n.log.Info("stopping")
+		n.stopping.Store(true)
 		n.notify("STOPPING=1")
 		n.stopServing()
 		n.strong.close()

@@ -85,6 +85,7 @@ func infoServer(s *Session, r *report) {
 	r.add("os", runtime.GOOS+" "+runtime.GOARCH)
 	r.addInt("arch_bits", strconv.IntSize)
 	r.add("go_version", runtime.Version())
+	r.add("config_file", oneLine(settings.ConfigFile()))
 	r.addInt("process_id", int64(os.Getpid()))
 	r.add("run_id", s.x.runID)
 	r.addInt("tcp_port", int64(settings.Port))

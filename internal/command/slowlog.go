@@ -43,9 +43,10 @@ type slowLog struct {
 }
 
 type slowEntry struct {
-	id, unixTime int64
-	took         time.Duration
-	args         [][]byte
+	id    int64
+	ended time.Time
+	took  time.Duration
+	call
 	caller
 }
 
@@ -81,7 +82,7 @@ func (x *Executor) noteSlow(c call, took time.Duration, by caller) {
 	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	l.entries = append(l.entries, slowEntry{l.nextID, x.cfg.Now().Unix(), took, c.args, by})
+	l.entries = append(l.entries, slowEntry{l.nextID, x.cfg.Now(), took, c, by})
 	l.nextID++
 	excess := max(len(l.entries)-settings.SlowLogLength, 0)
 	clear(l.entries[:excess])
@@ -114,7 +115,7 @@ func slowLogGet(s *Session, args [][]byte) (err error) {
 	for _, e := range slices.Backward(latest) {
 		w.Array(6)
 		w.Int(e.id)
-		w.Int(e.unixTime)
+		w.Int(e.ended.Unix())
 		w.Int(e.took.Microseconds())
 		w.Array(len(e.args))
 		for _, arg := range e.args {

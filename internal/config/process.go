@@ -17,6 +17,10 @@ type Process struct {
 	// Supervised is "no", "systemd" or "auto". NotifySocket is systemd's, or empty if there is none to tell.
 	Supervised, NotifySocket string
 
+	HTTPPort     int // 0 is off
+	HTTPProfiles bool
+	OTLPEndpoint string // empty: no traces
+
 	// ignored names the settings that were given and have no effect.
 	ignored []string
 	// file is nil unless Load read one.
@@ -30,9 +34,19 @@ func processSettings() []setting {
 		{"pidfile", 0, optional(checkPath, func(s *Settings) *string { return &s.PIDFile })},
 		{"supervised", 0, choice([]option[string]{{"no", "no"}, {"systemd", "systemd"}, {"auto", "auto"}},
 			func(s *Settings) *string { return &s.Supervised })},
+		{"http-port", 0, integer(0, maxPort, func(s *Settings) *int { return &s.HTTPPort })},
+		{"http-pprof", changeable, yesNo(func(s *Settings) *bool { return &s.HTTPProfiles })},
+		{"otlp-endpoint", sensitive, optional(checkCollector, func(s *Settings) *string { return &s.OTLPEndpoint })},
 		{"daemonize", pinned, value{get: func(*Settings) string { return "no" }, set: setDaemonize}},
 		{"databases", pinned, value{get: func(*Settings) string { return strconv.Itoa(databases) }, set: setDatabases}},
 	}
+}
+
+func checkCollector(text string) error {
+	if checkEndpoint(text) != nil {
+		return errors.New("it must be http://host:port or https://host:port, with no credentials and no path")
+	}
+	return nil
 }
 
 func setDaemonize(s *Settings, text string) error {

@@ -29,7 +29,7 @@ const meaningless = `
 	cluster-config-file cluster-node-timeout cluster-migration-barrier cluster-allow-replica-migration
 	cluster-require-full-coverage cluster-allow-reads-when-down cluster-allow-pubsubshard-when-down
 	cluster-replica-no-failover cluster-replica-validity-factor cluster-slave-no-failover cluster-slave-validity-factor
-	cluster-link-sendbuf-limit cluster-preferred-endpoint-type cluster-announce-ip cluster-announce-port
+	cluster-ping-interval cluster-link-sendbuf-limit cluster-preferred-endpoint-type cluster-announce-ip cluster-announce-port
 	cluster-announce-tls-port cluster-announce-bus-port cluster-announce-hostname cluster-announce-human-nodename
 
 	tls-cluster tls-replication tls-client-cert-file tls-client-key-file tls-client-key-file-pass tls-dh-params-file
@@ -40,8 +40,7 @@ const meaningless = `
 	active-defrag-cycle-min active-defrag-cycle-max active-defrag-max-scan-fields
 	maxmemory-samples maxmemory-eviction-tenacity lfu-log-factor lfu-decay-time
 
-	slowlog-log-slower-than slowlog-max-len latency-monitor-threshold latency-tracking latency-tracking-info-percentiles
-	tracking-table-max-keys list-max-ziplist-entries list-max-ziplist-value lua-replicate-commands`
+	list-max-ziplist-entries list-max-ziplist-value lua-replicate-commands`
 
 // safeguard is some settings of Redis on which an operator may be relying.
 type safeguard struct {

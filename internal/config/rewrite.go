@@ -69,8 +69,8 @@ func (l *Live) rewriteRow(d *draft, row setting) error {
 	if !changed {
 		want = row.get(&l.started.file.given)
 	}
-	// The object store's addresses are checked to hold no credentials.
-	private := row.is(sensitive) && !strings.HasPrefix(row.name, "object-store")
+	// These addresses are checked to hold no credentials.
+	private := row.is(sensitive) && !strings.HasPrefix(row.name, "object-store") && row.name != "otlp-endpoint"
 	switch {
 	case row.is(pinned), private && !changed, row.get(&d.gives) == want:
 		return nil

@@ -85,7 +85,6 @@ func generalSettings() []setting {
 func fixedSettings() []setting {
 	return []setting{
 		{"maxmemory-policy", pinned | changeable, only("noeviction", "Godwit evicts no keys")},
-		{"http-port", pinned, only("0", "Godwit serves no HTTP")},
 	}
 }
 

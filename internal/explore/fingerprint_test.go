@@ -18,7 +18,7 @@ var ignored = map[string]bool{
 	"store.Store.tableSeed": true, "store.Store.lastMaintained": true, "merkle.Tree.leaves": true,
 	"peer.Peer.Counters": true, "peer.Peer.Exposed": true, "peer.Self.Network": true,
 	"gossip.Router.byPeer": true, "antientropy.Repairer.lastID": true,
-	"persist.Keeper.cfg": true, "wal.gate.turn": true, "store.Copy.tx": true,
+	"persist.Keeper.cfg": true, "wal.gate.turn": true, "store.Copy.tx": true, "store.merger.conflicts": true,
 }
 
 // fingerprinter hashes all that can be reached from some values, unexported

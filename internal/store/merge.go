@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
@@ -38,6 +39,8 @@ type merger struct {
 	refused bool
 	// partial says that some of it was for partitions that are not open.
 	partial bool
+
+	conflicts atomic.Int64
 }
 
 // Batch is all of one origin's deltas in (From, To].
@@ -260,7 +263,7 @@ func (m *merger) mergeOp(e *entry, op *delta.Op) {
 		if covered && m.onlyFlushed(e, op.Stamp) {
 			mark.Removed, value, deadline = true, nil, NoDeadline
 		}
-		if m.wins(e.value, mark, covered) {
+		if m.winsValue(e, mark, covered) {
 			e.setValue(mark, value)
 		}
 		if m.wins(e.ttl, mark, covered) {
@@ -350,7 +353,7 @@ func (m *merger) mergeCell(e *entry, in *delta.Cell) {
 	}
 	switch {
 	case in.Kind == kindString && !in.Tally:
-		if m.wins(e.value, in.Mark, covered) {
+		if m.winsValue(e, in.Mark, covered) {
 			e.setValue(in.Mark, in.Value)
 		}
 	case in.Kind == kindTTL:
