@@ -48,6 +48,7 @@ bench: build
 .PHONY: docs
 docs:
 	$(GO) test ./internal/command -run '^TestReferenceIsCurrent$$' -update
+	$(GO) test ./internal/config -run '^TestSettingsReferenceIsCurrent$$' -update
 
 clean:
 	rm -rf bin

@@ -3,9 +3,6 @@ package config
 import (
 	"fmt"
 	"log/slog"
-	"os"
-	"regexp"
-	"slices"
 	"strings"
 	"testing"
 )
@@ -50,32 +47,5 @@ func TestAllHidesTheClusterSecret(t *testing.T) {
 	s.ClusterSecret = secret
 	if all := fmt.Sprint(NewLive(s).All()); strings.Contains(all, secret) {
 		t.Fatal(all)
-	}
-}
-
-// The page's tables must list the same settings as the code, with their defaults and whether CONFIG SET changes them.
-func TestDocumentation(t *testing.T) {
-	page, err := os.ReadFile("../../docs/configuration.md")
-	if err != nil {
-		t.Fatal(err)
-	}
-	documented := regexp.MustCompile("(?m)^\\| `([a-z-]+)` \\| `([^`]*)` \\|( yes \\|)?").FindAllStringSubmatch(string(page), -1)
-	rows, defaults := table(), Defaults()
-	for _, row := range rows {
-		i := slices.IndexFunc(documented, func(cells []string) bool { return cells[1] == row.name })
-		if i < 0 {
-			t.Errorf("%s is not documented", row.name)
-			continue
-		}
-		var s Settings
-		if err := row.set(&s, strings.Trim(documented[i][2], `"`)); err != nil || row.get(&s) != row.get(&defaults) {
-			t.Errorf("%s defaults to %q, not %s (%v)", row.name, row.get(&defaults), documented[i][2], err)
-		}
-		if live := row.is(changeable) && !row.is(pinned); live != (documented[i][3] != "") {
-			t.Errorf("%s: the Live column should say %v", row.name, live)
-		}
-	}
-	if len(documented) != len(rows) {
-		t.Errorf("%d settings are documented, and %d exist", len(documented), len(rows))
 	}
 }
