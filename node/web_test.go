@@ -140,11 +140,19 @@ func TestMetricsAreTrueAndDocumented(t *testing.T) {
 	if a.client.Incr(t.Context(), "k").Err() == nil {
 		t.Fatal("INCR took a word")
 	}
-	member(t, "b", settings{"dir": dir, "strong-prefix": "lock:", "voters": "a", "join": a.ClusterAddr()})
+	s, webOfB := withSite(t, settings{"dir": dir, "strong-prefix": "lock:", "voters": "a", "join": a.ClusterAddr()})
+	member(t, "b", s)
+	testkit.Eventually(t, func() error {
+		const one = `^godwit_conflicts_resolved_total 1$` // on whichever pulls first
+		if web.answers("", "/metrics", 200, one)() == nil {
+			return nil
+		}
+		return webOfB.answers("", "/metrics", 200, one)()
+	})
 	testkit.Eventually(t, web.answers("", "/metrics", 200,
 		`^godwit_ready 1$`, `^godwit_commands_total\{command="set"\} 2$`, `^godwit_commands_failed_total\{command="incr"\} 1$`,
 		`^godwit_command_duration_seconds_count\{command="set"\} 2$`, `^godwit_keys\{db="0"\} 2$`, `^godwit_keys_expiring\{db="0"\} 1$`,
-		`^godwit_peer_up\{peer="b",peer_region="default"\} 1$`, `^godwit_conflicts_resolved_total 1$`, `^godwit_strong_has_leader 1$`,
+		`^godwit_peer_up\{peer="b",peer_region="default"\} 1$`, `^godwit_strong_has_leader 1$`,
 		`^godwit_fsync_duration_seconds_count\{file="log"\} [1-9]`, `^godwit_archive_uploaded_bytes_total [1-9]`, `^go_goroutines `))
 
 	_, scraped, err := web.get("", "/metrics")
@@ -164,4 +172,3 @@ func TestMetricsAreTrueAndDocumented(t *testing.T) {
 		}
 	}
 }
-

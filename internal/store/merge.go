@@ -40,6 +40,9 @@ type merger struct {
 	// partial says that some of it was for partitions that are not open.
 	partial bool
 
+	// peerSeen is the vector of the peer that a repair is from.
+	repairing bool
+	peerSeen  crdt.Vector
 	conflicts atomic.Int64
 }
 
@@ -90,6 +93,7 @@ func (s *Store) Merge(wall int64, b Batch) (merged Merged, err error) {
 
 func (m *merger) release() {
 	m.batch, m.encoded, m.marked = Batch{}, nil, false
+	m.repairing, m.peerSeen = false, crdt.Vector{}
 	m.lacked.Reset()
 	if clear(m.ops); cap(m.ops) > keptOps {
 		m.ops = nil

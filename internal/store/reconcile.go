@@ -3,9 +3,9 @@ package store
 import (
 	"errors"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -46,7 +46,7 @@ func (s *Store) Reconcile(wall int64, partition int, sp Span, cells []byte, peer
 		}
 	}
 	s.MeetIn(placement.SetOf(partition), peerSeen)
-	m.encoded = cells
+	m.encoded, m.repairing, m.peerSeen = cells, true, peerSeen
 	m.apply(wall, func(e *entry, ops []delta.Op) {
 		if e.ref != 0 && peerSeen.Len() > 0 {
 			m.removeLacking(e, sp, ops, peerSeen)

@@ -52,7 +52,7 @@ func (s sink) data(v *command.Vitals, settings *config.Settings) {
 	s.gauge("memory_limit_bytes", "The setting maxmemory; 0 is no limit.", settings.MaxMemory)
 	s.gauge("tombstones", "Removals that are still remembered.", v.Tombstones)
 	s.gauge("tombstones_limit", "The setting tombstone-budget.", int64(settings.TombstoneBudget))
-	s.counter("conflicts_resolved_total", "Peers' writes to strings that lost to a later write when they arrived.", v.Conflicts)
+	s.counter("conflicts_resolved_total", "Times that one of two concurrent writes to a string was chosen.", v.Conflicts)
 	for db, size := range v.Databases {
 		if size.Keys > 0 || db == 0 {
 			in := s.with("db", strconv.Itoa(db))
