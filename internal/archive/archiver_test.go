@@ -215,24 +215,29 @@ func TestDamagedLocalFileIsNotArchived(t *testing.T) {
 	}
 }
 
-func TestDamageBehindACheckpointIsReported(t *testing.T) {
-	w := newWorld(t, 1)
-	r := w.start("a", &disk.Memory{})
-	r.do("SET a 1")
-	r.catchUp()
-	r.do("SET b 2")
-	end := r.keeper.Status().Synced
-	r.do("BGSAVE")
-	for r.keeper.Step() {
-	}
-	f, err := r.dir.Edit(wal.ID{Kind: wal.Segment, Number: end.Segment}.Name())
-	w.must(err)
-	_, err = f.WriteAt([]byte("rot"), end.Offset-3)
-	w.must(err)
-	r.catchUp()
-	r.expectArchived("a")
-	if st := r.Status(); st.Overruns != 1 || st.Checkpoint <= end.Segment {
-		t.Fatalf("%+v", st)
+func TestLossBehindACheckpointIsReported(t *testing.T) {
+	for _, loss := range []string{"damaged", "missing"} {
+		w := newWorld(t, 1)
+		r := w.start("a", &disk.Memory{})
+		r.do("SET a 1")
+		r.catchUp()
+		r.do("SET b 2")
+		end := r.keeper.Status().Synced
+		r.do("BGSAVE")
+		for r.keeper.Step() {
+		}
+		name := wal.ID{Kind: wal.Segment, Number: end.Segment}.Name()
+		f, err := r.dir.Edit(name)
+		w.must(err)
+		_, err = f.WriteAt([]byte("rot"), end.Offset-3)
+		if w.must(err); loss == "missing" {
+			w.must(r.dir.Remove(name))
+		}
+		r.catchUp()
+		r.expectArchived("a")
+		if st := r.Status(); st.Overruns != 1 || st.Checkpoint <= end.Segment {
+			t.Errorf("with a %s segment: %+v", loss, st)
+		}
 	}
 }
 

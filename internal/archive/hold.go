@@ -53,6 +53,18 @@ func (a *Archiver) Hold() uint64 {
 	return max(h.from, h.released)
 }
 
+// noteLoss reports a segment that is damaged or missing, unless Hold has let it go.
+func (a *Archiver) noteLoss(segment uint64, err error) {
+	a.hold.mu.Lock()
+	defer a.hold.mu.Unlock()
+	if segment < a.hold.released {
+		return
+	}
+	a.cfg.Log.Warn("log that the object store has not received is damaged or missing; the archive will go on "+
+		"from a checkpoint, and cannot restore to the time in between", "error", err)
+	a.update(func(st *Status) { st.Overruns++ })
+}
+
 // sizeOf sums the files numbered in [from, to). What cannot be read counts for nothing.
 func (a *Archiver) sizeOf(from, to uint64) (total int64) {
 	if from >= to {

@@ -195,10 +195,8 @@ func (a *Archiver) deadEnd(id wal.ID, err error) error {
 		a.staged = nil
 	}
 	if id.Kind == wal.Segment {
-		if isDamage(err) {
-			a.cfg.Log.Warn("dropping damaged log that the object store has not received; the archive will go on "+
-				"from a checkpoint, and cannot restore to the time in between", "error", err)
-			a.update(func(st *Status) { st.Overruns++ })
+		if err != nil {
+			a.noteLoss(id.Number, err)
 		}
 		a.draft, a.round = nil, nil
 		if a.staged != nil {

@@ -58,7 +58,7 @@ func (r *run) observeArchive(n *Node) {
 	for ; len(w.marks) > 0 && w.marks[0].end.Compare(st.Archived) <= 0; w.marks = w.marks[1:] {
 		w.archived = w.marks[0].state
 	}
-	// Past its budget or a damaged file, or on a disk that has failed, the log may go unsent.
+	// Past its budget or a lost file, or on a disk that has failed, the log may go unsent.
 	if st.Archived.Segment == 0 || st.Overruns > 0 || n.drive.failures > 0 {
 		return
 	}
