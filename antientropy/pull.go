@@ -6,11 +6,11 @@ import (
 	"maps"
 	"slices"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
 	"github.com/godwitdb/godwit/internal/merkle"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -22,14 +22,14 @@ type pull struct {
 	*Repairer
 	peer  *peer.Peer
 	asked []int
-	set placement.Set
+	set   placement.Set
 	// audit, if set, takes the leaves that differ; nothing is fetched or adopted.
 	audit *audit
 	// mine is this node's `seen` at the start.
 	mine crdt.Vector
 
 	// seen holds the peer's vectors, read before any of its cells.
-	seen    []crdt.Vector
+	seen []crdt.Vector
 	// members and theirHoldings are as in the opening.
 	members, theirHoldings uint64
 	// generation is that of the peer's tombstones at the start.

@@ -1,14 +1,14 @@
 package antientropy
 
 import (
-	"math"
 	"cmp"
+	"math"
 	"slices"
 	"time"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/merkle"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -42,7 +42,7 @@ type Repairer struct {
 	// generations says up to where each peer's tombstones have been fetched, by
 	// partition, as of one version of this node's holdings.
 	generations map[*peer.Peer][]uint64
-	holdings uint64
+	holdings    uint64
 }
 
 // request is one that has not been answered yet.
@@ -65,7 +65,9 @@ func NewRepairer(s *store.Store, d *peer.Directory, replyBytes int, finished fun
 func (r *Repairer) Idle() bool { return r.pull == nil }
 
 // Pull starts to repair some open partitions from a peer, or with none named all.
-func (r *Repairer) Pull(now peer.Now, p *peer.Peer, partitions ...int) { r.open(now, p, partitions, nil) }
+func (r *Repairer) Pull(now peer.Now, p *peer.Peer, partitions ...int) {
+	r.open(now, p, partitions, nil)
+}
 
 // Forget drops all that is under way with a peer, which has restarted or left.
 func (r *Repairer) Forget(p *peer.Peer) {

@@ -13,10 +13,10 @@ import (
 // and merges theirs. It is a state machine that package node drives: it has no
 // clock, socket or goroutine of its own, and is not safe for concurrent use.
 type Router struct {
-	store   *store.Store
-	limit   int
+	store *store.Store
+	limit int
 	// backlog serves all links, unless the store is selective and each has its own.
-	backlog backlog
+	backlog  backlog
 	splitter splitter
 	// links is in the order of the roster.
 	links  []*link
@@ -27,11 +27,11 @@ type Router struct {
 
 // link is the state of both directions between this node and one run of a peer.
 type link struct {
-	peer *peer.Peer
+	peer    *peer.Peer
 	backlog *backlog
-	route route
-	out  sender
-	in   receiver
+	route   route
+	out     sender
+	in      receiver
 }
 
 // NewRouter returns a router whose backlog holds at most limit bytes.

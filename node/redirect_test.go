@@ -71,7 +71,7 @@ func TestClusterClientsGoStraightToAnOwner(t *testing.T) {
 		err := client.ForEachMaster(ctx, func(ctx context.Context, master *redis.Client) error {
 			masters.Add(1)
 			found := master.Scan(ctx, 0, "*", 0).Iterator()
-			for found.Next(ctx) {
+			for range found.Vals(ctx) {
 				scanned.Add(1)
 			}
 			return found.Err()

@@ -51,7 +51,7 @@ func TestAnyNodeAnswersAnyCommand(t *testing.T) {
 	awaitBalance(t, keys, a, b, c)
 	for _, n := range []*running{a, b, c} {
 		scanned := 0
-		for found := n.client.Scan(t.Context(), 0, "*", 100).Iterator(); found.Next(t.Context()); {
+		for range n.client.Scan(t.Context(), 0, "*", 100).Iterator().Vals(t.Context()) {
 			scanned++
 		}
 		if size, listed := n.client.DBSize(t.Context()).Val(), len(n.client.Keys(t.Context(), "*").Val()); size != keys || listed != keys || scanned != keys {

@@ -158,7 +158,7 @@ func TestStrongKeysInAShardedCluster(t *testing.T) {
 			GODWIT LEAVE => (error) ERR this node votes on strong keys…
 			DBSIZE => 100`)
 		scanned := 0
-		for keys := n.client.Scan(t.Context(), 0, "", 7).Iterator(); keys.Next(t.Context()); {
+		for range n.client.Scan(t.Context(), 0, "", 7).Iterator().Vals(t.Context()) {
 			scanned++
 		}
 		if scanned != 100 {

@@ -180,7 +180,7 @@ func (u *User) with(words []string, allChannels bool) (*User, error) {
 	next := u.clone()
 	for _, rule := range rules {
 		if err := next.apply(rule, allChannels); err != nil {
-			return nil, fmt.Errorf("Error in ACL SETUSER modifier '%s': %w", beforeZero(rule), err) //nolint:staticcheck // Redis's text.
+			return nil, fmt.Errorf("Error in ACL SETUSER modifier '%s': %w", beforeZero(rule), err)
 		}
 	}
 	return next.seal(), nil

@@ -130,7 +130,8 @@ func (m *manifest) place() error {
 	var last piece
 	for kind, pieces := range [...][]piece{wal.Segment: m.Log, wal.Checkpoint: m.Checkpoint} {
 		for i := range pieces {
-			p, ok := &pieces[i], false
+			p := &pieces[i]
+			var ok bool
 			if _, p.file, ok = parsePieceName(p.Name); !ok || p.file.Kind != wal.Kind(kind) || p.Size < 1 || p.Size > maxPieceBytes {
 				return fmt.Errorf("%q, of %d bytes, is no piece", p.Name, p.Size)
 			}

@@ -88,7 +88,7 @@ type checking struct {
 	self       identity.File
 	selfDamage error
 	log        wal.Report
-	strong strongKeys
+	strong     strongKeys
 }
 
 func (c *checking) say(format string, args ...any) { fmt.Fprintf(c.Out, format+"\n", args...) }

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"errors"
 	"testing"
 
 	"github.com/godwitdb/godwit/internal/config"
@@ -47,7 +48,7 @@ func TestRulesReachABlockingCommandOnItsWayToTheLog(t *testing.T) {
 	a.restrict("resetkeys")
 	c := a.s.strong.logged
 	c.stage, c.blocked = stageParked, true
-	if a.trips(2); !c.interrupted || c.reason != replyError("NOPERM No permissions to access a key") {
+	if a.trips(2); !c.interrupted || !errors.Is(c.reason, replyError("NOPERM No permissions to access a key")) {
 		t.Errorf("interrupted is %v, for %v", c.interrupted, c.reason)
 	}
 }

@@ -75,7 +75,7 @@ func (x *Executor) LoadUsers() error {
 	if settings.ACLFile != "" {
 		text, err := settings.ReadACLFile()
 		if err != nil {
-			return fmt.Errorf("Error loading ACLs, opening file '%s': %w", settings.ACLFile, err) //nolint:staticcheck // Redis's text.
+			return fmt.Errorf("Error loading ACLs, opening file '%s': %w", settings.ACLFile, err)
 		}
 		definitions = acl.ParseFile(settings.ACLFile, text)
 	}

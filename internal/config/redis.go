@@ -75,7 +75,7 @@ func (g safeguard) check(text string) error {
 	if slices.ContainsFunc(g.harmless, func(value string) bool { return sameWord(value, text) }) {
 		return nil
 	}
-	return errors.New("Godwit lacks this setting of Redis, and it is not safe to ignore: " + g.advice) //nolint:staticcheck // A name.
+	return errors.New("Godwit lacks this setting of Redis, and it is not safe to ignore: " + g.advice)
 }
 
 // redisOnly returns rows for the settings of Redis that are not among Godwit's own. Only Load knows them, and only the
@@ -117,5 +117,5 @@ func unknownToSet(rows []setting, name string) error {
 	if _, known := find(redisOnly(rows), name); known {
 		return setFailed(name, "Godwit lacks this setting of Redis")
 	}
-	return errors.New("Unknown option or number of arguments for CONFIG SET - '" + name + "'") //nolint:staticcheck // Redis's text.
+	return errors.New("Unknown option or number of arguments for CONFIG SET - '" + name + "'")
 }

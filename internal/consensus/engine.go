@@ -181,7 +181,7 @@ func (e *Engine) Tick(now peer.Now) {
 		e.raft.Tick()
 		e.tickLeader()
 	default:
-		e.raft.TickQuiesced() //nolint:staticcheck // It alone ages the leader's lease without starting an election.
+		e.raft.TickQuiesced() // It alone ages the leader's lease without starting an election.
 		if e.untilElection--; e.untilElection <= 0 {
 			e.untilElection = electionTicks/2 + e.cfg.Random.IntN(electionTicks)
 			if e.state.votes(e.id) {

@@ -23,7 +23,7 @@ func TestScoresAndBounds(t *testing.T) {
 		{"1e309", refused, "+Inf"}, {"-2e-324", refused, "-0"}, {"0x1p-1080", refused, "0"},
 		{"", refused, "0"}, {"\t 2", refused, "2"}, {"2\x00x", refused, "2"},
 		{" ", refused, refused}, {"2 ", refused, refused}, {"nan", refused, refused}, {"1_0", refused, refused},
-		{"0x", refused, refused}, {"1e", refused, refused}, {".", refused, refused}, {"infinit", refused, refused},
+		{"0x", refused, refused}, {"1e", refused, refused}, {".", refused, refused}, {"infin", refused, refused},
 	} {
 		if score, bound := show(ParseFloat([]byte(c.text))), show(ParseBound([]byte(c.text))); score != c.score || bound != c.bound {
 			t.Errorf("%q is %s as a score and %s as a bound, want %s and %s", c.text, score, bound, c.score, c.bound)

@@ -6,8 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/proto"
 )
 

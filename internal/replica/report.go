@@ -169,7 +169,9 @@ func (e *Engine) weighReports(m *member, s *share) {
 }
 
 // differs reports whether the two nodes' digests are of the same partitions, and unequal.
-func (s *share) differs() bool { return s.latest.partitions == s.partitions && s.latest.digest != s.digest }
+func (s *share) differs() bool {
+	return s.latest.partitions == s.partitions && s.latest.digest != s.digest
+}
 
 // acceptedFor appends a member's accepted reports on some partitions, and says
 // whether they cover them all.

@@ -125,7 +125,7 @@ func (e *entry) writeSketch(sketch *hll.Sketch) {
 			wrote = true
 		}
 	}
-	if sketch.Dense && !(wrote && e.markedDense()) {
+	if sketch.Dense && (!wrote || !e.markedDense()) {
 		e.edit(kindRegisters, nil).put([]byte{'d'}).store()
 	} else if !wrote {
 		e.edit(kindRegisters, nil).put(nil).store()

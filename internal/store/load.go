@@ -4,9 +4,9 @@ import (
 	"fmt"
 	"math"
 
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
+	"github.com/godwitdb/godwit/internal/placement"
 )
 
 // Loader fills a new store from a Copy and a Journal, through the one merge.
