@@ -31,7 +31,17 @@ func serverCommands() family {
 				summary: "Start the totals in INFO again from zero."},
 			helpCommand(),
 		}},
+		{name: "module", arity: -2, summary: "Ask about Redis modules, which Godwit cannot load.", subcommands: []command{
+			{name: "list", arity: 2, flags: admin | noScript, run: moduleList, tips: "nondeterministic_output_order",
+				summary: "List the loaded modules: none."},
+			helpCommand(),
+		}},
 	}}
+}
+
+func moduleList(s *Session, _ [][]byte) error {
+	s.w.Array(0)
+	return nil
 }
 
 func serverTime(s *Session, _ [][]byte) error {
