@@ -113,9 +113,9 @@ const untimed time.Duration = -1
 // to a stripe that its processor last used, so that cores share no cache line.
 type statistics struct {
 	stripes []stripe
-	// nearby only suggests a stripe: two goroutines may be given the same.
-	nearby sync.Pool
-	turn   atomic.Uint32
+	// nearby only suggests a stripe: two goroutines may be given the same. The runtime
+	// keeps a pool for two collections, so it must not lead to the Executor.
+	nearby *sync.Pool
 
 	mu     sync.Mutex
 	errors map[string]*int64
@@ -136,7 +136,8 @@ func (st *statistics) init(commands int) {
 	for i := range st.stripes {
 		st.stripes[i].commands = make([]*CommandStats, commands)
 	}
-	st.nearby.New = func() any { return &st.stripes[st.turn.Add(1)%uint32(len(st.stripes))] }
+	stripes, turn := st.stripes, new(atomic.Uint32)
+	st.nearby = &sync.Pool{New: func() any { return &stripes[turn.Add(1)%uint32(len(stripes))] }}
 }
 
 func (st *statistics) eachStripe(visit func(*stripe)) {

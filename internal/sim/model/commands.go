@@ -98,7 +98,9 @@ func (n *Node) enter(cmd Command, cells []Cell) (made []*write) {
 		if c.Stamp.Origin != n.origin || c.Stamp.Time <= cmd.After || c.Removed && (!c.register() || c.Counter) {
 			continue
 		}
+		missed := only(m.byPlace[c.Place], func(w *write) bool { return !n.holds(w) && !n.covers(w) && !n.removed(w) })
 		w := m.add(c)
+		w.missed = missed
 		if c.Counter {
 			w.amount, _ = number(c.Value)
 			for _, earlier := range n.held {

@@ -64,6 +64,8 @@ type write struct {
 	command int
 	// joined lists the writes to its key that its node held and kept.
 	joined []*write
+	// missed lists the writes to its place of which its node knew nothing.
+	missed []*write
 
 	// taken says that a node which held it has removed it, by a command or by
 	// expiry, and beaten that its register has had a later write.

@@ -190,13 +190,14 @@ func (n *Node) Settled() error {
 //   - if tombstones go early, which is the stated price of their budget;
 //   - if a flush took it or a successor, since a flush takes only what it saw;
 //   - if a crash lost either, or w's origin started after it. The tombstone waits
-//     only for the members' running origins, and a new one may have a slow clock.
+//     only for the members' running origins, and a new one may have a slow clock;
+//   - if a forgotten node had w, and the writer had not. Nobody waits for that node.
 func (m *Model) winnerOver(w *write) *write {
 	if !w.beaten || w.lost || m.EarlyDrops {
 		return nil
 	}
 	for _, later := range m.byPlace[w.Place] {
-		if !later.Counter && !later.lost && later.Stamp.Compare(w.Stamp) > 0 &&
+		if !later.Counter && !later.lost && later.Stamp.Compare(w.Stamp) > 0 && (!w.exiled || !slices.Contains(later.missed, w)) &&
 			later.Stamp.Compare(m.flushed[w.Place]) > 0 && m.born[w.Stamp.Origin] < later.command {
 			return later
 		}
