@@ -65,6 +65,7 @@ func (r *run) restartCleanly(n *Node) {
 	}
 	p, had := n.process, n.store.SeenGroupsIn(n.store.Holdings().Live())
 	p.stopping = true
+	began := r.holdingsVersions()
 	p.engine.BeginHandover(n.Now())
 	var poll func()
 	poll = func() {
@@ -76,7 +77,7 @@ func (r *run) restartCleanly(n *Node) {
 			return
 		}
 		for _, st := range n.Status().Peers {
-			if other := r.Node(st.Name); st.Reachable && other.Running() && other.origin == st.Origin && r.lacksHandover(other, had) {
+			if other := r.Node(st.Name); st.Reachable && other.Running() && other.origin == st.Origin && r.lacksHandover(other, had, began) {
 				r.check(n, fmt.Errorf("the handover has ended, and %s lacks some of it", other.Name))
 			}
 		}

@@ -118,11 +118,27 @@ func (r *run) keysOf(n *Node) []string {
 	return slices.DeleteFunc(slices.Clone(r.keys), func(key string) bool { return !n.Serves(key) })
 }
 
+// holdingsVersions returns those of the running nodes.
+func (r *run) holdingsVersions() map[*process]uint64 {
+	versions := map[*process]uint64{}
+	for _, n := range r.nodes {
+		if n.Running() {
+			versions[n.process] = n.store.Holdings().Version
+		}
+	}
+	return versions
+}
+
 // lacksHandover reports whether a node lacks some of what a stopping one had. Under
-// a replication factor that one knows only of the partitions that were there from the start.
-func (r *run) lacksHandover(n *Node, had []store.SeenGroup) bool {
+// a replication factor that one knows only of the partitions that were there from the start,
+// and open since the handover began.
+func (r *run) lacksHandover(n *Node, had []store.SeenGroup, began map[*process]uint64) bool {
+	owed := n.store.Holdings().Live()
+	if version, ok := began[n.process]; ok {
+		owed = owed.And(n.store.Holdings().OpenSince(version))
+	}
 	return !r.watches[n.index].unlisted && slices.ContainsFunc(had, func(g store.SeenGroup) bool {
-		both := placement.SetOf(g.Partitions...).And(n.store.Holdings().Live())
+		both := placement.SetOf(g.Partitions...).And(owed)
 		return !both.Empty() && !n.store.SeenIn(both).Dominates(g.Seen)
 	})
 }
