@@ -79,6 +79,9 @@ type write struct {
 	// exiled says that a node has held it since being forgotten. inGap and removalInGap
 	// say that some node has had later writes of the same origin without it.
 	exiled, inGap, removalInGap bool
+	// handedOn says that its writer has dropped its partition, and stranded that another
+	// node has held it since, and been forgotten.
+	handedOn, stranded bool
 	// removal stamps the first delta that removed it.
 	removal crdt.Stamp
 	// expiredBy is the TTL for which a node's upkeep has deleted it.

@@ -34,7 +34,7 @@ func (n *Node) Dropped(partitions placement.Set, others []*Node) error {
 		if w.taken && w.wiped && !kept((*Node).refuses) {
 			w.forgiven = true
 		}
-		n.shed[w] = true
+		n.shed[w], w.handedOn = true, w.handedOn || n.origin == w.Stamp.Origin
 	}
 	n.held = only(n.held, func(w *write) bool { return !partitions.Has(w.Partition) })
 	n.cells = slices.DeleteFunc(slices.Clone(n.cells), func(c Cell) bool { return partitions.Has(c.Partition) })
@@ -68,10 +68,11 @@ func (n *Node) excuseExiles() {
 	exile := slices.Contains(m.exiles, n.origin)
 	for _, w := range m.writes {
 		w.exiled = w.exiled || exile && n.accountsFor(w)
+		w.stranded = w.stranded || exile && w.handedOn && n.origin != w.Stamp.Origin && n.holds(w)
 		if !w.exiled || !n.covers(w) {
 			continue
 		}
-		if !n.holds(w) && !n.removed(w) && (w.inGap || !slices.Contains(m.exiles, w.Stamp.Origin)) {
+		if !n.holds(w) && !n.removed(w) && (w.inGap || w.stranded || !slices.Contains(m.exiles, w.Stamp.Origin)) {
 			w.lost = true
 		}
 		if n.holds(w) && n.coversRemoval(w) && (w.removalInGap || !slices.Contains(m.exiles, w.removal.Origin)) {
