@@ -28,9 +28,9 @@ type files struct {
 	wg     sync.WaitGroup
 }
 
-func newFiles(dir disk.Dir, b *backup, data *store.Store, memory *memory, settings *config.Live, log *slog.Logger) *files {
+func newFiles(dir disk.Dir, b *backup, data *store.Store, memory *memory, settings *config.Live, yield func(), log *slog.Logger) *files {
 	f := &files{dir: dir, memory: memory, settings: settings, log: log, wake: make(chan struct{}, 1), backup: b}
-	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }}
+	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }, Yield: yield}
 	if b != nil {
 		cfg.Hold = func() uint64 { return f.archiver.Hold() }
 	}

@@ -5,6 +5,7 @@ package node
 import (
 	"context"
 	"errors"
+	"fmt"
 	"io"
 	"log/slog"
 	"math/rand/v2"
@@ -19,6 +20,7 @@ import (
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/forward"
+	"github.com/godwitdb/godwit/internal/host"
 	"github.com/godwitdb/godwit/internal/server"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/version"
@@ -123,7 +125,12 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		c := newCluster(n, storeConfig, memory)
 		commands.Store, commands.Hub, commands.Cluster, commands.Placement, n.driver = c.store, c.hub, c, c, c
 	}
-	n.files = newFiles(dir, backup, commands.Store, memory, n.settings, n.log)
+	poller, err := host.NewPoller()
+	if err != nil {
+		return fmt.Errorf("cannot open a pipe: %w; raise the limit on open files", err)
+	}
+	n.closers = append(n.closers, poller)
+	n.files = newFiles(dir, backup, commands.Store, memory, n.settings, poller.Yield, n.log)
 	commands.Keeper, commands.Archiver = n.files.keeper, n.files.archiver
 	executor := n.newExecutor(commands)
 	if err := executor.LoadUsers(); err != nil {

@@ -83,13 +83,16 @@ func (k *keySpec) locate(args [][]byte) (first, last, step int) {
 	return k.first, k.first + k.last, k.step
 }
 
-// surelyHasKeyAt reports whether the index alone shows that an argument is a key,
-// in a call of so many arguments.
-func (c *command) surelyHasKeyAt(at, args int) bool {
-	if len(c.keys) == 0 || c.keys[0].movable() {
+// likelyHasKeyAt guesses from its index alone whether an argument is a key, in a call
+// of so many arguments.
+func (c *command) likelyHasKeyAt(at, args int) bool {
+	if len(c.keys) == 0 || c.keys[0].find != nil {
 		return false
 	}
 	k := &c.keys[0]
+	if k.counted {
+		return at == k.first+1
+	}
 	return at == k.first || k.last < 0 && at > k.first && at <= args+k.last && (at-k.first)%k.step == 0
 }
 

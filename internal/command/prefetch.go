@@ -27,8 +27,8 @@ func (s *Session) Prefetch(input []byte) {
 			}
 			if at == 0 {
 				c = s.x.table.find(arg)
-			} else if c != nil && c.surelyHasKeyAt(at, args) && (len(hints) == 0 || !bytes.Equal(arg, hints[len(hints)-1].Key)) {
-				if hints = append(hints, store.Hint{Key: arg, Write: c.flags&write != 0}); len(hints) == len(space) {
+			} else if c != nil && c.likelyHasKeyAt(at, args) && (len(hints) == 0 || !bytes.Equal(arg, hints[len(hints)-1].Key)) {
+				if hints = append(hints, store.Hint{Key: arg, Write: c.flags&readOnly == 0}); len(hints) == len(space) {
 					s.tx.Prefetch(hints)
 					hints = hints[:0]
 				}

@@ -47,7 +47,9 @@ type Config struct {
 	Hold func() uint64
 	// Wake, if set, asks for a Step ahead of its tick. It must not block.
 	Wake func()
-	Log  *slog.Logger
+	// Yield, if set, lets clients whose commands have arrived run before an fsync.
+	Yield func()
+	Log   *slog.Logger
 }
 
 // Keeper is safe for concurrent use. Call Load first, and Close last.
@@ -82,6 +84,7 @@ func New(cfg Config) *Keeper {
 	cfg.StepBytes = cmp.Or(cfg.StepBytes, defaultStepBytes)
 	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	k := &Keeper{cfg: cfg, log: wal.NewLog(cfg.Dir, func() int64 { return cfg.Now().UnixNano() })}
+	k.log.GatherBy(cfg.Yield)
 	k.loading.Store(true)
 	k.status.LastSave, k.status.LoadStarted, k.status.LastDuration = cfg.Now(), cfg.Now(), -1
 	return k

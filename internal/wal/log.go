@@ -26,6 +26,9 @@ var ErrOff = errors.New("the log is off")
 // tries again. After a failed fsync it is broken, since the system may have dropped
 // the pages and will not say so twice: it takes nothing until the next Start.
 type Log struct {
+	// yield may be nil; see GatherBy.
+	yield func()
+
 	dir disk.Dir
 	now func() int64
 
@@ -124,10 +127,26 @@ func (l *Log) Write() error { return l.writes.pass(l.appended.Load(), l.write) }
 // Sync returns once the disk has every entry so far.
 func (l *Log) Sync() error {
 	return l.syncs.pass(l.appended.Load(), func() error {
+		l.gather()
 		l.syncing.Lock()
 		defer l.syncing.Unlock()
 		return l.sync()
 	})
+}
+
+// GatherBy gives the log a way to let writers who are nearly ready share an fsync.
+// Call it before any Sync.
+func (l *Log) GatherBy(yield func()) { l.yield = yield }
+
+// gather yields while that brings more entries. An fsync costs far more than a round.
+func (l *Log) gather() {
+	const maxRounds = 3
+	for round := 0; l.yield != nil && round < maxRounds; round++ {
+		before := l.appended.Load()
+		if l.yield(); l.appended.Load() == before {
+			return
+		}
+	}
 }
 
 func (l *Log) write() error {
