@@ -39,9 +39,9 @@ var redisReleases = [...]struct{ version, commands string }{
 	{"3.2.1", `touch`},
 	{"3.2.10", `georadius_ro georadiusbymember_ro`},
 	{"4.0.0", `memory memory|doctor memory|help memory|malloc-stats memory|purge memory|stats memory|usage object|freq swapdb
-		unlink`},
+		module module|list unlink`},
 	{"5.0.0", `bzpopmax bzpopmin client|help client|id client|unblock cluster|help cluster|replicas command|help config|help
-		lolwut replicaof script|help xack xadd xclaim xdel xgroup xgroup|create xgroup|delconsumer xgroup|destroy
+		lolwut module|help replicaof script|help xack xadd xclaim xdel xgroup xgroup|create xgroup|delconsumer xgroup|destroy
 		xgroup|help xgroup|setid xinfo xinfo|consumers xinfo|groups xinfo|help xinfo|stream xlen xpending xrange xread
 		xreadgroup xrevrange xsetid xtrim zpopmax zpopmin`},
 	{"6.0.0", `acl acl|cat acl|deluser acl|genpass acl|getuser acl|help acl|list acl|load acl|log acl|save acl|setuser acl|users
