@@ -1,11 +1,16 @@
-// Package rdb reads and writes pieces of Redis's RDB format.
+// Package rdb reads and writes Redis's RDB format: files, and the payloads of DUMP.
 package rdb
 
 import (
+	"bufio"
 	"encoding/binary"
 	"errors"
+	"fmt"
+	"io"
 	"math"
 	"strconv"
+
+	"github.com/godwitdb/godwit/internal/number"
 )
 
 // The top two bits of a length's first byte say how it goes on. Lengths are big-endian,
@@ -24,6 +29,11 @@ const (
 
 	encodedInt32 = 2
 	encodedLZF   = 3
+
+	// maxString is the longest string that is read.
+	maxString = 1<<32 - 1
+	// slabSize is the most that is allocated before the bytes that fill it have arrived.
+	slabSize = 16 << 10
 )
 
 var (
@@ -32,8 +42,19 @@ var (
 	errTooLong   = errors.New("a string is longer than the limit")
 )
 
-// AppendLength writes n in the shortest form.
-func AppendLength(dst []byte, n uint64) []byte {
+// Error is damage, or a failed read.
+type Error struct {
+	// Offset is how far the data had been read.
+	Offset int64
+	Err    error
+}
+
+func (e *Error) Error() string { return fmt.Sprintf("at offset %d: %v", e.Offset, e.Err) }
+
+func (e *Error) Unwrap() error { return e.Err }
+
+// appendLength writes n in the shortest form.
+func appendLength(dst []byte, n uint64) []byte {
 	switch {
 	case n < 1<<6:
 		return append(dst, byte(n))
@@ -45,103 +66,196 @@ func AppendLength(dst []byte, n uint64) []byte {
 	return binary.BigEndian.AppendUint64(append(dst, length64), n)
 }
 
-// AppendString writes s as it is, never compressed.
-func AppendString(dst []byte, s string) []byte {
-	return append(AppendLength(dst, uint64(len(s))), s...)
-}
+func appendCount[T any](dst []byte, of []T) []byte { return appendLength(dst, uint64(len(of))) }
 
-// Reader takes values off the front of Data.
-type Reader struct {
-	Data []byte
-	// Room is how many bytes all compressed strings still to come may expand to.
-	Room uint64
-}
-
-func (r *Reader) take(n uint64) (taken []byte, err error) {
-	if n > uint64(len(r.Data)) {
-		return nil, errTruncated
+// appendString writes s, never compressed.
+func appendString(dst, s []byte) []byte {
+	if n, ok := number.ParseInt(s); ok {
+		for encoding := range encodedInt32 + 1 {
+			if size := 1 << encoding; fits(n, 8*size) {
+				return appendInteger(append(dst, encoded|byte(encoding)), n, size)
+			}
+		}
 	}
-	taken, r.Data = r.Data[:n:n], r.Data[n:]
-	return taken, nil
+	return append(appendCount(dst, s), s...)
 }
 
-// ReadByte reads one byte.
-func (r *Reader) ReadByte() (byte, error) {
-	b, err := r.take(1)
-	if err != nil {
-		return 0, err
+func fits(n int64, bits int) bool { return n>>(bits-1) == 0 || n>>(bits-1) == -1 }
+
+// appendInteger writes the low bytes of n, little-endian.
+func appendInteger(dst []byte, n int64, size int) []byte {
+	for i := range size {
+		dst = append(dst, byte(n>>(8*i)))
 	}
-	return b[0], nil
+	return dst
 }
 
-// ReadLength reads a length.
-func (r *Reader) ReadLength() (n uint64, err error) {
-	first, err := r.ReadByte()
-	var more []byte
+// decoder takes values from in or, if that is nil, off the front of data. After the
+// first error every read gives zeros, so a loop over a count must also test ok.
+type decoder struct {
+	data []byte
+	in   *bufio.Reader
+	// offset counts the bytes taken, of size if that is not negative. sum is the
+	// checksum of those taken from in.
+	offset, size int64
+	sum          uint64
+	// room is how many bytes all that is compressed may still expand to.
+	room uint64
+	slab []byte
+	err  error
+}
+
+func decode(data []byte, room uint64) *decoder {
+	return &decoder{data: data, size: int64(len(data)), room: room}
+}
+
+func (d *decoder) ok() bool { return d.err == nil }
+
+func (d *decoder) fail(err error) {
+	if d.err == nil {
+		d.err = err
+	}
+}
+
+// require fails with a message unless a condition holds.
+func (d *decoder) require(holds bool, otherwise string) {
+	if !holds && d.err == nil {
+		d.err = errors.New(otherwise)
+	}
+}
+
+func (d *decoder) failRead(err error) {
+	if errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF) {
+		err = errTruncated
+	}
+	d.fail(err)
+}
+
+// spend takes n bytes out of the room.
+func (d *decoder) spend(n uint64) {
+	if n > d.room {
+		d.fail(errTooLong)
+	} else {
+		d.room -= n
+	}
+}
+
+// alloc returns n bytes, at most slabSize, that are never handed out again.
+func (d *decoder) alloc(n int) (b []byte) {
+	if n > len(d.slab) || d.slab == nil {
+		// Slabs start small, since most payloads are.
+		d.slab = make([]byte, max(n, int(min(4*d.offset, slabSize))))
+	}
+	b, d.slab = d.slab[:n:n], d.slab[n:]
+	return b
+}
+
+// take returns the next n bytes, or nil after an error.
+func (d *decoder) take(n uint64) (taken []byte) {
+	if d.size >= 0 && n > uint64(d.size-d.offset) {
+		d.fail(errTruncated)
+	} else if n > maxString {
+		d.fail(errTooLong)
+	}
 	switch {
-	case first < length14:
-		n = uint64(first)
-	case first < length32:
-		n = uint64(first - length14)
-		more, err = r.take(1)
-	case first <= length64:
-		more, err = r.take(4 << (first - length32))
-	default:
-		err = errEncoding
+	case !d.ok():
+		return nil
+	case d.in == nil:
+		taken, d.data = d.data[:n:n], d.data[n:]
+		d.offset += int64(n)
+		return taken
 	}
-	for _, b := range more {
+	// The length may be false, so the buffer grows only as bytes arrive.
+	taken = d.alloc(int(min(n, slabSize)))
+	for filled := 0; ; {
+		got, err := io.ReadFull(d.in, taken[filled:])
+		if d.offset += int64(got); err != nil {
+			d.failRead(err)
+			return nil
+		}
+		if filled = len(taken); uint64(filled) == n {
+			d.sum = Checksum(d.sum, taken)
+			return taken
+		}
+		grown := make([]byte, min(n, 2*uint64(filled)))
+		copy(grown, taken)
+		taken = grown
+	}
+}
+
+func (d *decoder) byte() byte { return byte(d.littleEndian(1)) }
+
+func (d *decoder) littleEndian(size int) (n uint64) {
+	for i, b := range d.take(uint64(size)) {
+		n |= uint64(b) << (8 * i)
+	}
+	return n
+}
+
+func (d *decoder) bigEndian(size int) (n uint64) {
+	for _, b := range d.take(uint64(size)) {
 		n = n<<8 | uint64(b)
 	}
-	return n, err
+	return n
 }
 
-// ReadString reads a string in any encoding. The result may share memory with Data.
-func (r *Reader) ReadString() ([]byte, error) {
-	if len(r.Data) == 0 || r.Data[0] < encoded {
-		return r.readPlain()
-	}
-	encoding := r.Data[0] - encoded
-	switch r.Data = r.Data[1:]; {
-	case encoding <= encodedInt32:
-		b, err := r.take(1 << encoding)
-		if err != nil {
-			return nil, err
-		}
-		n := int64(int8(b[len(b)-1]))
-		for i := len(b) - 2; i >= 0; i-- {
-			n = n<<8 | int64(b[i])
-		}
-		return strconv.AppendInt(nil, n, 10), nil
-	case encoding == encodedLZF:
-		return r.readCompressed()
-	}
-	return nil, errEncoding
+// integer reads a signed little-endian number.
+func (d *decoder) integer(size int) int64 { return signExtend(d.littleEndian(size), 8*size) }
+
+func signExtend(n uint64, bits int) int64 { return int64(n<<(64-bits)) >> (64 - bits) }
+
+func (d *decoder) decimal(n int64) []byte {
+	var buf [20]byte
+	digits := strconv.AppendInt(buf[:0], n, 10)
+	return append(d.alloc(len(digits))[:0], digits...)
 }
 
-func (r *Reader) readPlain() ([]byte, error) {
-	n, err := r.ReadLength()
-	if err != nil {
-		return nil, err
+func (d *decoder) length() uint64 { return d.lengthFrom(d.byte()) }
+
+func (d *decoder) lengthFrom(first byte) uint64 {
+	switch {
+	case first < length14:
+		return uint64(first)
+	case first < length32:
+		return uint64(first-length14)<<8 | d.bigEndian(1)
+	case first <= length64:
+		return d.bigEndian(4 << (first - length32))
 	}
-	return r.take(n)
+	d.fail(errEncoding)
+	return 0
 }
 
-func (r *Reader) readCompressed() ([]byte, error) {
-	packed, err := r.ReadLength()
-	if err != nil {
-		return nil, err
+// times reads a count, and calls read so often or until an error.
+func (d *decoder) times(read func()) {
+	for n := d.length(); n > 0 && d.ok(); n-- {
+		read()
 	}
-	size, err := r.ReadLength()
-	if err != nil {
-		return nil, err
+}
+
+// string reads a string in any encoding. The result may share memory with data.
+func (d *decoder) string() []byte {
+	switch first := d.byte(); {
+	case first < encoded:
+		return d.take(d.lengthFrom(first))
+	case first <= encoded|encodedInt32:
+		return d.decimal(d.integer(1 << (first - encoded)))
+	case first == encoded|encodedLZF:
+		return d.compressed()
 	}
-	data, err := r.take(packed)
-	if err != nil {
-		return nil, err
+	d.fail(errEncoding)
+	return nil
+}
+
+func (d *decoder) compressed() []byte {
+	packed, size := d.length(), d.length()
+	data := d.take(packed)
+	if size > maxString {
+		d.fail(errTooLong)
 	}
-	if size > r.Room {
-		return nil, errTooLong
+	if d.spend(size); !d.ok() {
+		return nil
 	}
-	r.Room -= size
-	return expandLZF(data, size)
+	expanded, err := expandLZF(data, size)
+	d.fail(err)
+	return expanded
 }

@@ -45,9 +45,12 @@ func TestLibraries(t *testing.T) {
 
 func TestIntegerStrings(t *testing.T) {
 	for data, want := range map[string]string{"\xc0\x85": "-123", "\xc1\x39\x30": "12345", "\xc2\x00\x00\x00\x80": "-2147483648"} {
-		r := Reader{Data: []byte(data)}
-		if got, err := r.ReadString(); string(got) != want || err != nil || len(r.Data) > 0 {
-			t.Errorf("%q: got %s, %v", data, got, err)
+		d := decode([]byte(data), 0)
+		if got := d.string(); string(got) != want || !d.ok() || len(d.data) > 0 {
+			t.Errorf("%q: got %s, %v", data, got, d.err)
+		}
+		if got := appendString(nil, []byte(want)); string(got) != data {
+			t.Errorf("%s was written as %q", want, got)
 		}
 	}
 }
@@ -55,18 +58,18 @@ func TestIntegerStrings(t *testing.T) {
 func TestLengthsReadBack(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		n := rapid.Uint64().Draw(t, "n")
-		r := Reader{Data: AppendLength(nil, n)}
-		if got, err := r.ReadLength(); got != n || err != nil || len(r.Data) > 0 {
-			t.Fatalf("got %d, %v", got, err)
+		d := decode(appendLength(nil, n), 0)
+		if got := d.length(); got != n || !d.ok() || len(d.data) > 0 {
+			t.Fatalf("got %d, %v", got, d.err)
 		}
 	})
 }
 
 func FuzzReadLibraries(f *testing.F) {
-	body, _ := Unseal(testkit.Golden(f, "functions-redis", nil))
+	body, _ := unseal(testkit.Golden(f, "functions-redis", nil))
 	f.Add(body)
 	f.Fuzz(func(t *testing.T, body []byte) {
-		sources, err := ReadLibraries(Seal(bytes.Clone(body)), 1<<20)
+		sources, err := ReadLibraries(seal(bytes.Clone(body), writtenVersion), 1<<20)
 		if again, _ := ReadLibraries(DumpLibraries(sources), 0); err == nil && !slices.Equal(again, sources) {
 			t.Fatalf("%q came back as %q", sources, again)
 		}

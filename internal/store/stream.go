@@ -198,15 +198,19 @@ func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
 	// The tally starts a new run after any delete that saw all of the last.
 	writer := merkle.Mix(uint64(origin), added.cell(origin, true).count().Run)
 	added.store()
+	e.putEntry(id, writer, fieldsAndValues)
+	e.written()
+}
 
+func (e *entry) putEntry(id StreamID, writer uint64, fieldsAndValues [][]byte) {
 	// Nothing is saved before this returns, so the record's buffer is free.
+	t := e.tx
 	t.record = binary.AppendUvarint(t.record[:0], uint64(len(fieldsAndValues)))
 	for _, s := range fieldsAndValues {
 		t.record = appendString(t.record, s)
 	}
 	var buf [keyRoom]byte
 	e.editKey(appendWord(entryKey(buf[:0], id), writer)).put(t.record).store()
-	e.written()
 }
 
 // keepLastID must come before the removal of the entries up to an ID.

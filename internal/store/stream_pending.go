@@ -205,8 +205,12 @@ func (g Group) putConsumer(e *entry, name []byte, active bool) {
 	if active {
 		activeAt = t.now
 	}
-	t.text = appendNumber(appendNumber(t.text[:0], uint64(t.now)), uint64(activeAt+1))
+	t.text = appendConsumerTimes(t.text[:0], t.now, activeAt)
 	d.put(t.text).store()
+}
+
+func appendConsumerTimes(dst []byte, seen, active int64) []byte {
+	return appendNumber(appendNumber(dst, uint64(seen)), uint64(active+1))
 }
 
 // DeleteConsumer removes a consumer and its deliveries, and returns how many it had.
