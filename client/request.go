@@ -39,7 +39,7 @@ var traits = func() map[string]trait {
 			wait waitaof xinfo xlen xpending xrange xread xrevrange zcard zcount zdiff zinter zintercard zlexcount zmscore
 			zrandmember zrange zrangebylex zrangebyscore zrank zrevrange zrevrangebylex zrevrangebyscore zrevrank zscan zscore zunion`,
 		slow: `blmove blmpop blpop brpop brpoplpush bzmpop bzpopmax bzpopmin eval eval_ro evalsha evalsha_ro fcall fcall_ro
-			flushall flushdb godwit keys migrate save shutdown wait waitaof xread xreadgroup`,
+			flushall flushdb godwit|after godwit|digest godwit|localkeys keys migrate save shutdown wait waitaof xread xreadgroup`,
 		stateful: `asking auth client|caching client|no-evict client|no-touch client|reply client|setinfo client|setname
 			client|tracking hello monitor psubscribe psync punsubscribe quit readonly readwrite replconf reset script|debug select
 			ssubscribe subscribe sunsubscribe sync unsubscribe unwatch watch`,

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/godwitdb/godwit/client"
 	"github.com/godwitdb/godwit/internal/status"
 	"github.com/godwitdb/godwit/internal/testkit"
 	"github.com/godwitdb/godwit/node"
@@ -112,7 +113,7 @@ func TestUsersInTheConfigurationFile(t *testing.T) {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { _ = n.Stop(t.Context()) })
-	if _, err := status.Fetch(t.Context(), status.Target{Address: n.Addr(), User: "app", Password: "two words", Timeout: testkit.Patience}); err != nil {
+	if _, err := status.Fetch(t.Context(), client.Config{Addrs: []string{n.Addr()}, User: "app", Password: "two words", Timeout: testkit.Patience}); err != nil {
 		t.Error(err)
 	}
 	talkTo(t, &running{Node: n}).play(`PING => (error) NOAUTH…

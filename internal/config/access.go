@@ -43,7 +43,7 @@ func accessSettings() []setting {
 }
 
 func addUser(s *Settings, text string) error {
-	words, err := splitWords(text)
+	words, err := SplitWords(text)
 	if len(words) > 0 {
 		s.Users = append(s.Users, UserLine{Source: userSetting, Words: words})
 	}

@@ -52,7 +52,7 @@ func (l *loader) readLine(line, source string, parents []string) error {
 	if !utf8.ValidString(line) {
 		return at(source, errors.New(`the line is not UTF-8: save the file as UTF-8, or write raw bytes as "\xe9"`))
 	}
-	words, err := splitWords(line)
+	words, err := SplitWords(line)
 	if err != nil {
 		return at(source, err)
 	}
@@ -92,8 +92,8 @@ func (l *loader) include(pattern, source string, parents []string) error {
 
 const blanks = " \t\r\n\v\f"
 
-// splitWords splits a line at blanks. Double quotes take C's escapes and \xNN; single quotes take only \'.
-func splitWords(line string) ([]string, error) {
+// SplitWords splits a line at blanks. Double quotes take C's escapes and \xNN; single quotes take only \'.
+func SplitWords(line string) ([]string, error) {
 	var words []string
 	for {
 		if line = strings.TrimLeft(line, blanks); line == "" {

@@ -25,7 +25,7 @@ func (l *loader) readFlags(args []string) error {
 			words = []string{attached}
 		case " ":
 			var err error
-			if words, err = splitWords(attached); err != nil {
+			if words, err = SplitWords(attached); err != nil {
 				return at(source, err)
 			}
 		}

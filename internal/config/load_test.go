@@ -234,7 +234,7 @@ func TestAnyBytesCanBeQuoted(t *testing.T) {
 		for _, c := range word {
 			line += fmt.Sprintf(`\x%02x`, c)
 		}
-		if got, err := splitWords(line + `"`); err != nil || !slices.Equal(got, []string{"name", string(word)}) {
+		if got, err := SplitWords(line + `"`); err != nil || !slices.Equal(got, []string{"name", string(word)}) {
 			t.Fatalf("%q, %v", got, err)
 		}
 	})

@@ -142,7 +142,7 @@ func (l *loader) usersFrom(weakest layer) (names []string) {
 		if a.row.name != "user" || a.layer < weakest {
 			continue
 		}
-		if words, _ := splitWords(a.text); len(words) > 0 { // Load refuses a line that does not split.
+		if words, _ := SplitWords(a.text); len(words) > 0 { // Load refuses a line that does not split.
 			names = append(names, words[0])
 		}
 	}

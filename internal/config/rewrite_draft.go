@@ -64,7 +64,7 @@ func (d *draft) read() error {
 
 // startsWith reports whether a line's first words are start: a setting's name, and maybe some of its value.
 func startsWith(line string, start []string) bool {
-	words, err := splitWords(trimLine(line))
+	words, err := SplitWords(trimLine(line))
 	return err == nil && len(words) >= len(start) && sameWord(words[0], start[0]) && slices.Equal(words[1:len(start)], start[1:])
 }
 
@@ -119,7 +119,7 @@ func (d *draft) save() error {
 	return disk.At(folder).Sync()
 }
 
-// quoteWords is the reverse of splitWords.
+// quoteWords is the reverse of SplitWords.
 func quoteWords(words []string) string {
 	var line []byte
 	for i, word := range words {

@@ -106,7 +106,7 @@ func TestQuotedWordsReadBack(t *testing.T) {
 		anyBytes := rapid.Map(rapid.SliceOf(rapid.Byte()), func(b []byte) string { return string(b) })
 		words := rapid.SliceOfN(rapid.OneOf(rapid.String(), anyBytes), 1, 4).Draw(t, "words")
 		lines := splitLines(quoteWords(words))
-		if got, err := splitWords(trimLine(lines[0])); err != nil || !slices.Equal(got, words) {
+		if got, err := SplitWords(trimLine(lines[0])); err != nil || !slices.Equal(got, words) {
 			t.Fatalf("%q, %v", got, err)
 		}
 	})
