@@ -20,7 +20,7 @@ func main() {
 	root.SetFlagErrorFunc(func(cmd *cobra.Command, err error) error {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
-	root.AddCommand(serverCommand(), checkCommand(), restoreCommand(), demoCommand(), statusCommand(), keygenCommand(), versionCommand())
+	root.AddCommand(serverCommand(), checkCommand(), restoreCommand(), demoCommand(), cliCommand(), statusCommand(), keygenCommand(), versionCommand())
 	if _, _, err := root.Find(os.Args[1:]); err != nil && os.Args[1] != "help" {
 		fix := "`godwit help` lists them"
 		root.SuggestionsMinimumDistance = 2

@@ -54,7 +54,7 @@ func (s *session) connect(ctx context.Context) error {
 	for _, args := range setup {
 		if _, err := conn.Do(ctx, args...); err != nil {
 			conn.Close()
-			s.login = nil // Or a changed password would shut out the AUTH that gives the new one.
+			s.state = state{db: s.firstDB} // Or a changed password would shut out the AUTH that gives the new one.
 			return target.Explain(fmt.Errorf("%s on a new connection: %w", args[0], err))
 		}
 	}
