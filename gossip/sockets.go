@@ -29,6 +29,7 @@ const (
 // running after a shutdown.
 type memberSockets struct {
 	listener   net.Listener
+	dialer     conns.Dialer
 	packetConn net.PacketConn
 	advertise  netip.AddrPort
 	warnings   *throttle.Log
@@ -43,14 +44,17 @@ type memberSockets struct {
 }
 
 func newMemberSockets(l net.Listener, p net.PacketConn, advertise netip.AddrPort, warnings *throttle.Log) *memberSockets {
-	if udp, ok := p.(*net.UDPConn); ok {
+	if udp, ok := p.(interface {
+		SetReadBuffer(int) error
+		SetWriteBuffer(int) error
+	}); ok {
 		// Smaller buffers only lose more datagrams in a burst.
 		_ = udp.SetReadBuffer(udpBufferBytes)
 		_ = udp.SetWriteBuffer(udpBufferBytes)
 	}
 	ctx, cancel := context.WithCancel(context.Background())
 	return &memberSockets{
-		listener: conns.NewListener(l), packetConn: p, advertise: advertise, warnings: warnings,
+		listener: conns.NewListener(l), dialer: conns.DialerOf(l), packetConn: p, advertise: advertise, warnings: warnings,
 		packets: make(chan *memberlist.Packet), streams: make(chan net.Conn), ctx: ctx, cancel: cancel,
 	}
 }
@@ -124,8 +128,9 @@ func (s *memberSockets) WriteTo(packet []byte, address string) (time.Time, error
 }
 
 func (s *memberSockets) DialTimeout(address string, timeout time.Duration) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: timeout}
-	conn, err := dialer.DialContext(s.ctx, "tcp", address)
+	ctx, cancel := context.WithTimeout(s.ctx, timeout)
+	defer cancel()
+	conn, err := s.dialer.DialContext(ctx, "tcp", address)
 	if err != nil {
 		return nil, err
 	}

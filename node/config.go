@@ -9,6 +9,7 @@ import (
 
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/host"
+	"github.com/godwitdb/godwit/internal/rig"
 )
 
 // Config says how to start a node. The zero Config starts a standalone node on
@@ -28,6 +29,8 @@ type Config struct {
 	// Log takes the lines that pass loglevel. If it is nil, logfile and
 	// log-format say where they go.
 	Log *slog.Logger
+
+	rig rig.Rig
 }
 
 func (c Config) load() (config.Settings, error) {

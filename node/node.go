@@ -21,6 +21,7 @@ import (
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/forward"
 	"github.com/godwitdb/godwit/internal/host"
+	"github.com/godwitdb/godwit/internal/rig"
 	"github.com/godwitdb/godwit/internal/server"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/version"
@@ -36,6 +37,7 @@ type Node struct {
 	settings *config.Live
 	log      *slog.Logger
 	sockets  *sockets
+	rig      rig.Rig
 	closers  []io.Closer // the directory and the log file, closed last
 	files    *files
 	server   *server.Server
@@ -77,6 +79,8 @@ func Start(cfg Config) (*Node, error) {
 	if n.sockets, err = listen(&s); err != nil {
 		return nil, err
 	}
+	n.rig = cfg.rig
+	n.sockets.reroute(n.rig.Route)
 	defer close(n.started)
 	if n.startErr = n.start(s, cfg.Log); n.startErr != nil {
 		n.stopServing()

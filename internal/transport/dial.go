@@ -6,6 +6,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/conns"
 )
 
 const (
@@ -16,7 +18,7 @@ const (
 )
 
 // dial returns the outcome of the first attempt that has one.
-func dial(ctx context.Context, address string) (net.Conn, error) {
+func dial(ctx context.Context, dialer conns.Dialer, address string) (net.Conn, error) {
 	ctx, cancel := context.WithTimeout(ctx, dialAttempts*dialStagger)
 	defer cancel()
 	var (
@@ -27,7 +29,6 @@ func dial(ctx context.Context, address string) (net.Conn, error) {
 	)
 	for {
 		attempts.Go(func() {
-			var dialer net.Dialer
 			c, e := dialer.DialContext(ctx, "tcp", address)
 			first.Do(func() { conn, err = c, e })
 			cancel()

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
 
+	"github.com/godwitdb/godwit/internal/conns"
 	"github.com/godwitdb/godwit/proto"
 )
 
@@ -78,7 +79,7 @@ func (l *link) report(wasUp bool, err error) {
 
 // connect runs one connection to its end, and says why it ended.
 func (l *link) connect(ctx context.Context) (wasUp bool, err error) {
-	raw, err := dial(ctx, l.address)
+	raw, err := dial(ctx, conns.DialerOf(l.t.cfg.Listener), l.address)
 	if err != nil {
 		return false, err
 	}
