@@ -57,7 +57,7 @@ func fcall(s *Session, args [][]byte) error {
 	}
 	defer r.end()
 	r.args = args
-	return s.scriptReplied(s.x.scripts.catalog.Call(f, &r.call))
+	return r.runScript(func(c *script.Call) script.Errors { return s.x.scripts.catalog.Call(f, c) })
 }
 
 func functionLoad(s *Session, args [][]byte) error {

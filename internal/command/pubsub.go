@@ -116,7 +116,12 @@ func (s *Session) unsubscribeAll() {
 
 func publish(kind pubsub.Kind) handler {
 	return func(s *Session, args [][]byte) error {
-		return s.integer(int64(s.x.cfg.Hub.Publish(kind, args[1], args[2])))
+		hub := s.x.cfg.Hub
+		if !s.tx.OnTrial() {
+			return s.integer(int64(hub.Publish(kind, args[1], args[2])))
+		}
+		s.whenKept(args, func(channel, message []byte) { hub.Publish(kind, channel, message) })
+		return s.integer(int64(hub.Receivers(kind, args[1])))
 	}
 }
 

@@ -109,7 +109,7 @@ func (s *Session) evalFound(args [][]byte, find func([]byte) (*script.Script, er
 		return err
 	}
 	defer r.end()
-	return s.scriptReplied(s.x.scripts.catalog.Eval(found, &r.call))
+	return r.runScript(func(c *script.Call) script.Errors { return s.x.scripts.catalog.Eval(found, c) })
 }
 
 // changeScripts treats a command that Redis does not flag as a write as one, since here it is logged.

@@ -105,12 +105,17 @@ func (r *scriptRun) end() {
 // Call is redis.call.
 func (r *scriptRun) Call(args [][]byte, reply *resp.Writer) error {
 	s := r.s
+	if s.strong.trial.mixed {
+		return errMixedScript
+	}
 	if err := r.pollBeforeCall(); err != nil {
 		return err
 	}
 	s.w, s.protocol = reply, reply.Protocol()
 	c := s.x.table.resolve(args)
-	if err := r.admit(c, args); err != nil {
+	if err := r.admit(c, args); s.strong.trial.mixed {
+		return err
+	} else if err != nil {
 		s.reject(c, err)
 	} else if s.restartTiming(); c.flags&wholeStore != 0 && s.x.cfg.Store.Selective() {
 		s.callOnServed(c, args)

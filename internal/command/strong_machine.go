@@ -175,7 +175,7 @@ func (m *strongMachine) use(data *store.Store) {
 func (m *strongMachine) publish(kind pubsub.Kind) handler {
 	return func(s *Session, args [][]byte) error {
 		if x := m.st.x; x != nil {
-			x.cfg.Hub.Announce(kind, args[1], args[2])
+			s.whenKept(args, func(channel, message []byte) { x.cfg.Hub.Announce(kind, channel, message) })
 		}
 		return s.integer(0)
 	}
@@ -264,7 +264,7 @@ func (m *strongMachine) run(o *strongOrder, time int64) {
 	m.out.SetProtocol(o.protocol)
 	m.last = strongRun{}
 	s.out, s.w, s.protocol, s.now, s.count = &m.out, &m.out, o.protocol, time, counters{}
-	if slices.ContainsFunc(o.calls, func(c call) bool { return c.command.flags&runsScript != 0 }) {
+	if hasScript(o.calls) {
 		s.tx.Roam()
 	}
 	s.tx.AddAll()
@@ -289,12 +289,9 @@ func (m *strongMachine) run(o *strongOrder, time int64) {
 	case changed:
 		s.w.NullArray()
 	case o.exec:
-		s.w.Array(len(o.calls))
-		s.executing = true
-		for _, c := range o.calls {
-			s.call(c.command, c.args)
+		if err := s.runQueued(o.calls, (*Session).call); err != nil {
+			s.fail(err)
 		}
-		s.executing = false
 	default:
 		s.command = o.calls[0].command
 		err := s.command.run(s, o.calls[0].args)

@@ -23,6 +23,7 @@ type strongSession struct {
 	// prepared says that the held command has had its turn with the strong keys.
 	prepared bool
 	outage   strongOutage
+	trial    trial
 }
 
 // strongWatch is WATCH for strong keys. The store's own Watch follows them up to the last
@@ -110,29 +111,21 @@ func needsLog(c call) bool {
 	return c.command.flags&(write|usesChannels|runsScript) != 0 || c.command.name == "pfcount"
 }
 
-// checkScriptsKeys keeps a script to the kind of key that it declared, and one on strong
-// keys from asking for what differs between nodes.
-func (s *Session) checkScriptsKeys(c *command, args [][]byte) error {
-	switch m, st := s.x.machine, s.x.cfg.Strong; {
-	case m != nil && m.st.sidesOf(c, args)&ordinarySide != 0, st != nil && st.sidesOf(c, args)&strongSide != 0:
-		return errMixedKeys
-	case m != nil && (!runsInLog(c) || c.fullName == "object|idletime" || c.fullName == "memory|usage"):
-		return errorf("'%s' cannot be used by a script on strong keys", c.fullName)
-	}
-	return nil
-}
-
 // divertStrong takes a command that uses strong keys, and reports whether it has.
 func (s *Session) divertStrong(c *command, args [][]byte) bool {
 	switch {
 	case c.flags&runsQueue != 0:
-		return s.transaction != nil && !s.transaction.spoiled && s.divertTransaction(c)
+		return s.transaction != nil && !s.transaction.spoiled && s.divertTransaction(c, args)
 	case c.flags&wholeStore != 0:
 		return s.prepareWholeStore(c, args) || s.routeWholeStore(c, args)
 	case c.keys == nil, s.transaction != nil:
 		return false
 	}
 	switch used := s.x.cfg.Strong.sidesOf(c, args); {
+	case used == 0 && c.flags&runsScript != 0:
+		if s.tryKeyless(c, args) {
+			s.sendOrder(&strongOrder{calls: []call{keepCall(c, args)}}, nil, false)
+		}
 	case used&strongSide == 0:
 		return false
 	case used == bothSides:
@@ -149,7 +142,7 @@ func (s *Session) divertStrong(c *command, args [][]byte) bool {
 	return true
 }
 
-func (s *Session) divertTransaction(exec *command) bool {
+func (s *Session) divertTransaction(exec *command, args [][]byte) bool {
 	var used sides
 	if s.strong.watch != nil {
 		used |= strongSide
@@ -162,7 +155,12 @@ func (s *Session) divertTransaction(exec *command) bool {
 		used |= s.x.cfg.Strong.sidesOf(queued.command, queued.args)
 	}
 	local := slices.IndexFunc(calls, func(c call) bool { return !runsInLog(c.command) })
+	selects := slices.ContainsFunc(calls, func(c call) bool { return c.command.name == "select" })
 	switch {
+	case used == 0 && local < 0 && hasScript(calls):
+		if s.tryKeyless(exec, args) {
+			s.sendOrder(&strongOrder{exec: true, calls: calls}, nil, selects)
+		}
 	case used&strongSide == 0:
 		return false
 	case used == bothSides:
@@ -178,7 +176,7 @@ func (s *Session) divertTransaction(exec *command) bool {
 		watch := s.strong.watch
 		s.strong.watch = nil
 		s.endTransaction()
-		s.sendOrder(&strongOrder{exec: true, calls: calls}, watch, slices.ContainsFunc(calls, func(c call) bool { return c.command.name == "select" }))
+		s.sendOrder(&strongOrder{exec: true, calls: calls}, watch, selects)
 	}
 	return true
 }

@@ -72,11 +72,15 @@ func (s *Session) enqueue(c *command, args [][]byte) {
 func (s *Session) refuse(c *command, err error) {
 	if c != nil && c.flags&runsQueue != 0 {
 		s.endTransaction()
-		err = replyError("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(err.Error(), "ERR "))
+		err = abortedBy(err)
 	} else if s.transaction != nil {
 		s.transaction.spoiled = true
 	}
 	s.reject(c, err)
+}
+
+func abortedBy(err error) error {
+	return replyError("EXECABORT Transaction discarded because of: " + strings.TrimPrefix(err.Error(), "ERR "))
 }
 
 func (s *Session) endTransaction() {
@@ -136,13 +140,9 @@ func exec(s *Session, _ [][]byte) error {
 		s.w.NullArray()
 		return nil
 	}
-	s.w.Array(len(t.calls))
-	s.executing = true
-	for _, queued := range t.calls {
-		s.callQueued(queued.command, queued.args)
-	}
-	s.executing, s.command, s.clockUses = false, self, 0
-	return nil
+	err := s.runQueued(t.calls, (*Session).callQueued)
+	s.command, s.clockUses = self, 0
+	return err
 }
 
 func watch(s *Session, args [][]byte) error {

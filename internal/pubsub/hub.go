@@ -167,6 +167,19 @@ func (h *Hub) Subscribers(kind Kind, name []byte) int {
 	return 0
 }
 
+// Receivers returns what Publish would.
+func (h *Hub) Receivers(kind Kind, channel []byte) int {
+	n := h.Subscribers(kind, channel)
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	for _, t := range h.patterns {
+		if kind != Shard && glob.Match(t.name, channel) {
+			n += len(t.subscribers)
+		}
+	}
+	return n
+}
+
 // Idle reports, without a lock, that no one subscribes to anything.
 func (h *Hub) Idle() bool { return h.subscriptions.Load() == 0 }
 

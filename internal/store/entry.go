@@ -25,7 +25,7 @@ type entry struct {
 	// decoded says that contents and slots are those of ref.
 	decoded bool
 	contents
-	slots slot.Set
+	slots slots
 }
 
 type contents struct {
@@ -159,6 +159,7 @@ func (e *entry) setRegister(r *register, kind delta.Kind, m crdt.Mark) {
 
 // setValue writes the string register. The zero Mark empties it.
 func (e *entry) setValue(m crdt.Mark, value []byte) {
+	e.spareValue()
 	e.stampValue(m)
 	if len(value) > maxInlineValue {
 		o := e.needObject()

@@ -156,6 +156,10 @@ func (t *Tx) NotifyMiss() { t.announce(EventKeyMiss, t.entry.db, t.entry.key) }
 
 // announce tells the listener of an event in a stored database.
 func (t *Tx) announce(ev Event, stored int, key []byte) {
+	if t.OnTrial() {
+		t.holdEvent(ev, stored, key)
+		return
+	}
 	l := t.store.listener.Load()
 	if l == nil || !(*l).Wants(ev) {
 		return

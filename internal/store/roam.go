@@ -52,8 +52,9 @@ type gate struct {
 	holding   int
 	abandoned bool
 
-	// claims belongs to the roamer.
+	// claims and trial belong to the roamer.
 	claims []*partition
+	trial  trial
 }
 
 func (g *gate) init() { g.roamers.L, g.others.L = &g.mu, &g.mu }
@@ -231,6 +232,9 @@ func (s *Store) Roaming() bool {
 
 // endRoaming commits, and leaves Commit nothing to unlock.
 func (t *Tx) endRoaming() {
+	if t.OnTrial() {
+		t.keep()
+	}
 	if t.abandoned {
 		t.delta.Reset()
 		t.woken = nil

@@ -14,6 +14,9 @@ const maxCountedDeadline = 1 << 33
 // contents: type, counts, expiry and tombstone collection. Load it again to go on.
 func (e *entry) save() {
 	t, p := e.tx, e.p
+	if t.OnTrial() {
+		e.before()
+	}
 	e.resolveType()
 	e.settleObject()
 	now := summary{due: e.due(), tombstones: e.countTombstones()}

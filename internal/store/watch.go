@@ -90,6 +90,10 @@ func (e *entry) alert() {
 }
 
 func (t *Tx) trip(w *Watch) {
+	if t.OnTrial() {
+		t.IfKept(func() { t.trip(w) })
+		return
+	}
 	w.changed.Store(true)
 	if w.Mark != nil {
 		w.Mark()

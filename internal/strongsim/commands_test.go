@@ -311,7 +311,7 @@ func TestScripts(t *testing.T) {
 		EXEC => [2 (error) ERR Function not found]
 		EVAL "redis.call('SET', KEYS[1], 1)" 2 s:a b => ` + mixed + `
 		EVAL "return redis.call('SET', 'b', 1)" 1 s:a => ` + mixed + `
-		EVAL "return redis.call('SET', 's:a', 1)" 0 => ` + mixed + `
+		EVAL "return redis.call('SET', 's:a', 1)" 1 b => ` + mixed + `
 		EVAL "return redis.call('KEYS', '*')" 1 s:a => (error) ERR 'keys' cannot be used by a script on strong keys…
 		EXISTS s:a => 0
 		EXISTS b => 0
