@@ -54,6 +54,9 @@ func run(ctx context.Context, products [2]product, rounds int, only string) erro
 		var results [2][][]figure
 		for range rounds {
 			for i, p := range products {
+				if t.alone && !p.isGodwit {
+					continue
+				}
 				figures, err := t.measure(ctx, p)
 				if err != nil {
 					return fmt.Errorf("%s, on %s: %w", t.name, p.path, err)

@@ -24,8 +24,16 @@ func printHeading(w io.Writer) {
 // printRows takes each product's rounds, which all hold the same figures in one order.
 func printRows(w io.Writer, godwit, redis [][]figure) {
 	for i, f := range godwit[0] {
-		g, r := summarise(godwit, i), summarise(redis, i)
+		g := summarise(godwit, i)
 		var cpu string
+		if len(redis) == 0 {
+			if f.cpu > 0 {
+				cpu = fmt.Sprintf("%.0f", g.cpu)
+			}
+			fmt.Fprintf(w, rowFormat, f.name, f.unit, g, "", "", cpu)
+			continue
+		}
+		r := summarise(redis, i)
 		if f.cpu > 0 {
 			cpu = fmt.Sprintf("%.0f / %.0f", g.cpu, r.cpu)
 		}

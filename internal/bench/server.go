@@ -2,6 +2,7 @@ package main
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -25,6 +26,8 @@ const (
 type product struct {
 	path     string
 	isGodwit bool
+	// core is where it runs, if not on serverCore.
+	core string
 }
 
 // server is a process that the benchmark started, on loopback, in a directory of its own.
@@ -73,7 +76,7 @@ func address(port int) string { return "127.0.0.1:" + strconv.Itoa(port) }
 
 // launch returns when the server has loaded its data.
 func (s *server) launch() error {
-	args := []string{"-c", serverCore, s.path}
+	args := []string{"-c", cmp.Or(s.core, serverCore), s.path}
 	if s.isGodwit {
 		args = append(args, "server")
 	}

@@ -18,6 +18,9 @@ type trial struct {
 	// member gives Godwit a cluster secret, and with it all that replication keeps.
 	member bool
 	steps  []step
+	// whole, if set, is the trial, and starts what it needs. alone leaves Redis out.
+	whole func(context.Context, product) ([]figure, error)
+	alone bool
 }
 
 type step func(*server) ([]figure, error)
@@ -57,10 +60,13 @@ func trials() []trial {
 			driven(load{"SET, " + policy, million / 10, 1, []string{"-t", "set"}}),
 		}})
 	}
-	return all
+	return append(all, clusterTrials()...)
 }
 
 func (t trial) measure(ctx context.Context, p product) (all []figure, err error) {
+	if t.whole != nil {
+		return t.whole(ctx, p)
+	}
 	settings := t.settings
 	if t.member && p.isGodwit {
 		settings = append([]string{"--cluster-secret", rand.Text() + rand.Text()}, settings...)
