@@ -11,7 +11,7 @@ import (
 	"github.com/zeebo/xxh3"
 )
 
-var errDisagrees = errors.New("the member's settings differ from this node's")
+var errDisagrees = errors.New("the member's settings or protocols differ from this node's")
 
 // hashAgreed hashes the settings that all members must share.
 func hashAgreed(agreed map[string]string) (hash uint64) {
@@ -31,8 +31,35 @@ func (m *Membership) accompanied() bool {
 	return false
 }
 
-// disagree refuses a node that has another value of a setting that all must share.
+// givesWay reports whether this node must stop for one that it cannot work with.
 // Of the two, one that is new and alone stops, unless the other is so too and newer.
+// The caller holds mu.
+func (m *Membership) givesWay(theirs rosterState) bool {
+	return time.Since(m.began) < probation && !m.accompanied() && (theirs.accompanied || theirs.sender.outranks(m.roster.self))
+}
+
+// understands reports whether a member speaks some protocol that this node does.
+func (m *Membership) understands(e rosterEntry) bool {
+	return m.self.Protocols.Common(e.Protocols) != 0
+}
+
+// misunderstand refuses a node that does not. The caller holds mu.
+func (m *Membership) misunderstand(theirs rosterState) {
+	sender := theirs.sender
+	if !m.yielded && m.givesWay(theirs) {
+		m.yielded = true
+		m.refused <- fmt.Errorf("this node's release %s speaks protocol %v, and %q at %s runs %q, which speaks %v; "+
+			"run a release that has a protocol in common with the cluster's",
+			m.self.Release, m.self.Protocols, sender.Name, sender.ClusterAddr, sender.Release, sender.Protocols)
+		return
+	}
+	m.warnings.Warn(sender.Name, "refused a node that has no protocol version in common with this one: upgrade one release at a time",
+		slog.String("node", sender.Name), slog.String("address", sender.ClusterAddr.String()),
+		slog.String("its_release", sender.Release), slog.String("its_protocols", sender.Protocols.String()),
+		slog.String("our_release", m.self.Release), slog.String("our_protocols", m.self.Protocols.String()))
+}
+
+// disagree refuses a node that has another value of a setting that all must share.
 // The caller holds mu.
 func (m *Membership) disagree(theirs rosterState) {
 	names := slices.AppendSeq(slices.Collect(maps.Keys(m.agreed)), maps.Keys(theirs.agreed))
@@ -42,7 +69,7 @@ func (m *Membership) disagree(theirs rosterState) {
 		return
 	}
 	name, sender := names[i], theirs.sender
-	if time.Since(m.began) < probation && !m.accompanied() && (theirs.accompanied || sender.outranks(m.roster.self)) {
+	if m.givesWay(theirs) {
 		m.yielded = true
 		m.refused <- fmt.Errorf("%s is %q on this node and %q in the cluster of %q at %s; give every node the same value",
 			name, m.agreed[name], theirs.agreed[name], sender.Name, sender.ClusterAddr)

@@ -47,6 +47,10 @@ func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
 		m.warnings.Warn("", "refused a roster", slog.String("error", err.Error()))
 		return
 	}
+	if !m.understands(sender) {
+		m.misunderstand(state)
+		return
+	}
 	if sender.agreed != m.roster.self.agreed {
 		m.disagree(state)
 		return
@@ -68,7 +72,7 @@ func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
 
 func (d memberDelegate) NotifyAlive(n *memberlist.Node) error {
 	e, err := decodeMeta(n.Meta)
-	if err == nil && e.agreed != d.m.agreedHash {
+	if err == nil && (e.agreed != d.m.agreedHash || !d.m.understands(e)) {
 		return errDisagrees
 	}
 	return err

@@ -12,11 +12,9 @@ import (
 	protobuf "google.golang.org/protobuf/proto"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/proto"
 )
-
-// memberProtocol is the version of the protocol between nodes.
-const memberProtocol = 1
 
 // Member describes the latest run of one node.
 type Member struct {
@@ -30,6 +28,10 @@ type Member struct {
 	SyncPort uint16
 	// ClientAddr is its host:port for Redis clients.
 	ClientAddr string
+	// Release is its version of Godwit, and Protocols what that speaks. Both are
+	// zero for a member that is known only from an earlier run's roster.
+	Release   string
+	Protocols peer.Protocols
 	// Alive is the failure detector's verdict. A member that only other members
 	// can reach is alive.
 	Alive bool
@@ -45,6 +47,8 @@ type rosterEntry struct {
 	generation uint64
 	// agreed is a hash of the settings that all members must share.
 	agreed uint64
+	// unknown holds the fields of a later release, which are passed on as they came.
+	unknown string
 }
 
 func (e rosterEntry) removed() bool { return e.Removed != 0 }
@@ -78,26 +82,27 @@ func (e rosterEntry) validate() error {
 }
 
 func (e rosterEntry) toProto() *proto.RosterEntry {
-	return &proto.RosterEntry{
-		Protocol: memberProtocol, Name: e.Name, Region: e.Region, Origin: uint64(e.Origin), Generation: e.generation,
+	p := &proto.RosterEntry{
+		Protocol: uint32(e.Protocols.Oldest), NewestProtocol: uint32(e.Protocols.Newest), Release: e.Release,
+		Name: e.Name, Region: e.Region, Origin: uint64(e.Origin), Generation: e.generation,
 		ClusterAddress: e.ClusterAddr.String(), SyncPort: uint32(e.SyncPort), ClientAddress: e.ClientAddr,
 		Leaving: e.Leaving, Removed: e.removed(), Agreed: e.agreed,
 	}
+	p.ProtoReflect().SetUnknown([]byte(e.unknown))
+	return p
 }
 
 func rosterEntryFromProto(p *proto.RosterEntry) (rosterEntry, error) {
-	if p.GetProtocol() != memberProtocol {
-		return rosterEntry{}, fmt.Errorf("member %q speaks protocol %d and this node %d: run matching releases",
-			p.GetName(), p.GetProtocol(), memberProtocol)
-	}
-	addr, err := netip.ParseAddrPort(p.ClusterAddress)
+	addr, err := netip.ParseAddrPort(p.GetClusterAddress())
 	if err != nil || p.SyncPort > math.MaxUint16 {
-		return rosterEntry{}, fmt.Errorf("member %q has a malformed address", p.Name)
+		return rosterEntry{}, fmt.Errorf("member %q has a malformed address", p.GetName())
 	}
-	e := rosterEntry{generation: p.Generation, agreed: p.Agreed, Member: Member{
+	e := rosterEntry{generation: p.Generation, agreed: p.Agreed, unknown: string(p.ProtoReflect().GetUnknown()), Member: Member{
 		Name: p.Name, Region: p.Region, Origin: crdt.Origin(p.Origin),
-		ClusterAddr: addr, SyncPort: uint16(p.SyncPort), ClientAddr: p.ClientAddress, Leaving: p.Leaving,
+		ClusterAddr: addr, SyncPort: uint16(p.SyncPort), ClientAddr: p.ClientAddress, Leaving: p.Leaving, Release: p.Release,
 	}}
+	e.Protocols.Oldest = peer.Protocol(min(p.Protocol, math.MaxUint8))
+	e.Protocols.Newest = peer.Protocol(min(max(p.Protocol, p.NewestProtocol), math.MaxUint8))
 	if p.Removed {
 		e.Removed = p.Generation
 	}

@@ -2,6 +2,7 @@ package gossip
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -15,6 +16,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/throttle"
 )
 
@@ -27,7 +29,8 @@ const (
 
 // MembershipConfig describes this node and how it finds its cluster.
 type MembershipConfig struct {
-	// Self is this node as its peers should see it. Alive is ignored.
+	// Self is this node as its peers should see it. Alive is ignored, and Protocols
+	// defaults to those of this release.
 	Self Member
 	// Secret and Cluster key the encryption. A node in which either differs is refused.
 	Secret, Cluster string
@@ -98,7 +101,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 	if err != nil {
 		return nil, err
 	}
-	cfg.Self.Alive = false
+	cfg.Self.Alive, cfg.Self.Protocols = false, cmp.Or(cfg.Self.Protocols, peer.Spoken())
 	self := rosterEntry{Member: cfg.Self, generation: firstGeneration(time.Now()), agreed: hashAgreed(cfg.Agreed)}
 	meta, err := encodeMeta(self)
 	if err != nil {

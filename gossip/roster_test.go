@@ -95,11 +95,11 @@ func TestBadMetadataIsAnError(t *testing.T) {
 	if _, err := encodeMeta(runOf(strings.Repeat("n", 512), 1, 1)); err == nil || !strings.Contains(err.Error(), "too long") {
 		t.Errorf("a long name: %v", err)
 	}
-	future := runOf("a", 1, 1).toProto()
-	future.Protocol++
-	meta, _ := protobuf.Marshal(future)
-	if _, err := decodeMeta(meta); err == nil || !strings.Contains(err.Error(), "speaks protocol 2") {
-		t.Errorf("another protocol: %v", err)
+	lost := runOf("a", 1, 1).toProto()
+	lost.ClusterAddress = "nowhere"
+	meta, _ := protobuf.Marshal(lost)
+	if _, err := decodeMeta(meta); err == nil || !strings.Contains(err.Error(), "malformed address") {
+		t.Errorf("a bad address: %v", err)
 	}
 }
 

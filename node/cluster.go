@@ -12,11 +12,13 @@ import (
 
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/forward"
+	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/transport"
+	"github.com/godwitdb/godwit/internal/version"
 )
 
 const (
@@ -93,7 +95,7 @@ func (c *cluster) start() (err error) {
 	})
 	c.membership, err = gossip.StartMembership(gossip.MembershipConfig{
 		Self: gossip.Member{
-			Name: s.NodeName, Region: s.Region, Origin: c.store.Origin(),
+			Name: s.NodeName, Region: s.Region, Origin: c.store.Origin(), Release: version.String(),
 			ClusterAddr: k.advertise, SyncPort: uint16(s.SyncPort), ClientAddr: k.clientAddr.String(),
 		},
 		Secret: s.ClusterSecret, SecondSecret: s.SecondSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.memory.roster(), Agreed: agreedSettings(s),
@@ -138,13 +140,13 @@ func (c *cluster) receiveStreamed(ctx context.Context, msg []byte) {
 }
 
 // streamChanged greets the far end of a new stream, which may be a new process that knows no one.
-func (c *cluster) streamChanged(peer string, up bool) {
+func (c *cluster) streamChanged(name string, up bool) {
 	if !up {
-		c.streams.Delete(peer)
+		c.streams.Delete(name)
 		return
 	}
-	c.streams.Store(peer, true)
-	c.membership.Greet(peer)
+	c.streams.Store(name, true)
+	c.membership.Greet(name)
 }
 
 func (c *cluster) now() replica.Now {
@@ -214,6 +216,9 @@ func (c *cluster) adoptRoster() {
 	}
 	c.transport.SetPeers(addresses)
 	c.engine.SetMembers(nodes, c.complete)
+	for _, m := range c.roster {
+		c.engine.SetProtocol(m.Name, peer.Spoken().Common(m.Protocols))
+	}
 	c.memory.note(slices.Concat(c.roster, c.membership.Removed()), nil)
 	c.node.strong.setRoster(c.roster, c.complete)
 }

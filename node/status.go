@@ -6,6 +6,7 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/replica"
 )
@@ -48,6 +49,7 @@ func (c *cluster) publish() {
 		next.has, next.placement.Members[i].ClientAddr = append(next.has, peers[m.Name].Has), m.ClientAddr
 		if m.Name == c.name {
 			next.members[i] = command.Member{Name: m.Name, Region: m.Region, Address: m.ClientAddr, State: stateAlive, Self: true,
+				Version: m.Release, Protocol: m.Protocols.Newest,
 				Figures: []command.Figure{
 					{Name: "backlog_bytes", Value: uint64(engine.BacklogBytes)},
 					{Name: "rejected_messages", Value: engine.Rejected},
@@ -77,7 +79,7 @@ func describePeer(m gossip.Member, p replica.PeerStatus) command.Member {
 	}
 	return command.Member{
 		Name: m.Name, Region: m.Region, Address: m.ClientAddr, State: state,
-		RoundTrip: p.RoundTrip, Lag: p.Lag, Skew: p.Skew,
+		RoundTrip: p.RoundTrip, Lag: p.Lag, Skew: p.Skew, Version: m.Release, Protocol: peer.Spoken().Common(m.Protocols),
 		Figures: []command.Figure{
 			{Name: "pending_bytes", Value: uint64(p.PendingBytes)},
 			{Name: "deltas_sent", Value: p.DeltasSent},

@@ -25,7 +25,8 @@ const (
 // metadata, so it must fit 512 bytes.
 type RosterEntry struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
-	// The version of the protocol between nodes.
+	// The oldest version of the protocol between nodes that the run speaks; 0 if the
+	// entry was recalled from disk. This message keeps its meaning in every version.
 	Protocol uint32 `protobuf:"varint,1,opt,name=protocol,proto3" json:"protocol,omitempty"`
 	Name     string `protobuf:"bytes,2,opt,name=name,proto3" json:"name,omitempty"`
 	Region   string `protobuf:"bytes,3,opt,name=region,proto3" json:"region,omitempty"`
@@ -45,9 +46,12 @@ type RosterEntry struct {
 	Leaving bool `protobuf:"varint,9,opt,name=leaving,proto3" json:"leaving,omitempty"`
 	Removed bool `protobuf:"varint,10,opt,name=removed,proto3" json:"removed,omitempty"`
 	// A hash of the settings that all members must share.
-	Agreed        uint64 `protobuf:"fixed64,11,opt,name=agreed,proto3" json:"agreed,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Agreed uint64 `protobuf:"fixed64,11,opt,name=agreed,proto3" json:"agreed,omitempty"`
+	// The newest version that it speaks, and its release of Godwit.
+	NewestProtocol uint32 `protobuf:"varint,12,opt,name=newest_protocol,json=newestProtocol,proto3" json:"newest_protocol,omitempty"`
+	Release        string `protobuf:"bytes,13,opt,name=release,proto3" json:"release,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *RosterEntry) Reset() {
@@ -157,6 +161,20 @@ func (x *RosterEntry) GetAgreed() uint64 {
 	return 0
 }
 
+func (x *RosterEntry) GetNewestProtocol() uint32 {
+	if x != nil {
+		return x.NewestProtocol
+	}
+	return 0
+}
+
+func (x *RosterEntry) GetRelease() string {
+	if x != nil {
+		return x.Release
+	}
+	return ""
+}
+
 // RosterState is what each side sends in a memberlist push/pull.
 type RosterState struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
@@ -233,7 +251,7 @@ var File_proto_roster_proto protoreflect.FileDescriptor
 
 const file_proto_roster_proto_rawDesc = "" +
 	"\n" +
-	"\x12proto/roster.proto\x12\tgodwit.v1\"\xc6\x02\n" +
+	"\x12proto/roster.proto\x12\tgodwit.v1\"\x89\x03\n" +
 	"\vRosterEntry\x12\x1a\n" +
 	"\bprotocol\x18\x01 \x01(\rR\bprotocol\x12\x12\n" +
 	"\x04name\x18\x02 \x01(\tR\x04name\x12\x16\n" +
@@ -248,7 +266,9 @@ const file_proto_roster_proto_rawDesc = "" +
 	"\aleaving\x18\t \x01(\bR\aleaving\x12\x18\n" +
 	"\aremoved\x18\n" +
 	" \x01(\bR\aremoved\x12\x16\n" +
-	"\x06agreed\x18\v \x01(\x06R\x06agreed\"\x86\x02\n" +
+	"\x06agreed\x18\v \x01(\x06R\x06agreed\x12'\n" +
+	"\x0fnewest_protocol\x18\f \x01(\rR\x0enewestProtocol\x12\x18\n" +
+	"\arelease\x18\r \x01(\tR\arelease\"\x86\x02\n" +
 	"\vRosterState\x12.\n" +
 	"\x06sender\x18\x01 \x01(\v2\x16.godwit.v1.RosterEntryR\x06sender\x12.\n" +
 	"\x06others\x18\x02 \x03(\v2\x16.godwit.v1.RosterEntryR\x06others\x12:\n" +

@@ -20,6 +20,7 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
@@ -45,6 +46,9 @@ type Member struct {
 	Name, Region, Address, State string
 	Self                         bool
 	RoundTrip, Lag, Skew         time.Duration
+	// Version is its release, and Protocol the highest that it and this node speak. Both are zero if unknown.
+	Version  string
+	Protocol peer.Protocol
 	// Figures are added to the member's line in INFO replication.
 	Figures []Figure
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/store"
 )
 
@@ -18,7 +19,7 @@ func godwitCommands() family {
 	return family{group: "server", commands: []command{
 		{name: "godwit", arity: -2, summary: "Look at the cluster and at replication.", subcommands: []command{
 			{name: "members", arity: 2, flags: anytime, categories: catDangerous, run: godwitMembers, tips: "nondeterministic_output",
-				summary: "List the nodes, with each one's region, state, round trip, lag and clock skew."},
+				summary: "List the nodes, with each one's region, state, round trip, lag, clock skew and release."},
 			{name: "digest", arity: 2, flags: readOnly | wholeStore, categories: catKeyspace, run: godwitDigest, tips: "nondeterministic_output",
 				summary: "Hash all data. Nodes that have converged give the same answer."},
 			{name: "inspect", arity: 3, flags: readOnly, categories: catKeyspace, run: godwitInspect, tips: "nondeterministic_output",
@@ -46,7 +47,8 @@ func godwitCommands() family {
 func (x *Executor) members() []Member {
 	if x.cfg.Cluster == nil {
 		settings := x.cfg.Settings.Current()
-		return []Member{{Name: settings.NodeName, Region: settings.Region, State: "alive", Self: true}}
+		return []Member{{Name: settings.NodeName, Region: settings.Region, State: "alive", Self: true,
+			Version: x.cfg.Version, Protocol: peer.Spoken().Newest}}
 	}
 	members := slices.Clone(x.cfg.Cluster.Members())
 	slices.SortFunc(members, func(a, b Member) int { return cmp.Compare(a.Name, b.Name) })
@@ -74,7 +76,7 @@ func godwitMembers(s *Session, _ [][]byte) error {
 	}
 	w.Array(len(members))
 	for _, m := range members {
-		w.Map(8)
+		w.Map(10)
 		writeText(w, "name", m.Name)
 		writeText(w, "region", m.Region)
 		writeText(w, "address", m.Address)
@@ -84,6 +86,8 @@ func godwitMembers(s *Session, _ [][]byte) error {
 		duration("rtt_ms", m.RoundTrip)
 		duration("lag_ms", m.Lag)
 		duration("skew_ms", m.Skew)
+		writeText(w, "version", m.Version)
+		writeInt(w, "protocol", int64(m.Protocol))
 	}
 	return nil
 }

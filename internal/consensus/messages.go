@@ -20,6 +20,8 @@ import (
 //	        | hello                       3
 //	        | index | offset              4; asks for a piece of the snapshot's file
 //	        | index | offset | piece      5
+//
+// A later release may add kinds, and fields at the end of 2, 3 and 4. They are passed over.
 const version = 1
 
 const (
@@ -101,11 +103,12 @@ func (e *Engine) Receive(now peer.Now, msg []byte) error {
 	kind, theirs, id, name := r.Byte(), readGroup(r), r.Word(), r.Text()
 	r.Require(validID(id) && id != e.id)
 	handle := e.readBody(r, kind, id)
+	r.Rest()
 	if err := r.End(); err != nil {
 		return fmt.Errorf("a message about strong keys from %.128q: %w", name, err)
 	}
 	c := e.peers[name]
-	if c == nil || e.failure != nil {
+	if c == nil || handle == nil || e.failure != nil {
 		return nil
 	}
 	if c.id != id || c.group != theirs {
@@ -123,6 +126,7 @@ func (e *Engine) Receive(now peer.Now, msg []byte) error {
 	return nil
 }
 
+// readBody returns nil for a kind that this release does not know.
 func (e *Engine) readBody(r *wire.Reader, kind byte, id uint64) (handle func(*contact)) {
 	switch kind {
 	case kindRaft:
@@ -146,7 +150,6 @@ func (e *Engine) readBody(r *wire.Reader, kind byte, id uint64) (handle func(*co
 		index, offset, piece := r.Number(), r.Number(), r.Rest()
 		return func(c *contact) { e.receivePiece(c, index, offset, piece) }
 	}
-	r.Require(false)
 	return nil
 }
 

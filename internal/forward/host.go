@@ -113,7 +113,10 @@ func (v *visit) run(guest *command.Guest, msg []byte) bool {
 	var batch proto.ForwardRequests
 	err := protobuf.Unmarshal(msg, &batch)
 	for i := 0; i < len(batch.Requests) && err == nil; i++ {
-		err = guest.Take(batch.Requests[i])
+		// A notice of a later release is passed over. Commands never are: Take refuses them.
+		if request := batch.Requests[i]; request.Kind <= proto.ForwardRequest_UNBLOCK || len(request.Commands) > 0 {
+			err = guest.Take(request)
+		}
 		if guest.Pending() >= flushBytes && !v.send(&proto.ForwardReplies{Replies: guest.Replies()}) {
 			return false
 		}

@@ -229,6 +229,9 @@ func (l *lane) keep(replies []*proto.ForwardReply) (full bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	for _, reply := range replies {
+		if reply.Status > proto.ForwardReply_PROBE {
+			continue // It is a notice of a later release.
+		}
 		if reply.Status < proto.ForwardReply_BLOCKED {
 			l.open--
 		}

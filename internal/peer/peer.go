@@ -44,6 +44,8 @@ type Peer struct {
 	Name string
 	// Origin is the one run of that node whose messages count; 0 before the first.
 	Origin crdt.Origin
+	// Protocol is the highest version that both ends speak, or 0 while that is unknown.
+	Protocol Protocol
 	// Reachable says that messages have lately passed both ways.
 	Reachable bool
 	// HearsDatagrams says that it has lately received ours.
@@ -90,7 +92,9 @@ func (p *Peer) Encode(env *proto.Envelope) []byte {
 	if env.ToOrigin == 0 {
 		env.ToOrigin = uint64(p.Origin)
 	}
-	return Encode(env)
+	msg := Encode(env)
+	msg[0] = byte(max(p.Protocol, oldestProtocol))
+	return msg
 }
 
 // Stream sends a message on the stream, and reports whether it was taken.

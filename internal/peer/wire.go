@@ -17,24 +17,21 @@ import (
 //	protocol version:1 | delta version:1 | CRC-32C of the envelope:4 | envelope
 //
 // The checksum is little-endian. It guards `seen` on drivers whose links do not.
-const (
-	protocolVersion = 1
-	headerSize      = 6
-)
+const headerSize = 6
 
 var (
 	castagnoli  = crc32.MakeTable(crc32.Castagnoli)
 	errChecksum = errors.New("message fails its checksum")
 )
 
-// Encode returns the bytes of a message.
+// Encode returns the bytes of a message, in the oldest protocol that this release speaks.
 func Encode(env *proto.Envelope) []byte {
 	msg := make([]byte, headerSize, headerSize+protobuf.Size(env))
 	msg, err := protobuf.MarshalOptions{UseCachedSize: true}.MarshalAppend(msg, env)
 	if err != nil {
 		panic("peer: an envelope does not encode: " + err.Error())
 	}
-	msg[0], msg[1] = protocolVersion, delta.Version
+	msg[0], msg[1] = byte(oldestProtocol), delta.Version
 	binary.LittleEndian.PutUint32(msg[2:], crc32.Checksum(msg[headerSize:], castagnoli))
 	return msg
 }
@@ -44,9 +41,9 @@ func Decode(msg []byte) (*proto.Envelope, error) {
 	if len(msg) < headerSize {
 		return nil, errChecksum
 	}
-	if msg[0] != protocolVersion || msg[1] != delta.Version {
-		return nil, fmt.Errorf("message has protocol version %d and delta version %d; this node speaks %d and %d",
-			msg[0], msg[1], protocolVersion, delta.Version)
+	if !Spoken().Has(Protocol(msg[0])) || msg[1] == 0 || msg[1] > delta.Version {
+		return nil, fmt.Errorf("message has protocol version %d and delta version %d; this node speaks protocol %v, with deltas up to version %d",
+			msg[0], msg[1], Spoken(), delta.Version)
 	}
 	if binary.LittleEndian.Uint32(msg[2:]) != crc32.Checksum(msg[headerSize:], castagnoli) {
 		return nil, errChecksum
