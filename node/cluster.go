@@ -41,6 +41,7 @@ type cluster struct {
 	started    time.Time
 
 	engine   *replica.Engine
+	comparer replica.Comparer
 	roster   []gossip.Member // as last given to the engine
 	complete bool
 	// departing says that a node that is leaving has handed its partitions on.

@@ -51,6 +51,9 @@ func (k *sockets) encrypt(settings *config.Live) error {
 	for _, i := range k.secure {
 		k.clients[i] = certificates.Wrap(k.clients[i])
 	}
+	if settings.Current().NoPort {
+		k.encryptWeb(certificates)
+	}
 	return nil
 }
 

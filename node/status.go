@@ -28,6 +28,10 @@ type status struct {
 	placement *placement.Snapshot
 	// has gives, for each other member, the time up to which it has this node's writes.
 	has []*atomic.Uint64
+
+	// standings is nil without an http-port. searching says that the roster is not complete.
+	standings map[string]replica.Standing
+	searching bool
 }
 
 func (c *cluster) Members() []command.Member { return c.status.Load().members }
@@ -60,6 +64,9 @@ func (c *cluster) publish() {
 		if next.members[i].State == stateUnreachable {
 			c.membership.Greet(m.Name)
 		}
+	}
+	if next.searching = !c.complete; len(c.node.sockets.web) > 0 {
+		next.standings = c.comparer.Compare(c.engine)
 	}
 	next.placement.Ready = next.placement.Ready || c.Placement().Ready
 	if len(next.origins) != len(c.status.Swap(next).origins) {

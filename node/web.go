@@ -1,6 +1,7 @@
 package node
 
 import (
+	"crypto/tls"
 	"errors"
 	"io"
 	"net/netip"
@@ -8,6 +9,7 @@ import (
 
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/server"
 	"github.com/godwitdb/godwit/internal/web"
 )
 
@@ -26,16 +28,34 @@ func (k *sockets) openWeb(s *config.Settings, bound []netip.Addr) error {
 	return nil
 }
 
+// encryptWeb makes http-port speak TLS, so that it takes no password in clear where clients send none.
+func (k *sockets) encryptWeb(certificates *server.Certificates) {
+	for i, l := range k.web {
+		k.web[i] = tls.NewListener(l, web.Secure(certificates.Current))
+	}
+}
+
 // serveWeb begins before the data loads and ends after the handover, so that neither looks like a dead process.
 func (n *Node) serveWeb(x *command.Executor, syncs *web.Syncs) {
 	if len(n.sockets.web) == 0 {
 		return
 	}
-	server := web.New(web.Config{Executor: x, Settings: n.settings, Syncs: syncs, Ready: n.readiness, Log: n.log})
+	site := web.New(web.Config{
+		Executor: x, Settings: n.settings, Syncs: syncs, Ready: n.readiness, Cluster: n.overview, Controls: n.rig.Controls, Log: n.log,
+	})
 	for _, l := range n.sockets.web {
-		server.Start(l)
+		site.Start(l)
 	}
-	n.closers = slices.Insert(n.closers, 0, io.Closer(server))
+	n.closers = slices.Insert(n.closers, 0, io.Closer(site))
+}
+
+func (n *Node) overview() web.Cluster {
+	c, clustered := n.driver.(*cluster)
+	if !clustered {
+		return web.Cluster{}
+	}
+	st := c.status.Load()
+	return web.Cluster{Placement: st.placement, Standings: st.standings, Searching: st.searching}
 }
 
 // readiness returns nil from when WaitReady would until the node begins to stop.

@@ -2,6 +2,8 @@ package node_test
 
 import (
 	"context"
+	"crypto/tls"
+	"crypto/x509"
 	"errors"
 	"fmt"
 	"io"
@@ -72,13 +74,17 @@ func passes(t *testing.T, checks ...func() error) {
 func TestRoutesNeedWhatClientsNeed(t *testing.T) {
 	s, web := withSite(t, nil)
 	n := start(t, s)
-	passes(t, web.answers("", "/metrics", 200), web.answers("", "/debug/pprof/heap", 404, "http-pprof"), web.answers("", "/", 404))
+	passes(t, web.answers("", "/metrics", 200), web.answers("", "/debug/pprof/heap", 404, "http-pprof"), web.answers("", "/", 200, "<title>"),
+		web.answers("", "/page/status.json", 200, "One node"), web.answers("", "/demo/panel.js", 404), web.answers("", "/page/%2e%2e%2fpage.go", 400))
 
 	testkit.Do(t, n.client, "ACL", "SETUSER", "scraper", "on", ">s", "+info")
+	testkit.Do(t, n.client, "ACL", "SETUSER", "viewer", "on", ">v", "+godwit|status")
 	testkit.Do(t, n.client, "ACL", "SETUSER", "app", "on", ">a", "+get")
 	testkit.Do(t, n.client, "CONFIG", "SET", "requirepass", "p", "http-pprof", "yes")
 	passes(t, web.answers("", "/healthz", 200), web.answers("", "/readyz", 200),
 		web.answers("", "/metrics", 401), web.answers("default:wrong@", "/metrics", 401), web.answers("app:a@", "/metrics", 403, `\+info`),
+		web.answers("", "/", 401), web.answers("", "/page/status.json", 401), web.answers("scraper:s@", "/page/status.json", 403, `\+godwit\|status`),
+		web.answers("viewer:v@", "/", 200), web.answers("viewer:v@", "/page/status.json", 200), web.answers("viewer:v@", "/metrics", 403),
 		web.answers(":p@", "/metrics", 200), web.answers("scraper:s@", "/metrics", 200),
 		web.answers("", "/debug/pprof/heap", 401), web.answers("scraper:s@", "/debug/pprof/heap", 403),
 		web.answers("default:p@", "/debug/pprof/goroutine?debug=1", 200, "^goroutine profile"),
@@ -86,8 +92,37 @@ func TestRoutesNeedWhatClientsNeed(t *testing.T) {
 	if log := testkit.Do(t, n.client, "ACL", "LOG"); !strings.Contains(log, "name=http") {
 		t.Errorf("ACL LOG has %s", log)
 	}
+	testkit.Eventually(t, web.answers("default:guess@", "/", 429))
+	n.log.Await(t, "wrong passwords", 1)
 	if n.stop(t); web.answers("", "/healthz", 200)() == nil {
 		t.Error("the port outlived the node")
+	}
+}
+
+func TestHTTPIsEncryptedWhereAllClientsAre(t *testing.T) {
+	dir := t.TempDir()
+	server, client := selfSigned(t, dir, "server"), selfSigned(t, dir, "client")
+	s, web := withSite(t, settings{"dir": dir, "requirepass": "p",
+		"tls-cert-file": "server.crt", "tls-key-file": "server.key", "tls-ca-cert-file": "client.crt"})
+	must(startWithoutPort(t, s))
+	roots := x509.NewCertPool()
+	roots.AddCert(server.Leaf)
+	for _, c := range []struct {
+		login, path string
+		shown       []tls.Certificate
+		want        int
+	}{
+		{"", "/healthz", nil, 200}, {":p@", "/", nil, 403}, {":p@", "/metrics", nil, 403},
+		{"", "/", []tls.Certificate{client}, 401}, {":p@", "/", []tls.Certificate{client}, 200},
+	} {
+		browser := http.Client{Transport: &http.Transport{DisableKeepAlives: true, TLSClientConfig: &tls.Config{RootCAs: roots, Certificates: c.shown}}}
+		reply := must(browser.Get("https://" + c.login + string(web) + c.path))
+		if reply.Body.Close(); reply.StatusCode != c.want {
+			t.Errorf("%s%s with %d certificates gave %d, not %d", c.login, c.path, len(c.shown), reply.StatusCode, c.want)
+		}
+	}
+	if status, _, err := web.get(":p@", "/"); err == nil && status != http.StatusBadRequest {
+		t.Errorf("plain HTTP gave %d", status)
 	}
 }
 

@@ -24,7 +24,7 @@ Common settings (docs/configuration.md lists them all):
   --appendfsync           always, everysec (the default) or no; --appendonly no --save "" writes nothing
   --object-store          s3://bucket/prefix or file:///path to stream the data to, and restore an empty dir from
   --requirepass           the password for clients
-  --http-port             the port for /metrics, /healthz and /readyz (off)
+  --http-port             the port for the status page, /metrics, /healthz and /readyz (off)
   --cluster-secret-file   holds the output of "godwit keygen"; without a secret the node runs alone
   --join                  host:cluster-port of other nodes, separated by commas
   --node-name, --region   the node's lasting name, and its failure domain

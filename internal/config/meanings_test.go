@@ -43,7 +43,7 @@ func sections() []section {
 			{"log-format", "`text` or `json`"},
 			{"pidfile", "A file that holds the process id from the end of the start to the stop. A relative path is as for `logfile`; one that cannot be written is a warning"},
 			{"supervised", "`systemd` or `auto` tells the `NOTIFY_SOCKET` of a `Type=notify` unit when the node has loaded its data, and when it begins to stop"},
-			{"http-port", "The port for [metrics and health checks](operations.md#http), on the addresses of `bind`; 0 is off"},
+			{"http-port", "The port for the [status page](status-page.md), [metrics and health checks](operations.md#http), on the addresses of `bind`; 0 is off"},
 			{"http-pprof", "Serve Go's profiles there too"},
 			{"otlp-endpoint", "`http://host:port` or `https://host:port` of an OpenTelemetry collector, for [traces](operations.md#traces) of slow commands"},
 		}},

@@ -92,7 +92,7 @@ func TestDemo(t *testing.T) {
 	t.Parallel()
 	th := newNamespace(t)
 	p := th.spawn(t, "demo")
-	p.log.Await(t, "redis-cli -p 7001 SET hello world", 1)
+	p.log.Await(t, "godwit cli -p 7001 SET hello world", 1)
 	first, last := th.connect(t, "127.0.0.1:7001"), th.connect(t, "127.0.0.1:7003")
 	testkit.Eventually(t, testkit.Sees("alaska:alive miranda:alive wadden:alive", first, last))
 	testkit.Do(t, first, "SET", "hello", "world")

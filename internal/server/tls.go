@@ -35,6 +35,9 @@ func LoadCertificates(settings *config.Live) (*Certificates, error) {
 	return c, nil
 }
 
+// Current returns the configuration for a new connection. It must not be changed.
+func (c *Certificates) Current() *tls.Config { return c.current.Load() }
+
 // Wrap returns a listener for [Server.Serve] whose connections speak TLS.
 func (c *Certificates) Wrap(l net.Listener) net.Listener { return tlsListener{l, c} }
 

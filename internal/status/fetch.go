@@ -21,7 +21,7 @@ func Fetch(ctx context.Context, cfg client.Config) (*Report, error) {
 	if err != nil && !strings.HasPrefix(reply.Text, "ERR unknown") {
 		return nil, target.Explain(err)
 	}
-	if report := parseReport(reply); len(report.Members) > 0 && report.Partitions > 0 {
+	if report := Parse(reply); len(report.Members) > 0 && report.Partitions > 0 {
 		return report, nil
 	}
 	return nil, fmt.Errorf("the server at %s does not know GODWIT STATUS; give the address of a Godwit node", strings.Join(cfg.Addrs, " or "))

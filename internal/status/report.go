@@ -56,8 +56,8 @@ func fields(v resp.Value) map[string]resp.Value {
 	return named
 }
 
-// parseReport leaves out what the reply lacks.
-func parseReport(reply resp.Value) *Report {
+// Parse reads a reply to GODWIT STATUS, and leaves out what it lacks.
+func Parse(reply resp.Value) *Report {
 	f := fields(reply)
 	r := &Report{
 		Node: f["node"].Text, Ready: f["ready"].Int != 0, ReplicationFactor: f["replication_factor"].Int,

@@ -104,6 +104,10 @@ func (s sink) cluster(v *command.Vitals) {
 	}
 }
 
+func archiveFails(a *archive.Status) bool {
+	return a.State == archive.Failing || a.State == archive.Yielding
+}
+
 func (s sink) files(v *command.Vitals) {
 	if f := v.Files; f != nil {
 		s.flag("loading", "Whether the node is loading its data.", f.Loading)
@@ -118,8 +122,7 @@ func (s sink) files(v *command.Vitals) {
 			lag = max(time.Since(a.CompleteAt), 0)
 		}
 		s.seconds("archive_lag_seconds", "Time since the object store last had every write; 0 while it has.", lag)
-		s.flag("archive_failing", "Whether the object store fails, or another node archives under this name.",
-			a.State == archive.Failing || a.State == archive.Yielding)
+		s.flag("archive_failing", "Whether the object store fails, or another node archives under this name.", archiveFails(a))
 		s.counter("archive_errors_total", "Failures of the object store.", a.Failures)
 		s.counter("archive_uploaded_bytes_total", "Bytes sent to the object store.", a.UploadedBytes)
 		s.counter("archive_overruns_total", "Times that object-store-disk-budget left a gap in the archive.", a.Overruns)

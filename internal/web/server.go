@@ -1,4 +1,4 @@
-// Package web serves a node's metrics, health and profiles over HTTP. No route changes anything.
+// Package web serves a node's status page, metrics, health and profiles over HTTP. None of its routes changes anything.
 package web
 
 import (
@@ -8,13 +8,13 @@ import (
 	"log/slog"
 	"net"
 	"net/http"
-	"net/netip"
 	"slices"
 	"sync"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/throttle"
 )
 
 const (
@@ -26,21 +26,29 @@ const (
 	idleTimeout    = 2 * time.Minute
 )
 
-// Config holds what a Server needs, all of it required.
+// Config holds what a Server needs, all of it required but Controls.
 type Config struct {
 	Executor *command.Executor
 	Settings *config.Live
 	Syncs    *Syncs
 	// Ready returns nil, or why the node should get no clients now. It must not wait.
 	Ready func() error
-	Log   *slog.Logger
+	// Cluster returns the zero Cluster on a node that can have no peers. It must not wait.
+	Cluster func() Cluster
+	// Controls is served under /demo/, and the page then runs its panel.js.
+	Controls http.Handler
+	Log      *slog.Logger
 }
 
 // Server is safe for concurrent use.
 type Server struct {
-	cfg     Config
-	http    *http.Server
-	serving sync.WaitGroup
+	cfg      Config
+	http     *http.Server
+	serving  sync.WaitGroup
+	started  time.Time
+	warnings *throttle.Log
+	guesses  guesses
+	stock    stock
 
 	mu    sync.Mutex
 	conns []net.Conn // the one that has gone longest without a request first
@@ -48,8 +56,9 @@ type Server struct {
 
 // New returns a Server that is not listening yet.
 func New(cfg Config) *Server {
-	s := &Server{cfg: cfg}
+	s := &Server{cfg: cfg, started: time.Now(), warnings: throttle.New(cfg.Log)}
 	routes := http.NewServeMux()
+	s.routePage(routes)
 	routes.HandleFunc("GET /healthz", func(w http.ResponseWriter, _ *http.Request) { fmt.Fprintln(w, "ok") })
 	routes.HandleFunc("GET /readyz", s.readiness)
 	routes.Handle("GET /metrics", s.guard("info", s.metrics()))
@@ -80,6 +89,9 @@ func (s *Server) Close() error {
 
 // track makes room for a new connection by closing the stalest, so that idle ones cannot keep a health check out.
 func (s *Server) track(conn net.Conn, state http.ConnState) {
+	if secure, ok := conn.(*tls.Conn); ok {
+		conn = secure.NetConn() // Closing that never waits.
+	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	i := slices.Index(s.conns, conn)
@@ -101,37 +113,4 @@ func (s *Server) readiness(w http.ResponseWriter, _ *http.Request) {
 		return
 	}
 	fmt.Fprintln(w, "ok")
-}
-
-// fence names what would keep a client at an address out where no password does, or returns "".
-func fence(settings *config.Settings, address string) string {
-	from, _ := netip.ParseAddrPort(address) // The zero address is not loopback.
-	switch {
-	case settings.ProtectedMode && !from.Addr().IsLoopback():
-		return "protected-mode is on"
-	case settings.NoPort && (settings.TLSPort == 0 || settings.TLSClientAuth == tls.RequireAndVerifyClientCert):
-		return "clients need a certificate or unixsocket"
-	}
-	return ""
-}
-
-// guard lets through those who could connect as clients and run a command.
-func (s *Server) guard(needed string, next http.Handler) http.Handler {
-	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
-		if why := fence(s.cfg.Settings.Current(), r.RemoteAddr); why != "" && s.cfg.Executor.Open() {
-			http.Error(w, why+", so this route needs the default user to have a password or be off", http.StatusForbidden)
-			return
-		}
-		visitor := command.Visitor{Addr: r.RemoteAddr}
-		visitor.User, visitor.Password, visitor.Named = r.BasicAuth()
-		switch err := s.cfg.Executor.Vet(visitor, needed); {
-		case err == nil:
-			next.ServeHTTP(w, r)
-		case errors.Is(err, command.ErrUnknownVisitor):
-			w.Header().Set("WWW-Authenticate", `Basic realm="godwit", charset="UTF-8"`)
-			http.Error(w, err.Error(), http.StatusUnauthorized)
-		default:
-			http.Error(w, fmt.Sprintf("%v: it needs the rule +%s", err, needed), http.StatusForbidden)
-		}
-	})
 }
