@@ -6,9 +6,9 @@ import (
 	"fmt"
 	"log"
 	"log/slog"
+	"os"
 
-	"github.com/redis/go-redis/v9"
-
+	"github.com/godwitdb/godwit/client"
 	"github.com/godwitdb/godwit/node"
 )
 
@@ -32,20 +32,53 @@ func Example() {
 	}
 
 	east := start("east", "")
-	eastClient := redis.NewClient(&redis.Options{Addr: east.Addr()})
-	defer eastClient.Close()
-	eastClient.Set(ctx, "hello", "world", 0)
+	ask(east, "SET", "hello", "world")
 
 	west := start("west", east.ClusterAddr())
 	if err := west.WaitReady(ctx); err != nil {
 		log.Fatal(err)
 	}
-	westClient := redis.NewClient(&redis.Options{Addr: west.Addr()})
-	defer westClient.Close()
-	fmt.Println(westClient.Get(ctx, "hello").Val())
+	fmt.Println(ask(west, "GET", "hello"))
 
 	fmt.Println(west.Stop(ctx), east.Stop(ctx))
 	// Output:
-	// world
+	// "world"
 	// <nil> <nil>
+}
+
+// A node with a directory keeps its data from one run to the next.
+func ExampleStart() {
+	dir, err := os.MkdirTemp("", "godwit")
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer os.RemoveAll(dir)
+
+	for range 2 {
+		n, err := node.Start(node.Config{Settings: map[string]string{"dir": dir}, FreePorts: true, Log: slog.New(slog.DiscardHandler)})
+		if err != nil {
+			log.Fatal(err)
+		}
+		fmt.Println(ask(n, "INCR", "runs"))
+		if err := n.Stop(context.Background()); err != nil {
+			log.Fatal(err)
+		}
+	}
+	// Output:
+	// 1
+	// 2
+}
+
+// ask runs one command on n. Any client of Redis would do as well.
+func ask(n *node.Node, command ...string) string {
+	c, err := client.New(client.Config{Addrs: []string{n.Addr()}})
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer c.Close()
+	reply, err := c.Do(context.Background(), command...)
+	if err != nil {
+		log.Fatal(err)
+	}
+	return reply.String()
 }
