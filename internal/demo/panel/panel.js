@@ -10,9 +10,11 @@ export function mount(ask) {
   let sites = [];
   const regions = html("div", { class: "regions" });
   const said = html("p", { class: "said", role: "status" }, "Each button runs one command on that region's node.");
-  document.head.append(html("link", { rel: "stylesheet", href: "demo/panel.css" }));
-  document.getElementById("atlas").after(html("section", { class: "card", id: "panel" },
-    html("h2", {}, "Try it"), html("p", {}, "Cut a region off, write on both sides, then heal it."), regions, said));
+  const card = html("section", { class: "card", id: "panel" },
+    html("h2", {}, "Try it"), html("p", {}, "Cut a region off, write on both sides, then heal it."), regions, said);
+  const style = html("link", { rel: "stylesheet", href: "demo/panel.css" });
+  style.addEventListener("load", () => document.getElementById("atlas").after(card));
+  document.head.append(style);
 
   function drawSite(site) {
     const button = (action, text) =>

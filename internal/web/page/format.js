@@ -12,7 +12,7 @@ export function bytes(n) {
   const units = ["B", "KiB", "MiB", "GiB", "TiB"];
   let i = 0;
   for (; n >= 1000 && i < units.length - 1; i++) n /= 1024;
-  return `${i === 0 ? Math.round(n) : short(n)} ${units[i]}`;
+  return `${i === 0 ? Math.round(n) : short(n)}\u00a0${units[i]}`;
 }
 
 export function duration(ms) {

@@ -34,7 +34,7 @@ function arrange(places, width, height) {
     const least = Math.min(...all), span = Math.max(...all) - least;
     return all.map((v) => (span < 0.01 ? length / 2 : margin + ((v - least) / span) * (length - 2 * margin)));
   };
-  const xs = stretch(0, width, Math.max(size / 2 + 4, (width - 2.2 * height) / 2)), ys = stretch(1, height, size < 70 ? 22 : 44);
+  const xs = stretch(0, width, Math.max(size / 2 + 4, (width - 760) / 2)), ys = stretch(1, height, size < 70 ? 22 : 44);
   Object.assign(places[0], { x: width / 2, y: height / 2 });
   ring.forEach((place, i) => Object.assign(place, { x: xs[i], y: ys[i] }));
   return size;
@@ -72,9 +72,10 @@ function findLinks(places, figures) {
   places.slice(1).forEach((a, i) => {
     for (const b of places.slice(i + 2)) {
       const link = { a, b, ...farLink(a, b, figures) };
-      if (places.length === 3) links.push(link);
-      // In a crowd, draw only the trouble that this node's own links do not show.
-      else if (places.length <= maxInRing || (link.tone === "bad" && !isAway(a) && !isAway(b))) links.push({ ...link, title: undefined });
+      // In a crowd, draw only the trouble that this node's own links do not show. Where links cross, words would collide.
+      if (places.length <= maxInRing || (link.tone === "bad" && !isAway(a) && !isAway(b))) {
+        links.push(places.length === 3 ? link : { ...link, title: undefined });
+      }
     }
   });
   return links;
@@ -88,7 +89,7 @@ function drawPlace(place, isHome, size) {
     class: `place ${tone} ${shape} ${isHome ? "home" : ""}`, title: place.name,
     style: `left:${place.x}px;top:${place.y}px;width:${shape === "" ? Math.max(size, 96) : size}px`,
   },
-  html("b", {}, place.name),
+  html("b", {}, html("bdi", {}, place.name)),
   html("span", { class: "dots" },
     place.members.map((m) => html("i", { class: tones[m.state], title: m.name })),
     place.members.length === 1 && html("small", {}, place.caption)),
@@ -96,8 +97,9 @@ function drawPlace(place, isHome, size) {
 }
 
 export function drawMap(element, status, farFigures) {
-  const { clientWidth: width, clientHeight: height } = element;
   const places = findPlaces(status);
+  element.closest("main").classList.toggle("few", places.length <= 2);
+  const { clientWidth: width, clientHeight: height } = element;
   const size = arrange(places, width, height);
   const links = findLinks(places, farFigures);
   const roomy = places.length <= maxInRing || width > 560;
