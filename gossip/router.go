@@ -65,6 +65,7 @@ func (r *Router) reset(l *link, p *peer.Peer) {
 
 // Flush cuts the store's new deltas and sends what is due.
 func (r *Router) Flush(now peer.Now) {
+	defer func() { r.store.NoteBacklog(r.BacklogBytes()) }()
 	to, deltas := r.store.Cut(now.Wall)
 	if r.store.Selective() {
 		r.flushEach(now.Mono, to, deltas)
@@ -79,7 +80,7 @@ func (r *Router) Flush(now peer.Now) {
 		l.send(now.Mono, l.backlog)
 		acked = min(acked, l.out.acked)
 	}
-	r.backlog.trim(acked, r.limit)
+	r.backlog.trim(acked, r.store.BacklogLimit(r.limit))
 }
 
 // Attach adds to a heartbeat this node's acknowledgement and, if the peer has

@@ -52,18 +52,18 @@ func (r *Router) flushEach(now time.Duration, to uint64, deltas []byte) {
 		r.splitter.wrote = to
 		r.split(deltas)
 	}
-	size := 0
+	size, limit := 0, r.store.BacklogLimit(r.limit)
 	for _, l := range r.links {
 		l.backlog.add(now, to, l.route.deltas)
 		l.route.deltas = nil
 		l.send(now, l.backlog)
-		l.backlog.trim(l.out.acked, r.limit)
+		l.backlog.trim(l.out.acked, limit)
 		size += l.backlog.size()
 	}
-	for size > r.limit {
+	for size > limit {
 		b := slices.MaxFunc(r.links, func(a, b *link) int { return cmp.Compare(a.backlog.size(), b.backlog.size()) }).backlog
 		size -= b.size()
-		b.trim(b.chunks[0].to, r.limit)
+		b.trim(b.chunks[0].to, limit)
 		size += b.size()
 	}
 }

@@ -130,8 +130,10 @@ func (c *cluster) start() (err error) {
 }
 
 // SendDatagram and SendStream make a cluster the engine's replica.Network.
-func (c *cluster) SendDatagram(to string, msg []byte)    { c.membership.SendDatagram(to, msg) }
-func (c *cluster) SendStream(to string, msg []byte) bool { return c.transport.Send(to, msg) }
+func (c *cluster) SendDatagram(to string, msg []byte) { c.membership.SendDatagram(to, msg) }
+func (c *cluster) SendStream(to string, msg []byte) bool {
+	return !c.congested(to, msg) && c.transport.Send(to, msg)
+}
 
 func (c *cluster) receiveStreamed(ctx context.Context, msg []byte) {
 	select {
@@ -175,6 +177,7 @@ func (c *cluster) run() {
 			c.engine.Receive(c.now(), replica.Datagram, msg)
 		case msg := <-c.streamed:
 			c.engine.Receive(c.now(), replica.Stream, msg)
+			c.store.Relieve(time.Now().UnixNano())
 			c.node.files.keeper.Throttle()
 		case err := <-c.membership.Refused():
 			c.node.refuse(err)

@@ -8,6 +8,7 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/godwitdb/godwit/internal/heap"
 	"github.com/godwitdb/godwit/node"
 )
 
@@ -43,6 +44,7 @@ SIGINT or SIGTERM stops the node once its peers have its writes. A second signal
 				return cmd.Help()
 			}
 			stop, hurry := interrupts()
+			go heap.Govern(hurry)
 			n, err := start(stop, node.Config{Args: args, Environ: os.Environ()})
 			if n == nil {
 				return err

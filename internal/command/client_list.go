@@ -18,6 +18,11 @@ type buffers struct {
 	output, outputSize, outputPeak int
 	// arguments is of the running command, and queued of those since MULTI.
 	arguments, queued int
+	// partial is the input that has come since a command last began, and listed about
+	// what subscriptions and watched keys take.
+	partial, listed int
+	// reported is the total that maxmemory-clients last heard of.
+	reported int
 }
 
 // SetDescriptor gives CLIENT LIST the number of the client's socket.
@@ -28,6 +33,9 @@ func (s *Session) CountRead(received, room int) {
 	s.count[readsProcessed] += int64(countTrue(received > 0))
 	s.count[bytesReceived] += int64(received)
 	s.buffers.input, s.buffers.inputSize = received, room
+	if s.buffers.partial += received; s.buffers.partial > OutputChunk {
+		s.reportGrowth()
+	}
 }
 
 // CountWrite notes that replies are about to be sent, from a buffer of some size.
@@ -35,6 +43,7 @@ func (s *Session) CountWrite(sent, size int) {
 	s.count[writesProcessed] += int64(countTrue(sent > 0))
 	s.count[bytesSent] += int64(sent)
 	s.buffers.outputSize, s.buffers.outputPeak = size, max(s.buffers.outputPeak, sent)
+	s.buffers.listed = listedBytes * (s.watch.Len() + s.subscriptions[pubsub.Channel] + s.subscriptions[pubsub.Pattern] + s.subscriptions[pubsub.Shard])
 }
 
 // unread returns the output that has left the session and not reached the client's
@@ -45,7 +54,9 @@ func (s *Session) unread() int {
 	return s.unreadLocked()
 }
 
-func (b *buffers) total(unread int) int { return b.inputSize + b.outputSize + b.queued + unread }
+func (b *buffers) total(unread int) int {
+	return max(b.partial-b.input, 0) + b.inputSize + b.outputSize + b.queued + b.listed + unread
+}
 
 // describeClients is given the arguments of the command that asks.
 func (s *Session) describeClients(args [][]byte, sessions []*Session) error {
@@ -78,7 +89,7 @@ func (s *Session) appendDescription(text []byte, now int64) []byte {
 		s.id, s.remoteAddr, s.localAddr, p.descriptor, p.name, secondsSince(s.opened), secondsSince(p.now), s.flags(&p), p.db,
 		p.subscriptions[pubsub.Channel], p.subscriptions[pubsub.Pattern], p.subscriptions[pubsub.Shard], p.queued)
 	text = fmt.Appendf(text, "qbuf=%d qbuf-free=%d argv-mem=%d multi-mem=%d rbs=%d rbp=%d obl=%d oll=%d omem=%d tot-mem=%d events=%s ",
-		b.input, b.inputSize-b.input, b.arguments, b.queued, b.outputSize, b.outputPeak, b.output,
+		max(b.input, b.partial), b.inputSize-b.input, b.arguments, b.queued, b.outputSize, b.outputPeak, b.output,
 		(unread+OutputChunk-1)/OutputChunk, unread, b.total(unread), events)
 	return fmt.Appendf(text, "cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
 		latest, p.account.User().Name(), p.reader.redirection(), p.protocol, p.libName, p.libVersion)

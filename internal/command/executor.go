@@ -114,6 +114,7 @@ type Executor struct {
 	tracking tracking
 	stats    statistics
 	history  history
+	memory   memoryLimits
 	slowLog  slowLog
 	latency  latencyMonitor
 
@@ -151,12 +152,13 @@ func New(cfg Config) *Executor {
 	x.waiting.init(x)
 	x.tracking.init(x)
 	x.stats.init(len(x.table.rows))
-	x.history.startupMemory, x.latency.events = usedMemory(), latencyEvents{}
+	x.latency.events = latencyEvents{}
 	x.scripts.init(&x.cfg)
 	cfg.Store.Listen(notifier{x})
 	if cfg.Strong != nil {
 		cfg.Strong.attach(x)
 	}
+	x.followLimits()
 	return x
 }
 

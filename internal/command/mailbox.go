@@ -54,6 +54,7 @@ func (s *Session) deliver(message pubsub.Message) {
 // post writes about size bytes to the mailbox, unless they would take the client past
 // the output limit of a class. Any goroutine may call it.
 func (s *Session) post(class config.ClientClass, size int, write func(*resp.Writer)) {
+	defer s.x.clientsGrew(size)
 	m := &s.mail
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -98,8 +99,9 @@ func (s *Session) moveMail() {
 }
 
 // LimitOutput kills the client if its unread output, with fresh bytes more, would
-// pass client-output-buffer-limit.
+// pass client-output-buffer-limit. It also applies maxmemory-clients.
 func (s *Session) LimitOutput(fresh int) {
+	defer s.reportGrowth()
 	limit := s.x.cfg.Settings.Current().OutputLimits[s.class()]
 	if limit.Hard == 0 && limit.Soft == 0 {
 		return

@@ -7,6 +7,7 @@ import (
 	"runtime/metrics"
 	"strings"
 
+	"github.com/godwitdb/godwit/internal/heap"
 	"github.com/godwitdb/godwit/internal/store"
 )
 
@@ -26,22 +27,6 @@ func memoryCommands() []command {
 		{name: "purge", arity: 2, flags: lengthy, run: memoryPurge, tips: everyShard,
 			summary: "Collect garbage, and give free memory back to the system."},
 	}
-}
-
-func readMetrics(names ...string) (sum int64) {
-	samples := make([]metrics.Sample, len(names))
-	for i, name := range names {
-		samples[i].Name = name
-	}
-	metrics.Read(samples)
-	for _, sample := range samples {
-		sum += int64(sample.Value.Uint64())
-	}
-	return sum
-}
-
-func usedMemory() int64 {
-	return readMetrics("/memory/classes/heap/objects:bytes", "/memory/classes/heap/stacks:bytes")
 }
 
 // residentBytes works on Linux only.
@@ -66,25 +51,25 @@ func systemMemory() (_ int64, ok bool) {
 	return kibibytes << 10, err == nil
 }
 
-// memoryUse is in bytes. used, peak, startup and resident are of the whole process;
-// resident is 0 where it cannot be read.
-type memoryUse struct{ used, peak, startup, resident, dataset, clients, backlog, log int64 }
+// memoryUse is in bytes. Less uncounted, used is what maxmemory applies to. allocated and
+// resident are of the whole process; resident is 0 where it cannot be read.
+type memoryUse struct{ used, uncounted, peak, startup, allocated, resident, dataset, clients, backlog, log, holes int64 }
 
 func (s *Session) memoryUse() memoryUse {
 	x := s.x
-	m := memoryUse{
-		used: usedMemory(), startup: x.history.startupMemory, dataset: x.cfg.Store.Stats().Bytes + x.strongBytes(),
-		clients: s.surveyClients().memory, log: x.diskStatus().WaitingBytes,
+	clients := s.surveyClients().memory
+	if x.cfg.Settings.Current().MaxMemory == 0 {
+		// Under a limit the figures are those that eviction has acted on.
+		x.weighBuffers()
 	}
+	u := x.cfg.Store.Usage()
+	m := memoryUse{
+		uncounted: x.notCounted(u), startup: u.Fixed, allocated: heap.Allocated(), dataset: x.cfg.Store.Stats().Bytes + x.strongBytes(),
+		clients: clients, backlog: u.Backlog, log: x.diskStatus().WaitingBytes, holes: u.Holes,
+	}
+	m.used = u.Counted + m.uncounted
 	m.peak = x.notePeak(m.used)
 	m.resident, _ = residentBytes()
-	for _, member := range x.members() {
-		for _, figure := range member.Figures {
-			if member.Self && figure.Name == "backlog_bytes" {
-				m.backlog = int64(figure.Value)
-			}
-		}
-	}
 	return m
 }
 
@@ -111,12 +96,15 @@ func infoMemory(s *Session, r *report) {
 		r.addBytes("total_system_memory", total)
 	}
 	r.addBytes("maxmemory", s.x.cfg.Settings.Current().MaxMemory)
-	r.add("maxmemory_policy", "noeviction")
+	r.add("maxmemory_policy", s.x.cfg.Settings.Current().EvictionPolicy)
+	r.addInt("allocator_allocated", m.allocated)
+	r.addInt("allocator_resident", heap.Held())
+	r.addInt("allocator_frag_bytes", m.holes)
 	if m.resident > 0 {
 		r.add("mem_fragmentation_ratio", fmt.Sprintf("%.2f", ratio(m.resident, m.used)))
 		r.addInt("mem_fragmentation_bytes", m.resident-m.used)
 	}
-	r.addInt("mem_not_counted_for_evict", m.overhead())
+	r.addInt("mem_not_counted_for_evict", m.uncounted)
 	r.addInt("mem_replication_backlog", m.backlog)
 	r.addInt("mem_clients_slaves", 0)
 	r.addInt("mem_clients_normal", m.clients)
@@ -167,10 +155,10 @@ func memoryDoctor(s *Session, _ [][]byte) error {
 		bytes  int64
 		advice string
 	}{
-		{m.resident > 2*m.used, m.resident - m.used, "are resident and not in use. MEMORY PURGE gives back what is free."},
-		{m.clients > m.used/4, m.clients, "are in clients' buffers. CLIENT LIST shows whose, as tot-mem."},
-		{m.backlog > m.used/4, m.backlog, "are in the backlog of writes for peers. GODWIT MEMBERS shows who lags; repl-backlog-size bounds it."},
-		{m.log > m.used/4, m.log, "wait to be written to the log: the disk is not keeping up."},
+		{m.resident > 2*m.allocated, m.resident - m.allocated, "are resident and not in use. MEMORY PURGE gives back what is free."},
+		{m.clients > max(m.used, doctorsLeast)/4, m.clients, "are in clients' buffers. CLIENT LIST shows whose, as tot-mem."},
+		{m.backlog > max(m.used, doctorsLeast)/4, m.backlog, "are in the backlog of writes for peers. GODWIT MEMBERS shows who lags; repl-backlog-size bounds it."},
+		{m.log > max(m.used, doctorsLeast)/4, m.log, "wait to be written to the log: the disk is not keeping up."},
 	} {
 		if symptom.found {
 			text = fmt.Appendf(text, "%d MiB %s\n", symptom.bytes>>20, symptom.advice)
@@ -186,7 +174,7 @@ func memoryMallocStats(s *Session, _ [][]byte) error {
 	var text []byte
 	for _, metric := range metrics.All() {
 		if metric.Kind == metrics.KindUint64 && (strings.HasPrefix(metric.Name, "/memory/") || strings.HasPrefix(metric.Name, "/gc/")) {
-			text = fmt.Appendf(text, "%s %d\n", metric.Name, readMetrics(metric.Name))
+			text = fmt.Appendf(text, "%s %d\n", metric.Name, heap.Sum(metric.Name))
 		}
 	}
 	return s.verbatim(text)

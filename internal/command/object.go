@@ -22,7 +22,7 @@ func objectCommands() family {
 		{name: "object", arity: -2, summary: "Describe how a key is held.", subcommands: []command{
 			object("encoding", objectEncoding, "Name the encoding that Redis would give a key's value."),
 			object("freq", objectFreq, "Give a key's frequency of use, which only an LFU maxmemory-policy tracks."),
-			object("idletime", objectIdleTime, "Give the seconds since a command on this node used a key."),
+			object("idletime", objectIdleTime, "Give the seconds since a command on this node used a key, or a peer wrote to it."),
 			object("refcount", objectRefCount, "Give the number of references that Redis would have to a key's value."),
 			objectHelp,
 		}},
@@ -52,16 +52,29 @@ func objectEncoding(s *Session, key []byte, typ store.Type) error {
 	return nil
 }
 
-func objectFreq(*Session, []byte, store.Type) error {
-	return replyError("ERR An LFU maxmemory policy is not selected, access frequency not tracked. Please note that " +
-		"when switching between policies at runtime LRU and LFU data will take some time to adjust.")
+// switchingPolicies ends both refusals.
+const switchingPolicies = " Please note that when switching between policies at runtime LRU and LFU data will take some time to adjust."
+
+func objectFreq(s *Session, key []byte, _ store.Type) error {
+	if evictionOrder(s.x.cfg.Settings.Current()) != store.LeastFrequent {
+		return replyError("ERR An LFU maxmemory policy is not selected, access frequency not tracked." + switchingPolicies)
+	}
+	return s.integer(s.tx.Frequency(key))
 }
 
-func objectIdleTime(s *Session, key []byte, _ store.Type) error { return s.integer(s.tx.Idle(key)) }
+func objectIdleTime(s *Session, key []byte, _ store.Type) error {
+	if evictionOrder(s.x.cfg.Settings.Current()) == store.LeastFrequent {
+		return replyError("ERR An LFU maxmemory policy is selected, idle time not tracked." + switchingPolicies)
+	}
+	return s.integer(s.tx.Idle(key))
+}
 
 func objectRefCount(s *Session, key []byte, _ store.Type) error {
 	text, _ := s.tx.Get(key)
-	if n, ok := number.ParseInt(text); ok && 0 <= n && n < sharedIntegers {
+	settings := s.x.cfg.Settings.Current()
+	order := evictionOrder(settings)
+	shares := settings.MaxMemory == 0 || order != store.LeastRecent && order != store.LeastFrequent
+	if n, ok := number.ParseInt(text); ok && shares && 0 <= n && n < sharedIntegers {
 		return s.integer(math.MaxInt32)
 	}
 	return s.integer(1)

@@ -89,6 +89,9 @@ func configSet(s *Session, args [][]byte) error {
 		return errorf("%v", err)
 	}
 	s.x.tracking.trim()
+	if s.x.cfg.Store.Crowded() {
+		s.evict(configSetEvicts)
+	}
 	return s.ok()
 }
 

@@ -300,6 +300,9 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 			return c, err
 		}
 	}
+	if s.buffers.partial = 0; s.x.cfg.Store.Crowded() {
+		s.makeRoom(args)
+	}
 	switch {
 	case s.outOfMemory(c):
 		return c, errOOM
@@ -317,7 +320,7 @@ func (s *Session) admit(args [][]byte) (*command, error) {
 // outOfMemory reports whether maxmemory forbids a command. A queued one takes memory
 // whatever it does, and EXEC is as its commands are.
 func (s *Session) outOfMemory(c *command) bool {
-	if limit := s.x.cfg.Settings.Current().MaxMemory; limit == 0 || s.x.cfg.Store.Stats().Bytes+s.x.strongBytes() <= limit {
+	if !s.x.cfg.Store.Full() {
 		return false
 	}
 	switch {

@@ -34,6 +34,8 @@ const (
 	keyspaceHits
 	keyspaceMisses
 	keysExpired
+	keysEvicted
+	clientsEvicted
 	outputLimitDrops
 	messagesDropped
 	numCounters
@@ -66,6 +68,7 @@ type Stats struct {
 	BytesReceived, BytesSent                 int64
 	KeyspaceHits, KeyspaceMisses             int64
 	KeysExpired, OutputLimitDrops            int64
+	KeysEvicted, ClientsEvicted              int64
 	// Clients, BlockedClients and SlowLogLength are as of now.
 	Clients, BlockedClients, SlowLogLength int64
 	// Commands has those that were called or rejected, by name.
@@ -94,6 +97,7 @@ func (x *Executor) Stats() Stats {
 		BytesReceived: totals[bytesReceived], BytesSent: totals[bytesSent],
 		KeyspaceHits: totals[keyspaceHits], KeyspaceMisses: totals[keyspaceMisses],
 		KeysExpired: totals[keysExpired], OutputLimitDrops: totals[outputLimitDrops],
+		KeysEvicted: totals[keysEvicted], ClientsEvicted: totals[clientsEvicted],
 		Clients: int64(x.sessionCount()), BlockedClients: x.waiting.census().clients, SlowLogLength: int64(x.slowLog.length()),
 		Commands: x.commandStats(), Errors: x.stats.errorCodes(),
 	}
@@ -209,7 +213,8 @@ func (st *statistics) errorCodes() map[string]int64 {
 
 // countedElsewhere returns the totals that cannot be reset.
 func (x *Executor) countedElsewhere() counters {
-	return counters{keysExpired: x.cfg.Store.Stats().Expired + x.strongExpired(), messagesDropped: x.cfg.Hub.Dropped()}
+	data := x.cfg.Store.Stats()
+	return counters{keysExpired: data.Expired + x.strongExpired(), keysEvicted: data.Evicted, messagesDropped: x.cfg.Hub.Dropped()}
 }
 
 // totals sums the counters since the last reset.

@@ -15,9 +15,9 @@ const (
 // history holds what only repeated readings can tell.
 type history struct {
 	// mu comes before that of the statistics.
-	mu                        sync.Mutex
-	readings                  []reading
-	startupMemory, peakMemory int64
+	mu         sync.Mutex
+	readings   []reading
+	peakMemory int64
 }
 
 type reading struct {
@@ -25,9 +25,12 @@ type reading struct {
 	totals counters
 }
 
-// Sample takes a reading for the rates and the peak of memory in INFO.
+// Sample takes a reading for the rates and the peak of memory in INFO, and of the buffers
+// that count against maxmemory.
 func (x *Executor) Sample() {
-	x.notePeak(usedMemory())
+	x.weighBuffers()
+	_, used := x.Memory()
+	x.notePeak(used)
 	h := &x.history
 	h.mu.Lock()
 	defer h.mu.Unlock()

@@ -26,9 +26,10 @@ type Vitals struct {
 
 // Vitals locks every partition for a moment, as INFO does.
 func (x *Executor) Vitals() Vitals {
+	_, used := x.Memory()
 	data := x.cfg.Store.Stats()
 	v := Vitals{
-		Version: x.cfg.Version, UsedMemory: usedMemory(), DatasetBytes: data.Bytes + x.strongBytes(),
+		Version: x.cfg.Version, UsedMemory: used, DatasetBytes: data.Bytes + x.strongBytes(),
 		Tombstones: data.Tombstones, Conflicts: x.cfg.Store.Conflicts(), Members: x.members(),
 	}
 	if x.cfg.Keeper != nil {

@@ -16,9 +16,15 @@ func sections() []section {
 			{"proto-max-bulk-len", "The longest argument, and the longest string; at least `1mb`"},
 			{"client-query-buffer-limit", "The largest command, all arguments together; at least `1mb`. It also bounds a transaction's queue, and the input behind a blocked command"},
 			{"client-output-buffer-limit", "For each class given: a hard size, a soft size and seconds. A client is dropped when its unread output reaches the first, or stays at the second for longer than the third. 0 is no limit, but no subscriber gets more than 1 GiB. The `replica` class has no effect"},
-			{"maxmemory", "While `used_memory_dataset` in `INFO` is above this, commands that could add data get `OOM`. Reads, deletes and peers' writes go on. Buffers and backlogs are not counted, so the process is larger. 0 is no limit"},
 			{"cluster-enabled", "Speak the Redis Cluster protocol: `CLUSTER SLOTS` and `MOVED`, with each region as one cluster. See [routing.md](routing.md)"},
 			{"notify-keyspace-events", "Redis's letters for the keyspace notifications that this node publishes to its own subscribers, for changes made on any node"},
+			{"maxmemory", "The bound on keys, tombstones, backlog and buffers together. 0 is no limit. See [memory.md](memory.md)"},
+			{"maxmemory-policy", "What goes at the limit: `allkeys-` or `volatile-` with `lru`, `lfu` or `random`, or `volatile-ttl`. With `noeviction`, or nothing to evict, commands that could add data get `OOM`"},
+			{"maxmemory-samples", "More makes eviction more exact, and slower"},
+			{"maxmemory-eviction-tenacity", "From 0 to 100: how long one command waits for eviction. The rest is done in the background"},
+			{"lfu-log-factor", "More makes a key's count of uses grow more slowly"},
+			{"lfu-decay-time", "Minutes without a use that take one from that count; 0 is never"},
+			{"maxmemory-clients", "A size, or a percentage of `maxmemory`, for all clients' buffers together. Past it the largest clients are closed, but for those with `CLIENT NO-EVICT`. 0 is no limit"},
 		}},
 		{"Users", []meaning{
 			{"user", "A name and its rules, as `ACL SETUSER` takes them. Each repeat defines one more user"},
@@ -117,7 +123,6 @@ func sections() []section {
 		}},
 		{"Settings with one value", []meaning{
 			{"databases", "The number is fixed. A lower one is ignored with a warning"},
-			{"maxmemory-policy", "No key is evicted"},
 			{"daemonize", "The process stays in the foreground. `yes` is ignored with a warning"},
 		}},
 	}

@@ -38,7 +38,6 @@ const meaningless = `
 	lazyfree-lazy-eviction lazyfree-lazy-expire lazyfree-lazy-server-del lazyfree-lazy-user-del lazyfree-lazy-user-flush
 	jemalloc-bg-thread activedefrag active-defrag-ignore-bytes active-defrag-threshold-lower active-defrag-threshold-upper
 	active-defrag-cycle-min active-defrag-cycle-max active-defrag-max-scan-fields
-	maxmemory-samples maxmemory-eviction-tenacity lfu-log-factor lfu-decay-time
 
 	list-max-ziplist-entries list-max-ziplist-value lua-replicate-commands`
 
@@ -58,7 +57,6 @@ func safeguards() []safeguard {
 		{"min-replicas-to-write min-slaves-to-write", zero, "a node takes writes with no peer in reach; use WAIT, or strong-prefix"},
 		{"loadmodule", nil, "the module's commands and checks would be missing"},
 		{"sentinel", nil, "every node takes writes, so there is no failover to run; use join to form a cluster"},
-		{"maxmemory-clients", []string{"0", "0%"}, "clients have no limit in common; use client-output-buffer-limit and client-query-buffer-limit"},
 		{"bind-source-addr", empty, "the system chooses the address that connections come from"},
 		{"socket-mark-id", zero, "sockets would carry no mark for the firewall"},
 		{"aof-load-truncated", []string{"yes"}, "a start always cuts a torn last write off the log, and refuses other damage"},

@@ -32,13 +32,14 @@ type Settings struct {
 	ClientQueryBufferLimit int64
 	OutputLimits           [Master]OutputLimit // by class
 	KeyspaceEvents         KeyspaceEvents
-	MaxMemory              int64 // of the dataset; 0 is no limit
+	MaxMemory              int64 // 0 is no limit
 	ShutdownTimeout        time.Duration
 
 	Access
 	Sockets
 	TLS
 	Encodings
+	Eviction
 	Persistence
 	Archive
 	Scaling
@@ -80,6 +81,7 @@ func Defaults() Settings {
 		Sockets:                defaultSockets(),
 		TLS:                    defaultTLS(),
 		Encodings:              defaultEncodings(),
+		Eviction:               defaultEviction(),
 		Persistence:            defaultPersistence(),
 		Archive:                defaultArchive(),
 		Scaling:                defaultScaling(),

@@ -39,8 +39,8 @@ func (row setting) is(t trait) bool { return row.traits&t != 0 }
 
 // table lists every setting, in the order of docs/configuration.md.
 func table() []setting {
-	return slices.Concat(generalSettings(), accessSettings(), socketSettings(), tlsSettings(), persistenceSettings(), archiveSettings(),
-		scalingSettings(), routingSettings(), scriptingSettings(), monitoringSettings(), strongSettings(), thresholdSettings(), processSettings(), fixedSettings())
+	return slices.Concat(generalSettings(), evictionSettings(), accessSettings(), socketSettings(), tlsSettings(), persistenceSettings(), archiveSettings(),
+		scalingSettings(), routingSettings(), scriptingSettings(), monitoringSettings(), strongSettings(), thresholdSettings(), processSettings())
 }
 
 func generalSettings() []setting {
@@ -79,12 +79,6 @@ func generalSettings() []setting {
 		{"advertise", 0, text(orEmpty(checkAdvertise), func(s *Settings) *string { return &s.Advertise })},
 		{"repl-backlog-size", 0, memory(1, func(s *Settings) *int64 { return &s.ReplBacklogSize })},
 		{"tombstone-budget", 0, integer(1, math.MaxInt32, func(s *Settings) *int { return &s.TombstoneBudget })},
-	}
-}
-
-func fixedSettings() []setting {
-	return []setting{
-		{"maxmemory-policy", pinned | changeable, only("noeviction", "Godwit evicts no keys")},
 	}
 }
 

@@ -145,18 +145,5 @@ func list(separator string, check func([]string) error, field func(*Settings) *[
 	}
 }
 
-// only is the value of a setting whose feature Godwit lacks. Taking any other would promise what does not happen.
-func only(allowed, reason string) value {
-	return value{
-		get: func(*Settings) string { return allowed },
-		set: func(_ *Settings, text string) error {
-			if sameWord(text, allowed) || allowed == "" && isEmptyValue(text) {
-				return nil
-			}
-			return fmt.Errorf("%s, so the only value allowed is %q", reason, allowed)
-		},
-	}
-}
-
 // isEmptyValue allows for a shell or a Compose file that hands over the quotes too.
 func isEmptyValue(text string) bool { return text == "" || text == `""` || text == "''" }

@@ -145,6 +145,7 @@ func (c *conn) serve() {
 // Read feeds the command reader, which calls it only when the pipeline has run
 // out: the moment to send the replies.
 func (c *conn) Read(p []byte) (int, error) {
+	c.session.CountRead(0, len(p))
 	if err := c.flush(); err != nil {
 		return 0, err
 	}
@@ -209,6 +210,8 @@ func (c *conn) survives(err error) bool {
 		c.server.warn("closed a connection whose command passed client-query-buffer-limit", "client", c.socket.RemoteAddr().String())
 	case errors.Is(err, command.ErrOutputLimit):
 		c.server.warn("closed a connection whose unread output passed client-output-buffer-limit", "client", c.socket.RemoteAddr().String())
+	case errors.Is(err, command.ErrClientMemory):
+		c.server.warn("closed the largest connection, since all together passed maxmemory-clients", "client", c.socket.RemoteAddr().String())
 	case errors.Is(err, errStalled):
 		c.server.warn("closed a connection that stopped reading its replies", "client", c.socket.RemoteAddr().String())
 	}

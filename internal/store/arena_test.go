@@ -35,8 +35,7 @@ func TestMemoryIsGivenBack(t *testing.T) {
 				}
 				d.wall += 1e6
 				d.maintainAll()
-				// Each partition keeps the page that it is filling.
-				if left, most := d.Stats().Bytes, 2*full*int64(stay)/keys+2*pageSize; left > most || d.size().Keys != stay {
+				if left, most := d.Stats().Bytes+d.Usage().Holes, 2*full*int64(stay)/keys; left > most || d.size().Keys != stay {
 					t.Fatalf("%d keys hold %d of %d bytes, want %d keys in at most %d", d.size().Keys, left, full, stay, most)
 				}
 			}

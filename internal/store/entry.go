@@ -22,6 +22,8 @@ type entry struct {
 	keyHash uint64
 	// named says that the delta being built has just named this key.
 	named bool
+	// counted says that the running command has noted its use of the key.
+	counted bool
 	// decoded says that contents and slots are those of ref.
 	decoded bool
 	contents
@@ -44,7 +46,7 @@ type contents struct {
 	objectNumber uint32
 	stored       summary
 
-	// used is when a command last used the key, in seconds, modulo usedSpan.
+	// used tells when the key was last used, and how often; see use.go.
 	used uint32
 	// touched says that a live cell has changed since the last save, and unsaved
 	// that a save has been put off.
@@ -110,7 +112,7 @@ func (t *Tx) loadFound(p *partition, found uint64) *entry {
 
 func (e *entry) point(p *partition, db int, key []byte, hash uint32) {
 	e.p, e.db, e.key, e.hash = p, db, append(e.key[:0], key...), hash
-	e.ref, e.keyHash, e.named = 0, 0, false
+	e.ref, e.keyHash, e.named, e.counted = 0, 0, false, false
 }
 
 func keyHash(db int, key []byte) uint64 { return merkle.Mix(xxh3.Hash(key), uint64(db)) }

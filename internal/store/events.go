@@ -71,6 +71,8 @@ const (
 	EventNew
 	// EventKeyMiss stays on the node that was asked.
 	EventKeyMiss
+	// EventEvicted ends the delta of an eviction.
+	EventEvicted
 	eventCount
 )
 
@@ -109,7 +111,7 @@ var events = [eventCount]struct {
 	EventXGroupDelConsumer: {'t', "xgroup-delconsumer"}, EventXGroupDestroy: {'t', "xgroup-destroy"},
 	EventXGroupSetID: {'t', "xgroup-setid"},
 
-	EventExpired: {'x', "expired"}, EventNew: {'n', "new"}, EventKeyMiss: {'m', "keymiss"},
+	EventExpired: {'x', "expired"}, EventNew: {'n', "new"}, EventKeyMiss: {'m', "keymiss"}, EventEvicted: {'e', "evicted"},
 }
 
 // String returns Redis's name for the event.

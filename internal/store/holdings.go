@@ -204,13 +204,12 @@ func (s *Store) forgetSeen(partitions placement.Set) {
 
 // empty frees all that a locked partition holds, and leaves no tombstone.
 func (s *Store) empty(p *partition) {
-	bytes := 0
-	for _, page := range p.arena.pages {
-		bytes += cap(page.buf)
-	}
+	bytes := p.arena.bytes
+	p.arena.release()
 	for _, tb := range p.tables {
 		if tb != nil {
 			bytes += tb.bytes
+			tb.release()
 		}
 	}
 	for _, o := range p.objects {
@@ -220,12 +219,14 @@ func (s *Store) empty(p *partition) {
 	}
 	s.bytes.Add(-int64(bytes))
 	s.graves.count.Add(-int64(p.tombstones))
+	s.graves.bytes.Add(-int64(p.graveBytes))
 	if p.tree.Root() != 0 {
 		p.changes.Add(1)
 	}
 	clear(p.tables[:])
-	p.tree, p.arena, p.objects, p.freeObjects = merkle.Tree{}, arena{bytes: &s.bytes}, nil, nil
-	p.deadlines, p.timed, p.graves, p.tombstones = nil, 0, graveQueue{}, 0
+	p.tree, p.objects, p.freeObjects = merkle.Tree{}, nil, nil
+	p.deadlines, p.timed, p.graves, p.tombstones, p.graveBytes = nil, 0, graveQueue{}, 0, 0
+	s.reckon(p)
 }
 
 // holdLoaded starts a selective store off with what it has loaded, to be caught up.

@@ -38,15 +38,6 @@ func (t *Tx) Touch(key []byte) bool {
 	return e.shows() != None
 }
 
-// Idle returns the seconds since a command on this node last used a key.
-func (t *Tx) Idle(key []byte) int64 {
-	// A clock that was set back looks like a long time; count it as none.
-	if idle := (t.second() - t.peek(key).used) % usedSpan; idle < usedSpan/2 {
-		return int64(idle)
-	}
-	return 0
-}
-
 // Bytes returns the memory that a key takes, its stamps and tombstones included.
 func (t *Tx) Bytes(key []byte) (size int64) {
 	t.settle()

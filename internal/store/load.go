@@ -16,6 +16,7 @@ type Loader struct {
 	wall  int64
 	// refused is for mendPatches.
 	refused map[baseID][]byte
+	graves  loadGraves
 }
 
 // Load starts a Loader. No key expires while it runs, since a later entry may
@@ -43,6 +44,7 @@ func (l *Loader) merge(f delta.Frame, author crdt.Origin) error {
 	err := m.decode(f, author)
 	if m.missed = nil; err == nil {
 		m.apply(l.wall, l.mendPatches)
+		l.graves.dropCovered(l.store, l.wall)
 	}
 	return err
 }

@@ -231,6 +231,7 @@ func (m *merger) mergeKey(key *delta.Op, ops []delta.Op, after func(*entry, []de
 		after(e, ops)
 	}
 	if m.changed {
+		m.noteMerged(e, ops)
 		e.save()
 	}
 	if p.tree.Root() != root {

@@ -37,9 +37,17 @@ type partition struct {
 	parked, parking, requeue bool
 	// changes counts the saves that gave a key, or took from it, a live cell.
 	changes atomic.Int64
+	// graveBytes is about what the tombstones take.
+	graveBytes int
+	reckoned   reckoning
+	// filled is true if there are records. It lets eviction pass by without the lock.
+	filled atomic.Bool
 	// watchers is by key, for all databases.
 	watchers map[string][]watcher
 }
+
+// objectBytes is about what an object and its tree take, beside their contents.
+const objectBytes = 192
 
 // object is the part of a large key that lives outside its record.
 type object struct {

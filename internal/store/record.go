@@ -8,7 +8,7 @@ import (
 
 // A record is a key as it lies in the arena. It never leaves memory.
 //
-//	size:2 | flags:2 | db + type<<5 | used:3 | len(key) | key
+//	size:2 | flags:2 | db + type<<5 | used:4 | len(key) | key
 //	stamp [generation]        if hasValue; the generation if it is removed
 //	[stamp] [generation]      if hasTTL; no stamp if ttlSharesStamp
 //	deadline                  if hasDeadline
@@ -40,14 +40,15 @@ const (
 	queued
 	// known: an absent member may have seen an earlier value of the key.
 	known
+	// foreign: a merge has changed the key.
+	foreign
 
 	// stateFlags are carried from one version of a record to the next.
-	stateFlags = mixed | lapsed | ahead | queued | known
+	stateFlags = mixed | lapsed | ahead | queued | known | foreign
 )
 
 const (
-	recordHeader = 8
-	usedSpan     = 1 << 24
+	recordHeader = 9
 	dbBits       = 5
 	// maxInlineValue is the length past which a string moves to an object.
 	maxInlineValue = 1024
@@ -55,9 +56,11 @@ const (
 
 func recordDB(record []byte) int { return int(record[4] % (1 << dbBits)) }
 
-func putUsed(record []byte, used uint32) {
-	record[5], record[6], record[7] = byte(used), byte(used>>8), byte(used>>16)
-}
+func recordType(record []byte) Type { return Type(record[4] >> dbBits) }
+
+func recordUsed(record []byte) uint32 { return binary.LittleEndian.Uint32(record[5:]) }
+
+func putUsed(record []byte, used uint32) { binary.LittleEndian.PutUint32(record[5:], used) }
 
 func recordKey(record []byte) (key, rest []byte) {
 	size, rest := uvarint(record[recordHeader:])
@@ -86,14 +89,14 @@ func (e *entry) decode(record []byte) {
 	e.contents = contents{}
 	e.decoded = true
 	if record == nil {
-		e.used = e.tx.second()
+		e.used = e.tx.store.memory.limit.Load().usedAt(e.tx.now)
 		e.slots.Open(nil, nil)
 		return
 	}
 	origins := &e.tx.store.origins
 	flags := recordFlags(binary.LittleEndian.Uint16(record[2:]))
-	e.flags, e.typ = flags&stateFlags, Type(record[4]>>dbBits)
-	e.used = binary.LittleEndian.Uint32(record[4:]) >> 8
+	e.flags, e.typ = flags&stateFlags, recordType(record)
+	e.used = recordUsed(record)
 	_, b := recordKey(record)
 	if flags&hasValue != 0 {
 		e.value.Stamp, b = origins.readStamp(b)
@@ -143,7 +146,7 @@ func (e *entry) decode(record []byte) {
 // encode appends the entry's record to dst, which must be empty.
 func (e *entry) encode(dst []byte, tombstones int) []byte {
 	origins, flags := &e.tx.store.origins, e.flags
-	dst = append(dst, 0, 0, 0, 0, byte(e.db)|byte(e.typ)<<dbBits, 0, 0, 0)
+	dst = append(dst, 0, 0, 0, 0, byte(e.db)|byte(e.typ)<<dbBits, 0, 0, 0, 0)
 	putUsed(dst, e.used)
 	dst = append(binary.AppendUvarint(dst, uint64(len(e.key))), e.key...)
 	if e.value.present() {

@@ -57,12 +57,13 @@ func (e *entry) save() {
 	if empty && e.ref == 0 {
 		return
 	}
-	tb, tableBytes := p.tables[e.db], 0
+	tb, bytes := p.tables[e.db], p.arena.bytes
 	if tb == nil {
-		tb = newTable()
+		tb = newTable(t.store.memory.segments)
 		p.tables[e.db] = tb
+		p.filled.Store(true)
 	} else {
-		tableBytes = tb.bytes
+		bytes += tb.bytes
 	}
 	if now != e.stored {
 		e.count(tb, e.stored, -1)
@@ -70,14 +71,21 @@ func (e *entry) save() {
 		if change := now.tombstones - e.stored.tombstones; change != 0 {
 			p.tombstones += change
 			t.store.graves.count.Add(int64(change))
+			change = e.graveBytes(now.tombstones) - e.graveBytes(e.stored.tombstones)
+			p.graveBytes += change
+			t.store.graves.bytes.Add(int64(change))
+		}
+		if v := &t.store.evictor; v.exhausted.Load() && now.visible && (now.due != 0 || !t.store.memory.limit.Load().Volatile) {
+			v.exhausted.Store(false)
 		}
 	}
 	e.place(tb, empty, now.tombstones)
 	if tb.records == 0 {
-		tb.bytes, p.tables[e.db] = 0, nil
+		tb.release()
+		p.tables[e.db] = nil
 	}
-	if tb.bytes != tableBytes {
-		t.store.bytes.Add(int64(tb.bytes - tableBytes))
+	if change := p.arena.bytes + tb.bytes - bytes; change != 0 {
+		t.store.bytes.Add(int64(change))
 	}
 }
 
@@ -123,6 +131,9 @@ func (e *entry) settleObject() {
 	size := cap(o.value)
 	if tree != nil {
 		size += tree.Bytes()
+	}
+	if size > 0 {
+		size += objectBytes
 	}
 	if size != o.bytes {
 		e.tx.store.bytes.Add(int64(size - o.bytes))

@@ -70,9 +70,16 @@ type Store struct {
 	// lapsedAt is the latest time at which a key has lapsed since the last Maintain.
 	lapsedAt atomic.Int64
 
-	expired, bytes atomic.Int64
-	listener       atomic.Pointer[Listener]
-	follower       atomic.Pointer[Follower]
+	memory  memory
+	evictor evictor
+	// bytes has a cache line to itself, since every write of a new key changes it.
+	_     [64]byte
+	bytes atomic.Int64
+	_     [64]byte
+
+	expired  atomic.Int64
+	listener atomic.Pointer[Listener]
+	follower atomic.Pointer[Follower]
 
 	// systemListener is guarded by the system partition.
 	systemListener SystemListener
@@ -98,9 +105,10 @@ func New(cfg Config) *Store {
 	cfg.Partitions = cmp.Or(cfg.Partitions, defaultPartitions)
 	cfg.TombstoneBudget = cmp.Or(cfg.TombstoneBudget, defaultTombstoneBudget)
 	s := &Store{cfg: cfg, tableSeed: maphash.MakeSeed(), partitions: make([]partition, cfg.Partitions+1)}
+	s.memory.init(len(s.partitions))
 	for i := range s.partitions {
 		s.partitions[i].index = i
-		s.partitions[i].arena.bytes = &s.bytes
+		s.partitions[i].arena.pool = s.memory.records
 	}
 	s.origins.init(cfg.Origin)
 	s.layout.Store(plainLayout)
@@ -112,6 +120,7 @@ func New(cfg Config) *Store {
 	s.SetCohorts([]placement.Set{s.holdings.Live()})
 	s.graves.generation.Store(1)
 	s.merger.tx = s.NewTx()
+	s.evictor.tx = s.NewTx()
 	return s
 }
 
@@ -127,13 +136,15 @@ type Stats struct {
 	Tombstones int64
 	// Expired counts the keys that have reached their deadline here.
 	Expired int64
-	// Bytes is the memory held by records and their tables.
+	// Evicted counts the keys that this node has evicted.
+	Evicted int64
+	// Bytes is the memory that records, their tables and their queues take.
 	Bytes int64
 }
 
 // Stats takes no partition lock, so it may be called inside a Tx.
 func (s *Store) Stats() Stats {
-	return Stats{Tombstones: s.graves.count.Load(), Expired: s.expired.Load(), Bytes: s.bytes.Load()}
+	return Stats{Tombstones: s.graves.count.Load(), Expired: s.expired.Load(), Evicted: s.evictor.count.Load(), Bytes: s.bytes.Load()}
 }
 
 // Changes counts the times that a key has changed, by a command or a merge. It takes no lock.
@@ -158,8 +169,8 @@ const (
 	maintainSlice  = 512
 )
 
-// Maintain expires keys and collects tombstones, a bounded number a call. It
-// reports whether more are due.
+// Maintain expires and evicts keys, collects tombstones and gives memory back, a
+// bounded amount a call. It reports whether more is due.
 func (s *Store) Maintain(wall int64) (more bool) {
 	clockWentBack := s.clockWentBack(wall)
 	s.seen.share()
@@ -180,6 +191,7 @@ func (s *Store) Maintain(wall int64) (more bool) {
 		}
 		done := t.expireDue(p, min(budget, maintainSlice))
 		done += t.collect(p, collect, min(budget, maintainSlice))
+		s.reckon(p)
 		t.Commit()
 		budget -= done
 		more = more || done >= maintainSlice || budget <= 0
@@ -187,5 +199,8 @@ func (s *Store) Maintain(wall int64) (more bool) {
 			break
 		}
 	}
-	return more
+	// A partition may have come to be served, or been written to behind the search.
+	s.reconsider(wall)
+	more = s.Relieve(wall) || more
+	return s.memory.trim() || more
 }

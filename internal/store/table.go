@@ -1,6 +1,10 @@
 package store
 
-import "math/bits"
+import (
+	"math/bits"
+
+	"github.com/godwitdb/godwit/internal/pages"
+)
 
 const (
 	hashBits  = 28
@@ -23,6 +27,8 @@ type table struct {
 	depth     uint8
 	records   int
 	bytes     int
+	// pool gives the segments of maxSegment entries.
+	pool *pages.Pool
 
 	// keys counts the records that clients can see, and volatile those of them
 	// with a TTL, whose deadlines in seconds add up to deadlineSum.
@@ -42,15 +48,35 @@ type segment struct {
 func hashOf(entry uint64) uint32 { return uint32(entry >> refBits) }
 func refOf(entry uint64) ref     { return ref(entry % (1 << refBits)) }
 
-func newTable() *table {
-	t := &table{}
+func newTable(pool *pages.Pool) *table {
+	t := &table{pool: pool}
 	t.directory = []*segment{t.newSegment(0, minSegment)}
 	return t
 }
 
 func (t *table) newSegment(depth uint8, size int) *segment {
 	t.bytes += 8 * size
-	return &segment{entries: make([]uint64, size), depth: depth, shift: uint8(33 - bits.Len(uint(size)))}
+	s := &segment{depth: depth, shift: uint8(33 - bits.Len(uint(size)))}
+	if size == maxSegment {
+		s.entries = t.pool.Words()
+	} else {
+		s.entries = make([]uint64, size)
+	}
+	return s
+}
+
+func (t *table) freeEntries(entries []uint64) {
+	if t.bytes -= 8 * len(entries); len(entries) == maxSegment {
+		t.pool.FreeWords(entries)
+	}
+}
+
+// release frees the segments of a table that will not be used again.
+func (t *table) release() {
+	for i := 0; i < len(t.directory); i += 1 << (t.depth - t.directory[i].depth) {
+		t.freeEntries(t.directory[i].entries)
+	}
+	t.directory, t.bytes = nil, 0
 }
 
 func (t *table) segment(hash uint32) *segment { return t.directory[hash>>(hashBits-t.depth)] }
@@ -140,7 +166,7 @@ func (t *table) remove(hash uint32, r ref) {
 
 func (t *table) resize(s *segment, size int) {
 	old := s.entries
-	t.bytes -= 8 * len(old)
+	defer t.freeEntries(old)
 	*s = *t.newSegment(s.depth, size)
 	for _, entry := range old {
 		if entry != 0 {

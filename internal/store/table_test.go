@@ -6,10 +6,11 @@ import (
 	"maps"
 	"math/rand/v2"
 	"slices"
-	"sync/atomic"
 	"testing"
 
 	"pgregory.net/rapid"
+
+	"github.com/godwitdb/godwit/internal/pages"
 )
 
 func recordOf(key string, size int) []byte {
@@ -80,8 +81,8 @@ func (s *shelf) check(t *rapid.T, want int) {
 	for _, page := range s.arena.pages {
 		held += cap(page.buf)
 	}
-	if int(s.arena.bytes.Load()) != held || held > used*pageSize/sparseBelow+pageSize {
-		t.Fatalf("the arena holds %d bytes and counts %d, for records of %d", held, s.arena.bytes.Load(), used)
+	if s.arena.held != held || s.arena.bytes < used-3*len(s.sizes) || s.arena.bytes > used*9/8 || held > used*pageSize/sparseBelow+pageSize {
+		t.Fatalf("the arena holds %d bytes and counts %d, for records of %d that it counts as %d", held, s.arena.held, used, s.arena.bytes)
 	}
 }
 
@@ -97,7 +98,7 @@ func TestTableAndArenaMatchAMap(t *testing.T) {
 	}
 	rapid.Check(t, func(t *rapid.T) {
 		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
-		s := shelf{table: newTable(), arena: arena{bytes: new(atomic.Int64)}, sizes: map[int]int{}}
+		s := shelf{table: newTable(pages.NewPool(8 * maxSegment)), arena: arena{pool: pages.NewPool(pageSize)}, sizes: map[int]int{}}
 		s.hash = hashes[rapid.SampledFrom(slices.Sorted(maps.Keys(hashes))).Draw(t, "hash")]
 		for range rapid.IntRange(1, 5).Draw(t, "steps") {
 			largest, deletes := rapid.SampledFrom([]int{4, 100, maxShared + 200}).Draw(t, "largest"), rapid.SampledFrom([]int{0, 50, 98}).Draw(t, "deletes")

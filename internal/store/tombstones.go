@@ -21,7 +21,8 @@ const maxGenerations = 64
 // met by then: a bound on every cell that its tombstones removed.
 type graveyard struct {
 	generation atomic.Uint64
-	count      atomic.Int64
+	// count is of the tombstones, and bytes about what they take.
+	count, bytes atomic.Int64
 	// awaited lists the origins whose resets stay however stable they are.
 	awaited []crdt.Origin
 }
@@ -109,7 +110,7 @@ func (s *Store) planCollection() collection {
 		}
 		c.close(generation{number, s.seen.met(c.partitions), own}, s.seen.floor(c.partitions))
 	}
-	return collection{excess: max(1-float64(s.cfg.TombstoneBudget)/float64(max(count, 1)), 0)}
+	return collection{excess: max(1-float64(s.cfg.TombstoneBudget)/float64(max(count, 1)), s.excessGraves())}
 }
 
 // close ends a generation, and sees how far those before it have come.
@@ -172,7 +173,7 @@ func (t *Tx) collect(p *partition, plan collection, limit int) (done int) {
 func (e *entry) dropTombstones(early bool) (park bool) {
 	s, g := e.tx.store, e.p.cohort
 	upTo := g.stable
-	if early && e.mayBeAhead() {
+	if early && e.outrunsSeen() {
 		upTo = g.covered
 	} else if early {
 		upTo = math.MaxUint64

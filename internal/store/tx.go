@@ -52,6 +52,8 @@ type Tx struct {
 	flushing, noTouch bool
 	// prefetched keeps the compiler from dropping the loads of Prefetch.
 	prefetched uint64
+	// drawn is the last random number.
+	drawn uint64
 }
 
 // NewTx returns a Tx on database 0.
@@ -162,6 +164,7 @@ func (s *Store) compact(p *partition) {
 		key, _ := recordKey(record)
 		p.tables[recordDB(record)].move(s.tableHash(key), from, to)
 	})
+	s.reckon(p)
 }
 
 // Select chooses the database for the operations that follow.
@@ -175,14 +178,11 @@ func (t *Tx) open(key []byte) *entry { return t.openIn(t.selected, key) }
 
 func (t *Tx) openIn(db int, key []byte) *entry {
 	e := t.peekIn(db, key)
-	if now := t.second(); e.used != now && !t.noTouch {
-		e.used = now
-		putUsed(e.p.arena.record(e.ref), now)
+	if !t.noTouch {
+		e.use()
 	}
 	return e
 }
-
-func (t *Tx) second() uint32 { return uint32(t.now/1000) % usedSpan }
 
 // peek is open, but does not count as a use of the key.
 func (t *Tx) peek(key []byte) *entry { return t.peekIn(t.selected, key) }

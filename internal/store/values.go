@@ -144,11 +144,3 @@ func (g Group) restoreConsumer(c rdb.Consumer) {
 	e.editKey(g.consumerKey(nil, kindConsumer, c.Name)).put(appendConsumerTimes(nil, c.Seen, c.Active)).store()
 	e.written()
 }
-
-// SetIdle makes an existing key look unused for some seconds.
-func (t *Tx) SetIdle(key []byte, seconds int64) {
-	t.settle()
-	e := t.peek(key)
-	e.used = (t.second() - uint32(min(seconds, usedSpan/2-1))) % usedSpan
-	putUsed(e.p.arena.record(e.ref), e.used)
-}

@@ -12,8 +12,6 @@ set allUnits {
 }
 # The suite gives up on a unit when one test has run for this many seconds.
 set patience 180
-# Without eviction this fails midway, and leaves maxmemory too low for the tests after it.
-set spoilsTheRest "Tracking invalidation message of eviction keys should be before response"
 
 proc slurp {path} {
     set file [open $path]
@@ -51,7 +49,7 @@ proc runUnit {godwit unit log} {
         catch {
             exec [info nameofexecutable] tests/test_helper.tcl --host 127.0.0.1 --port $port --single unit/$unit \
                 --durable --ignore-encoding --ignore-digest --tags "-needs:debug -needs:repl -needs:pfdebug" \
-                --skiptest $::spoilsTheRest --timeout $::patience >& $log
+                --timeout $::patience >& $log
         }
     } finally {
         catch {exec sh -c "kill $pid"}

@@ -131,6 +131,19 @@ func (t *Transport) Send(to string, msg []byte) bool {
 	return l != nil && len(msg) <= maxMessageBytes && l.queue.push(msg)
 }
 
+// Queued returns the bytes that wait for a peer.
+func (t *Transport) Queued(to string) int {
+	t.mu.RLock()
+	l := t.links[to]
+	t.mu.RUnlock()
+	if l == nil {
+		return 0
+	}
+	l.queue.mu.Lock()
+	defer l.queue.mu.Unlock()
+	return l.queue.bytes
+}
+
 // Close ends every stream, drops what is queued, and waits for calls of Receive to return.
 func (t *Transport) Close() {
 	t.mu.Lock()
