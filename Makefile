@@ -78,4 +78,5 @@ tcl: build
 	if unshare -n ip link set lo up 2>/dev/null; then unshare -n sh -c 'ip link set lo up && exec "$$@"' sh "$$@"; else "$$@"; fi
 
 include internal/sim/sim.mk
+include internal/testkit/fuzz.mk
 include internal/explore/explore.mk

@@ -37,6 +37,9 @@ type link struct {
 // NewRouter returns a router whose backlog holds at most limit bytes.
 func NewRouter(s *store.Store, limit int) *Router { return &Router{store: s, limit: limit} }
 
+// SetLimit changes the size of the backlog, from the next time that it is trimmed.
+func (r *Router) SetLimit(limit int) { r.limit = limit }
+
 // SetPeers sets the other members. Until complete, deltas are kept for more.
 func (r *Router) SetPeers(peers []*peer.Peer, complete bool) {
 	old := r.byPeer

@@ -184,6 +184,7 @@ func (c *cluster) run() {
 		case <-c.membership.Changed():
 			c.adoptRoster()
 		case <-tick.C:
+			c.engine.SetBacklogBytes(int(min(c.node.settings.Current().ReplBacklogSize, math.MaxInt)))
 			if c.engine.Tick(c.now()) {
 				tick.Reset(busyPause)
 			} else {

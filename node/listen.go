@@ -8,9 +8,11 @@ import (
 	"net/netip"
 	"os"
 	"slices"
+	"sync"
 	"syscall"
 
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/server"
 )
 
 // freePortTries bounds the search for a port that is free on several addresses, or for TCP and UDP.
@@ -24,6 +26,10 @@ type sockets struct {
 	unixPath string
 	web      []net.Listener
 	local    netip.AddrPort // where a client on this machine connects
+	// certificates is nil without tls-port.
+	certificates *server.Certificates
+	// moving guards local, which CONFIG SET may change.
+	moving sync.Mutex
 
 	// The rest are set only with a cluster secret.
 	gossipTCP, sync net.Listener
@@ -46,7 +52,7 @@ func listen(s *config.Settings) (*sockets, error) {
 		if s.Port != 0 || try == freePortTries || !errors.Is(err, syscall.EADDRINUSE) {
 			return nil, err
 		}
-		*k = sockets{}
+		k = &sockets{}
 	}
 }
 

@@ -48,6 +48,7 @@ func (k *sockets) encrypt(settings *config.Live) error {
 	if err != nil {
 		return err
 	}
+	k.certificates = certificates
 	for _, i := range k.secure {
 		k.clients[i] = certificates.Wrap(k.clients[i])
 	}
@@ -91,6 +92,8 @@ func isAbandoned(path string) bool {
 
 // clientAddress is where a client on this machine connects.
 func (k *sockets) clientAddress() string {
+	k.moving.Lock()
+	defer k.moving.Unlock()
 	if k.local.Port() == 0 {
 		return k.unixPath
 	}

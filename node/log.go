@@ -3,8 +3,10 @@ package node
 import (
 	"context"
 	"fmt"
+	"io"
 	"log/slog"
 	"os"
+	"sync"
 )
 
 // openLog sets n.log, which follows CONFIG SET loglevel wherever it writes.
@@ -14,13 +16,13 @@ func (n *Node) openLog(given *slog.Logger) error {
 		n.log = slog.New(levelFilter{given.Handler(), n.settings}).With("node", s.NodeName)
 		return nil
 	}
-	out := os.Stdout
+	var out io.Writer = os.Stdout
 	if s.LogFile != "" {
-		var err error
-		if out, err = os.OpenFile(s.LogFile, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644); err != nil {
+		file := &logFile{path: s.LogFile}
+		if err := file.open(); err != nil {
 			return fmt.Errorf(`cannot write the log: %w; set logfile to a writable path, or to "" for standard output`, err)
 		}
-		n.closers = append(n.closers, out)
+		out, n.closers = file, append(n.closers, file)
 	}
 	options := &slog.HandlerOptions{Level: n.settings}
 	var handler slog.Handler = slog.NewTextHandler(out, options)
@@ -29,6 +31,47 @@ func (n *Node) openLog(given *slog.Logger) error {
 	}
 	n.log = slog.New(handler).With("node", s.NodeName)
 	return nil
+}
+
+// logFile writes to whichever file has its path, so that rotation needs no signal. While
+// it cannot open that, it goes on with the file that it has.
+type logFile struct {
+	path string
+
+	mu     sync.Mutex
+	file   *os.File
+	opened os.FileInfo // nil after Close
+}
+
+func (l *logFile) open() error {
+	file, err := os.OpenFile(l.path, os.O_WRONLY|os.O_APPEND|os.O_CREATE, 0o644)
+	if err != nil {
+		return err
+	}
+	info, err := file.Stat()
+	if err == nil {
+		l.file, l.opened, file = file, info, l.file
+	}
+	if file != nil {
+		file.Close()
+	}
+	return err
+}
+
+func (l *logFile) Write(line []byte) (int, error) {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if now, err := os.Stat(l.path); l.opened != nil && (err != nil || !os.SameFile(now, l.opened)) {
+		_ = l.open() // The next line tries again.
+	}
+	return l.file.Write(line)
+}
+
+func (l *logFile) Close() error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.opened = nil
+	return l.file.Close()
 }
 
 // levelFilter passes a handler only the lines at or above a level.

@@ -163,7 +163,12 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 }
 
 func (n *Node) serve() {
-	for _, l := range n.sockets.clients {
+	n.accept(n.sockets.clients)
+	n.settings.MoveListeners(n.moveListeners)
+}
+
+func (n *Node) accept(listeners []net.Listener) {
+	for _, l := range listeners {
 		n.serving.Go(func() {
 			if err := n.server.Serve(l); err != nil && !errors.Is(err, net.ErrClosed) {
 				n.log.Error("stopped taking clients", "address", l.Addr().String(), "error", err)

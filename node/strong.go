@@ -98,7 +98,7 @@ func (n *Node) startDrivers(dir disk.Dir) error {
 		return err
 	}
 	cfg := consensus.Config{
-		Name: s.NodeName, Voters: s.Voters, Dir: st.dir, Send: st.send, Log: st.log,
+		Name: s.NodeName, Voters: s.Voters, Sought: s.ClusterSecret != "", Dir: st.dir, Send: st.send, Log: st.log,
 		Random: rand.New(rand.NewPCG(rand.Uint64(), rand.Uint64())),
 	}
 	if s.ClusterSecret == "" {

@@ -3,7 +3,9 @@ package main
 import (
 	"context"
 	"os"
+	"os/signal"
 	"slices"
+	"syscall"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -43,6 +45,8 @@ SIGINT or SIGTERM stops the node once its peers have its writes. A second signal
 			if slices.Contains(args, "--help") || len(args) > 0 && args[0] == "-h" {
 				return cmd.Help()
 			}
+			// As Redis does: scripts that rotate logs send it.
+			signal.Ignore(syscall.SIGHUP)
 			stop, hurry := interrupts()
 			go heap.Govern(hurry)
 			n, err := start(stop, node.Config{Args: args, Environ: os.Environ()})

@@ -139,6 +139,7 @@ func TestSecretsAreNeverShown(t *testing.T) {
 		"AUTH hush", "AUTH u hush", "AUTH u hush hush", "HELLO 3 AUTH u hush", "HELLO 4 SETNAME auth AUTH hush hush", "HELLO AUTH u hush",
 		"CONFIG SET maxclients x RequirePass hush", "CONFIG SET cluster-secret hush", "CONFIG SET masterauth hush",
 		"CONFIG SET requirepass hush hush hush", "COMMAND GETKEYS auth hush", "ACL SETUSER u >hush", "ACL DRYRUN default AUTH hush",
+		"HELLO 3 u hush", "HELLO hush", "HELLO 3 AUTH u hush hush", "HELLO 3 SETNAME u hush", "CONFIG SET requirepass=hush x",
 		"MULTI", "AUTH hush", "CONFIG SET requirepass hush nope x", "EXEC",
 	} {
 		c.step(c.client("a"), line)

@@ -1,6 +1,9 @@
 package command
 
-import "slices"
+import (
+	"bytes"
+	"slices"
+)
 
 // redact returns a command's arguments without its passwords and secrets, whether or not
 // it is well formed. It copies the list only if it has to.
@@ -30,16 +33,23 @@ func (x *Executor) redact(c *command, args [][]byte) [][]byte {
 	case "command|getkeys", "command|getkeysandflags":
 		hideInner(2)
 	case "hello":
-		for i, arg := range args {
-			if is(arg, "auth") {
+		for i := 1; i < len(args); i++ {
+			switch left := len(args) - i; {
+			case i == 1 && len(args[i]) == 1:
+			case i > 1 && is(args[i], "setname") && left >= 2 && (left == 2 || is(args[i+2], "auth")):
+				i++
+			case is(args[i], "auth"):
 				hide(i+1, i+3)
+				i += 2
+			default:
+				hide(i, len(args))
 			}
 		}
 	case "config|set":
 		for i := 2; i < len(args); i += 2 {
 			known, secret := x.cfg.Settings.Secrecy(string(args[i]))
-			if !known && i > 2 {
-				// It may be the rest of a password that has a space.
+			if !known && (i > 2 || bytes.ContainsAny(args[i], " \t=:")) {
+				// It may be the rest of a password that has a space, or a name and value in one.
 				hide(i, len(args))
 				break
 			}

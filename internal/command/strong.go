@@ -2,6 +2,7 @@ package command
 
 import (
 	"bytes"
+	"cmp"
 	"errors"
 	"log/slog"
 	"slices"
@@ -43,8 +44,8 @@ type Strong struct {
 	parked  strongLines
 	// ledAt is when the node was last in touch with a leader.
 	ledAt time.Duration
-	// tickedAt is the latest tick, and stalledAt the latest that came after a stall.
-	tickedAt, stalledAt time.Duration
+	// tickedAt is the latest tick. Until lateUntil, the engine may have been handed a call late.
+	tickedAt, lateUntil time.Duration
 	status              atomic.Pointer[consensus.Status]
 
 	// mu guards the inbox, and what of a call both sides use.
@@ -77,7 +78,11 @@ func (st *Strong) Open(cfg consensus.Config, now peer.Now) (*consensus.Engine, e
 	if err != nil {
 		return nil, err
 	}
-	if err := st.checkStrongKeys(now.Wall); err != nil {
+	err = st.checkStrongKeys(now.Wall)
+	if status := engine.Status(); err == nil && status.Last > status.Applied {
+		err = st.checkWholeLog(cfg.Dir, now.Wall)
+	}
+	if err != nil {
 		engine.Close()
 		return nil, err
 	}
@@ -90,10 +95,10 @@ func (st *Strong) Tick(now peer.Now) {
 	st.now = now
 	st.engine.Tick(now)
 	if now.Mono-st.tickedAt > strongStall {
-		st.stalledAt = now.Mono
+		st.lateUntil = max(st.lateUntil, now.Mono+strongOverdue)
 	}
 	// The engine counts from when it is handed a call, which a stall puts off.
-	if st.tickedAt = now.Mono; st.stalledAt != 0 && now.Mono-st.stalledAt <= strongOverdue {
+	if st.tickedAt = now.Mono; now.Mono <= st.lateUntil {
 		st.Overdue()
 	}
 	status := st.publishStatus()
@@ -130,13 +135,12 @@ func (st *Strong) Flush(now peer.Now) (more bool) {
 // Overdue fails the calls that the engine should have ended by now.
 func (st *Strong) Overdue() {
 	now := st.x.cfg.Now()
+	reason := cmp.Or(st.status.Load().Obstacle, "this node is held up, by its disk, a long command or a slow link")
 	st.mu.Lock()
 	defer st.mu.Unlock()
 	for c := range st.open {
 		if c.stage != stageParked && now.Sub(c.began) >= strongOverdue {
-			c.failLocked(&consensus.Failure{
-				Uncertain: c.stage == stageRunning && c.writes, Reason: "this node is held up, by its disk or by a long command",
-			})
+			c.failLocked(&consensus.Failure{Uncertain: c.stage == stageRunning && c.writes, Reason: reason})
 		}
 	}
 }

@@ -68,7 +68,21 @@ func CheckNoStrongKeys(folder disk.Dir, now time.Time) error {
 	if err := consensus.Inspect(folder, &st.machine); err != nil {
 		return err
 	}
-	return st.checkStrongKeys(now.UnixNano())
+	if err := st.checkStrongKeys(now.UnixNano()); err != nil {
+		return err
+	}
+	return st.checkWholeLog(folder, now.UnixNano())
+}
+
+// checkWholeLog is checkStrongKeys with the entries that may have been acknowledged, though
+// a crash has kept the log from saying so.
+func (st *Strong) checkWholeLog(folder disk.Dir, wall int64) error {
+	whole := offlineStrong()
+	whole.prefixes = st.prefixes
+	if err := consensus.InspectWhole(folder, &whole.machine); err != nil {
+		return err
+	}
+	return whole.checkStrongKeys(wall)
 }
 
 // findKey returns a key that matches and has not expired by a time. It changes nothing.

@@ -6,7 +6,6 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -24,17 +23,6 @@ type strongSession struct {
 	prepared bool
 	outage   strongOutage
 	trial    trial
-}
-
-// strongWatch is WATCH for strong keys. The store's own Watch follows them up to the last
-// entry applied here; from there to EXEC's own entry, their versions do.
-type strongWatch struct {
-	// broken belongs to the session, and says that a WATCH failed.
-	broken bool
-	// These belong to the driver. A snapshot replaces the store, and hides what changed.
-	store.Watch
-	store *store.Store
-	keys  []watchedVersion
 }
 
 // sides says which kinds of key something uses.
@@ -176,7 +164,7 @@ func (s *Session) divertTransaction(exec *command, args [][]byte) bool {
 		watch := s.strong.watch
 		s.strong.watch = nil
 		s.endTransaction()
-		s.sendOrder(&strongOrder{exec: true, calls: calls}, watch, selects)
+		s.sendOrder(&strongOrder{exec: true, calls: calls}, watch, selects || watch != nil)
 	}
 	return true
 }
@@ -187,7 +175,7 @@ func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 	o.db, o.protocol, o.follows, o.rules = s.db, s.protocol, s.followsLog(), s.delegate(o.calls)
 	if watch != nil {
 		// The call may be given up before it starts, so the watch has a turn of its own.
-		st.later(func() { st.machine.endWatch(watch, o) })
+		st.later(func() { st.settleWatch(watch, o) })
 	}
 	if err := s.addSources(o); err != nil {
 		s.reject(s.command, err)
@@ -195,8 +183,8 @@ func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 	}
 	s.sent = true
 	c := s.callStrong(slices.ContainsFunc(o.calls, needsLog), func(c *strongCall) {
-		if c.order = o; watch != nil && o.watched == nil {
-			c.end(strongResult{reply: nullArray(o.protocol), db: o.db}, nil)
+		if c.order = o; watch != nil {
+			c.submitWatched(watch)
 		} else {
 			c.submit()
 		}
@@ -257,73 +245,4 @@ func nullArray(protocol int) []byte {
 	w.SetProtocol(protocol)
 	w.NullArray()
 	return w.Bytes()
-}
-
-func (s *Session) watchStrong(keys [][]byte) {
-	if s.strong.watch == nil {
-		s.strong.watch = &strongWatch{}
-	}
-	st, watch, db, follows := s.x.cfg.Strong, s.strong.watch, s.db, s.followsLog()
-	s.sent = true
-	c := s.callStrong(false, func(c *strongCall) {
-		st.read(follows, func(time int64) bool {
-			o := &strongOrder{db: db, calls: []call{{st.x.table.find([]byte("watch")), append([][]byte{nil}, keys...)}}}
-			if time > st.machine.time.Load() && st.machine.meetsDue(o, time) {
-				return false
-			}
-			st.machine.addWatch(watch, db, keys)
-			c.endWith(nil)
-			return true
-		}, c.endWith)
-	})
-	c.then = func(w *resp.Writer) {
-		watch.broken = watch.broken || c.err != nil
-		c.writeReply(w)
-	}
-	s.expectAlone(c)
-}
-
-// unwatchStrong ends the session's watch, if it has one.
-func (s *Session) unwatchStrong() {
-	if st, watch := s.x.cfg.Strong, s.strong.watch; watch != nil {
-		s.strong.watch = nil
-		st.later(func() { st.machine.endWatch(watch, &strongOrder{}) })
-	}
-}
-
-// endedWatch stands for the store of a watch that has ended, so that a WATCH which was
-// under way adds nothing to it.
-var endedWatch = new(store.Store)
-
-func (m *strongMachine) addWatch(w *strongWatch, db int, keys [][]byte) {
-	if w.store == nil {
-		w.store = m.store.Load()
-	}
-	if w.store != m.store.Load() {
-		return
-	}
-	m.look(func(tx *store.Tx) {
-		tx.Select(db)
-		for _, key := range keys {
-			before := w.Len()
-			if tx.Watch(&w.Watch, key); w.Len() > before {
-				w.keys = append(w.keys, watchedVersion{db: db, key: key})
-			}
-		}
-	})
-}
-
-// endWatch gives an order the versions of the watched keys, unless one has changed already.
-func (m *strongMachine) endWatch(w *strongWatch, o *strongOrder) {
-	if w.store == m.store.Load() {
-		m.look(func(tx *store.Tx) {
-			for i := 0; i < len(w.keys) && !w.Tripped(); i++ {
-				k := w.keys[i]
-				tx.Select(k.db)
-				o.watched = append(o.watched, watchedVersion{k.db, k.key, tx.Version(k.key)})
-			}
-			tx.Unwatch(&w.Watch)
-		})
-	}
-	w.store = endedWatch
 }

@@ -1,6 +1,9 @@
 package config
 
-import "slices"
+import (
+	"errors"
+	"slices"
+)
 
 // Change is a CONFIG SET that has not taken effect yet.
 type Change struct {
@@ -20,6 +23,39 @@ func (l *Live) Follow(f Follower) {
 	l.followers = append(l.followers, f)
 }
 
+// MoveListeners sets what acts on a change of port or bind. It comes after every follower
+// has agreed, and if it fails it must leave things as they were.
+func (l *Live) MoveListeners(move func(Change) error) {
+	l.setting.Lock()
+	defer l.setting.Unlock()
+	l.mover = move
+}
+
+func (l *Live) move(change Change) error {
+	old, next, name := change.Old, change.Next, "port"
+	if old.Port == next.Port {
+		if name = "bind"; slices.Equal(old.Bind, next.Bind) {
+			return nil
+		}
+	}
+	err := next.resolveSockets(nil)
+	switch {
+	case err != nil:
+	case next.ClusterSecret != "":
+		err = errors.New("peers send clients to this node's address, so in a cluster it needs a restart")
+	case next.HTTPPort != 0 && (old.NoPort != next.NoPort || !slices.Equal(old.Bind, next.Bind)):
+		err = errors.New("http-port would have to change too, so it needs a restart")
+	case l.mover == nil:
+		err = errors.New("the node is not listening yet")
+	default:
+		err = l.mover(change)
+	}
+	if err != nil {
+		return setFailed(name, err.Error())
+	}
+	return nil
+}
+
 // commit needs l.setting.
 func (l *Live) commit(next *Settings, rows []setting) error {
 	change := Change{Old: l.Current(), Next: next}
@@ -33,6 +69,9 @@ func (l *Live) commit(next *Settings, rows []setting) error {
 			return setFailed(change.Names[0], err.Error())
 		}
 		ready = append(ready, apply)
+	}
+	if err := l.move(change); err != nil {
+		return err
 	}
 	l.current.Store(next)
 	for _, apply := range slices.DeleteFunc(ready, func(apply func()) bool { return apply == nil }) {

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
+	"strings"
 	"sync"
 	"sync/atomic"
 )
@@ -21,6 +22,7 @@ type Live struct {
 	setting sync.Mutex               // keeps one Set from undoing another
 
 	followers []Follower
+	mover     func(Change) error
 }
 
 // NewLive starts from s.
@@ -52,11 +54,14 @@ func (l *Live) All() []Pair {
 // caller's spelling of a name, line breaks included.
 func (l *Live) Set(pairs []Pair) error {
 	var rows []setting
+	var values []string
 	for _, pair := range pairs {
 		row, known := find(l.rows, pair.Name)
 		switch {
 		case !known:
 			return unknownToSet(l.rows, pair.Name)
+		case !row.is(changeable) && l.restates(row, pair.Value):
+			continue
 		case row.is(protected):
 			return setFailed(pair.Name, "can't set protected config")
 		case !row.is(changeable):
@@ -64,14 +69,14 @@ func (l *Live) Set(pairs []Pair) error {
 		case slices.ContainsFunc(rows, func(earlier setting) bool { return earlier.name == row.name }):
 			return setFailed(pair.Name, "duplicate parameter")
 		}
-		rows = append(rows, row)
+		rows, values = append(rows, row), append(values, pair.Value)
 	}
 
 	l.setting.Lock()
 	defer l.setting.Unlock()
 	next := *l.Current()
 	for i, row := range rows {
-		if err := row.set(&next, pairs[i].Value); err != nil {
+		if err := row.set(&next, values[i]); err != nil {
 			if h, ok := errors.AsType[hinted](err); ok {
 				return setFailed(row.name, h.cause)
 			}
@@ -79,6 +84,15 @@ func (l *Live) Set(pairs []Pair) error {
 		}
 	}
 	return l.commit(&next, rows)
+}
+
+// fixedInRedis lists the settings that Redis refuses even their present value.
+const fixedInRedis = "aclfile cluster-enabled cluster-port daemonize databases dir logfile pidfile supervised unixsocket unixsocketperm"
+
+// restates reports whether a value is the one that a setting has, so that a tool can
+// set all that CONFIG GET gave it.
+func (l *Live) restates(row setting, text string) bool {
+	return !row.is(hidden) && row.get(l.Current()) == text && !slices.Contains(strings.Fields(fixedInRedis), row.name)
 }
 
 func setFailed(name, cause string) error {

@@ -45,8 +45,8 @@ func table() []setting {
 
 func generalSettings() []setting {
 	return []setting{
-		{"port", 0, clientPort()},
-		{"bind", multiWord, list(" ", checkBind, func(s *Settings) *[]string { return &s.Bind })},
+		{"port", changeable, clientPort()},
+		{"bind", changeable | multiWord, list(" ", checkBind, func(s *Settings) *[]string { return &s.Bind })},
 		{"requirepass", changeable | sensitive, text(anyText, func(s *Settings) *string { return &s.RequirePass })},
 		{"protected-mode", changeable, yesNo(func(s *Settings) *bool { return &s.ProtectedMode })},
 		{"maxclients", changeable, integer(1, min(math.MaxUint32, math.MaxInt), func(s *Settings) *int { return &s.MaxClients })},
@@ -77,7 +77,7 @@ func generalSettings() []setting {
 		{"cluster-port", 0, integer(0, maxPort, func(s *Settings) *int { return &s.ClusterPort })},
 		{"sync-port", 0, integer(0, maxPort, func(s *Settings) *int { return &s.SyncPort })},
 		{"advertise", 0, text(orEmpty(checkAdvertise), func(s *Settings) *string { return &s.Advertise })},
-		{"repl-backlog-size", 0, memory(1, func(s *Settings) *int64 { return &s.ReplBacklogSize })},
+		{"repl-backlog-size", changeable, memory(1, func(s *Settings) *int64 { return &s.ReplBacklogSize })},
 		{"tombstone-budget", 0, integer(1, math.MaxInt32, func(s *Settings) *int { return &s.TombstoneBudget })},
 	}
 }

@@ -62,11 +62,13 @@ type Machine interface {
 	Load(pieces iter.Seq2[[]byte, error]) error
 }
 
-// Config describes an Engine. Every field but CompactBytes is required.
+// Config describes an Engine. Every field but Sought and CompactBytes is required.
 type Config struct {
 	Name string
 	// Voters names the voters of a new group. A group that exists keeps its own list.
-	Voters  []string
+	Voters []string
+	// Sought says that nodes which this one does not know may be looking for it.
+	Sought  bool
 	Dir     disk.Dir
 	Machine Machine
 	// Send takes ownership of a message, and must not block. It may lose, repeat or

@@ -18,7 +18,8 @@ const (
 	// A hello counts for helloLife. In a large cluster they are sent less often.
 	helloLife     = 2 * time.Second
 	helloInterval = 100 * time.Millisecond
-	// rosterPatience is how long a founding waits for seeds that have never answered.
+	// rosterPatience is how long a founding waits for further seeds once one has answered, and
+	// how long a node with no seeds waits to be found by those that knew it before a wipe.
 	rosterPatience = 2 * time.Second
 	reportInterval = time.Minute
 )
@@ -146,7 +147,11 @@ func (e *Engine) founder() (name string, obstacle string) {
 		}
 		consider(c.name, c.hello.time)
 	}
-	if obstacle == "" && !e.rosterComplete && e.now.Mono-e.started < rosterPatience {
+	switch alone := len(e.peers) == 0; {
+	case obstacle != "":
+	case alone && !e.rosterComplete:
+		obstacle = "this node has no strong keys yet, and the nodes in join, which may have, are out of reach"
+	case (alone && e.cfg.Sought || !e.rosterComplete) && e.now.Mono-e.started < rosterPatience:
 		obstacle = "this node is still looking for the cluster"
 	}
 	return name, obstacle

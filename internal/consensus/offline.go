@@ -31,6 +31,17 @@ func Inspect(dir disk.Dir, machine Machine) error {
 	return err
 }
 
+// InspectWhole is Inspect up to the last entry that can be applied, committed or not.
+func InspectWhole(dir disk.Dir, machine Machine) error {
+	e := offline(dir, machine)
+	defer e.closeFiles()
+	_, err := e.load(nil)
+	if err == nil {
+		_ = e.applyAll(e.entries(e.state.index+1, e.lastIndex())) // Such an entry may never be committed.
+	}
+	return err
+}
+
 // Reseed turns a copy of a node's files into a seed, in a directory that has no log. It
 // leaves out the entries after a time, unless that is 0. A copy must never be used as it
 // is: its node would have forgotten votes and entries.

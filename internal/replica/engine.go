@@ -149,6 +149,9 @@ func (e *Engine) SetRoster(names []string, complete bool) {
 	e.SetMembers(nodes, complete)
 }
 
+// SetBacklogBytes changes Config.BacklogBytes.
+func (e *Engine) SetBacklogBytes(limit int) { e.router.SetLimit(limit) }
+
 // SetMembers gives the roster; this node may be in it. complete is false while there
 // may be members that it has never heard of.
 func (e *Engine) SetMembers(nodes []placement.Node, complete bool) {
