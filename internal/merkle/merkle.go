@@ -24,11 +24,14 @@ func LeafOf(keyHash uint64) int { return int(keyHash % Leaves) }
 
 // Toggle adds a hash to a leaf, or takes out one that was added.
 func (t *Tree) Toggle(leaf int, hash uint64) {
-	if t.leaves == nil {
-		t.leaves = new([Leaves]uint64)
-	}
 	t.root ^= hash
-	t.leaves[leaf] ^= hash
+	// Written so that the compiler's nil check does not load the first leaf, a cache miss.
+	if leaves := t.leaves; leaves != nil {
+		leaves[leaf] ^= hash
+		return
+	}
+	t.leaves = new([Leaves]uint64)
+	t.leaves[leaf] = hash
 }
 
 // Leaf returns the hash of one leaf.

@@ -22,6 +22,9 @@ const (
 	smallBuffer = 2 << 10
 )
 
+// errTurnOver makes the command reader hand control back to the pump.
+var errTurnOver = errors.New("no more input this turn")
+
 // bounds holds the limits of a connection that no setting controls.
 type bounds struct {
 	// Past maxUnsent bytes of unread replies, a client's commands wait until it
@@ -57,7 +60,12 @@ type conn struct {
 	commands *resp.Reader
 	replies  resp.Writer
 	outbox   *outbox
+	pump     *pump // nil if the socket cannot have one
 
+	// outcome is that of the latest command.
+	outcome command.Outcome
+	// flushed says that nothing has happened since Read sent the replies.
+	flushed bool
 	wholeReplies int // bytes of replies that finished commands wrote
 	// early is input that came while a command was blocked.
 	early []byte
@@ -83,7 +91,7 @@ func newConn(s *Server, socket net.Conn) *conn {
 	remote, local := addresses(socket)
 	c.session = s.executor.NewLinkedSession(remote, local, c)
 	c.session.SetDescriptor(descriptor(socket))
-	c.commands = resp.NewReader(c)
+	c.commands, c.pump = resp.NewReader(c), newPump(socket, c.work)
 	return c
 }
 
@@ -101,13 +109,13 @@ func descriptor(socket net.Conn) int {
 func (c *conn) serve() {
 	defer c.finish()
 	for {
-		settings := c.server.settings.Current()
-		c.commands.Limits = resp.Limits{
-			MaxBulk:         settings.ProtoMaxBulkLen,
-			MaxCommand:      settings.ClientQueryBufferLimit,
-			Unauthenticated: c.session.NeedsAuth(),
+		c.outcome, c.flushed = command.Continue, false
+		var err error
+		if c.pump != nil {
+			err = c.pump.run()
+		} else {
+			err = c.work()
 		}
-		args, err := c.commands.ReadCommand()
 		if err != nil {
 			if !errors.Is(err, os.ErrDeadlineExceeded) {
 				c.drain()
@@ -117,7 +125,7 @@ func (c *conn) serve() {
 			}
 			return
 		}
-		outcome := c.session.Pipeline(args, &c.replies)
+		outcome := c.outcome
 		if outcome == command.Blocked || outcome == command.Waiting {
 			outcome = c.await()
 		}
@@ -133,11 +141,30 @@ func (c *conn) serve() {
 			c.replies.Reset()
 			return
 		}
-		c.wholeReplies = c.replies.Len()
-		if c.wholeReplies >= flushThreshold {
-			if err := c.flush(); err != nil && !c.survives(err) {
-				return
+	}
+}
+
+// work runs commands until one has an outcome other than Continue, or there is an error.
+func (c *conn) work() error {
+	for {
+		if c.wholeReplies = c.replies.Len(); c.wholeReplies >= flushThreshold {
+			if err := c.flush(); err != nil {
+				return err
 			}
+		}
+		settings := c.server.settings.Current()
+		c.commands.Limits = resp.Limits{
+			MaxBulk:         settings.ProtoMaxBulkLen,
+			MaxCommand:      settings.ClientQueryBufferLimit,
+			Unauthenticated: c.session.NeedsAuth(),
+		}
+		args, err := c.commands.ReadCommand()
+		if err != nil {
+			return err
+		}
+		c.flushed = false
+		if c.outcome = c.session.Pipeline(args, &c.replies); c.outcome != command.Continue {
+			return nil
 		}
 	}
 }
@@ -145,9 +172,12 @@ func (c *conn) serve() {
 // Read feeds the command reader, which calls it only when the pipeline has run
 // out: the moment to send the replies.
 func (c *conn) Read(p []byte) (int, error) {
-	c.session.CountRead(0, len(p))
-	if err := c.flush(); err != nil {
-		return 0, err
+	if !c.flushed {
+		c.session.CountRead(0, len(p))
+		if err := c.flush(); err != nil {
+			return 0, err
+		}
+		c.flushed = true
 	}
 	c.noteBuffer(len(p))
 	if len(c.early) > 0 {
@@ -158,12 +188,18 @@ func (c *conn) Read(p []byte) (int, error) {
 		return n, nil
 	}
 	n, err := c.awaitInput(p)
-	c.session.Prefetch(p[:n])
+	if n > 0 {
+		c.session.Prefetch(p[:n])
+	}
 	return n, err
 }
 
-func (c *conn) receive(p []byte) (int, error) {
-	n, err := c.socket.Read(p)
+func (c *conn) receive(p []byte) (n int, err error) {
+	if c.pump.isRunning() {
+		n, err = c.pump.read(p)
+	} else {
+		n, err = c.socket.Read(p)
+	}
 	c.session.CountRead(n, len(p))
 	return n, err
 }

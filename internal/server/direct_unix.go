@@ -7,6 +7,8 @@ import (
 	"net"
 	"os"
 	"syscall"
+
+	"github.com/godwitdb/godwit/internal/raw"
 )
 
 // directWriter writes what a socket will take now, where net.Conn would wait
@@ -33,13 +35,13 @@ func newDirectWriter(socket net.Conn) *directWriter {
 	default:
 		return nil
 	}
-	raw, err := bare.SyscallConn()
+	conn, err := bare.SyscallConn()
 	if err != nil {
 		return nil
 	}
-	w := &directWriter{raw: raw}
+	w := &directWriter{raw: conn}
 	w.attempt = func(fd uintptr) bool {
-		w.written, w.err = syscall.Write(int(fd), w.data)
+		w.written, w.err = raw.Send(fd, w.data)
 		return true
 	}
 	return w

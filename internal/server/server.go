@@ -112,7 +112,8 @@ func (s *Server) Close() {
 		(*l).Close()
 	}
 	for socket := range s.conns {
-		underneath(*socket).Close()
+		// This can wait for a command, which can wait for s.mu or for StopScripts.
+		s.running.Go(func() { underneath(*socket).Close() })
 	}
 	s.mu.Unlock()
 	s.executor.StopScripts()

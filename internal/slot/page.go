@@ -7,6 +7,9 @@ package slot
 import (
 	"bytes"
 	"encoding/binary"
+	"math"
+	"math/bits"
+	"slices"
 )
 
 // Slot is one record. Its slices point into the set, and last until it changes.
@@ -26,7 +29,8 @@ const (
 	Dead
 )
 
-func (f Filter) takes(s Slot) bool { return f == Any || f == Live && s.Live || f == Dead && s.Dead }
+// takes is given the first byte of a stored slot, whose bits are the filters' numbers.
+func (f Filter) takes(first byte) bool { return first&byte(f) == byte(f) }
 
 // Sum describes a run of slots.
 type Sum struct {
@@ -38,20 +42,17 @@ type Sum struct {
 // Count returns the number of slots that f takes.
 func (s Sum) Count(f Filter) int { return s.counts[f] }
 
-func (s *Sum) count(slot Slot, sign int) {
+// count takes the first byte of a stored slot.
+func (s *Sum) count(first byte, sign int) {
 	s.counts[Any] += sign
-	if slot.Live {
-		s.counts[Live] += sign
-	}
-	if slot.Dead {
-		s.counts[Dead] += sign
-	}
+	s.counts[Live] += sign * int(first&liveBit)
+	s.counts[Dead] += sign * int(first&deadBit/deadBit)
 }
 
-func (s *Sum) add(t Sum, sign int) {
-	for f, n := range t.counts {
-		s.counts[f] += sign * n
-	}
+func (s *Sum) add(t *Sum, sign int) {
+	s.counts[Any] += sign * t.counts[Any]
+	s.counts[Live] += sign * t.counts[Live]
+	s.counts[Dead] += sign * t.counts[Dead]
 	s.Hash ^= t.Hash
 }
 
@@ -67,76 +68,118 @@ type Hasher interface {
 //	key, body
 type page []byte
 
+const (
+	liveBit, deadBit = 1, 2
+	headSize         = 8
+)
+
+// bounds returns where the key and the body of the slot at an offset start, and where it ends.
+func (p page) bounds(off int) (key, body, end int) {
+	first, size := int(p[off]), int(p[off+1])
+	if key = off + 2; first|size >= 0x80 {
+		first, size, key = p.longHeader(off)
+	}
+	return key, key + first>>2, key + first>>2 + size
+}
+
+func (p page) longHeader(off int) (first, size, key int) {
+	a, n := binary.Uvarint(p[off:])
+	b, m := binary.Uvarint(p[off+n:])
+	return int(a), int(b), off + n + m
+}
+
 // at decodes the slot at an offset and returns the offset of the next.
 func (p page) at(off int) (Slot, int) {
-	head, size := uint64(p[off]), uint64(p[off+1])
-	if head|size < 0x80 {
-		off += 2
-	} else {
-		var n, m int
-		head, n = binary.Uvarint(p[off:])
-		size, m = binary.Uvarint(p[off+n:])
-		off += n + m
-	}
-	body := off + int(head>>2)
-	end := body + int(size)
-	return Slot{Key: p[off:body:body], Body: p[body:end:end], Live: head&1 != 0, Dead: head&2 != 0}, end
+	key, body, end := p.bounds(off)
+	return Slot{Key: p[key:body:body], Body: p[body:end:end], Live: p[off]&liveBit != 0, Dead: p[off]&deadBit != 0}, end
 }
 
-// find returns the span of the slot with the key; an empty span at the place
-// where it would go if there is none.
-func (p page) find(key []byte) (s Slot, start, end int) {
-	for start < len(p) {
-		s, end = p.at(start)
-		switch bytes.Compare(s.Key, key) {
-		case 0:
-			return s, start, end
-		case 1:
-			return Slot{}, start, start
-		}
-		start = end
-	}
-	return Slot{}, start, start
+func (p page) next(off int) int {
+	_, _, end := p.bounds(off)
+	return end
 }
 
-// splice replaces p[start:end] by s, or by nothing if s is neither live nor
-// dead. s must not point into p.
-func (p page) splice(start, end int, s Slot) page {
-	var buf [2 * binary.MaxVarintLen64]byte
-	header := buf[:0]
-	if s.Live || s.Dead {
-		head := uint64(len(s.Key)) << 2
-		if s.Live {
-			head |= 1
-		}
-		if s.Dead {
-			head |= 2
-		}
-		header = binary.AppendUvarint(binary.AppendUvarint(header, head), uint64(len(s.Body)))
-	} else {
-		s = Slot{}
+// head returns the first eight bytes of a key, padded with zeros, as a number. Keys
+// whose heads differ are in the order of their heads.
+func head(key []byte) uint64 {
+	if cap(key) >= headSize {
+		return binary.BigEndian.Uint64(key[:headSize]) &^ (math.MaxUint64 >> (8 * uint(len(key))))
 	}
-	size := len(header) + len(s.Key) + len(s.Body)
-	total := len(p) - (end - start) + size
-	out := p
-	if total > cap(p) || cap(p) > 2*max(total, pageLimit) {
-		out = append(make(page, 0, total+growth), p[:start]...)
+	var padded [headSize]byte
+	copy(padded[:], key)
+	return binary.BigEndian.Uint64(padded[:])
+}
+
+// find returns the span of the slot with the key; an empty span at the place where it
+// would go if there is none. It looks from an offset on.
+func (p page) find(from int, key []byte) (start, end int) {
+	want := head(key)
+	for start = from; start < len(p); start = end {
+		var at, body int
+		at, body, end = p.bounds(start)
+		if have := head(p[at:body]); have > want {
+			break
+		} else if have < want {
+			continue
+		}
+		if order := bytes.Compare(p[at:body], key); order == 0 {
+			return start, end
+		} else if order > 0 {
+			break
+		}
 	}
-	out = out[:total]
-	copy(out[start+size:], p[end:])
-	start += copy(out[start:], header)
+	return start, start
+}
+
+// size returns the room that a slot takes: none if it is neither live nor dead.
+func (s *Slot) size() int {
+	if !s.Live && !s.Dead {
+		return 0
+	}
+	return varintSize(len(s.Key)<<2) + varintSize(len(s.Body)) + len(s.Key) + len(s.Body)
+}
+
+func (s *Slot) flags() (flags byte) {
+	if s.Live {
+		flags |= liveBit
+	}
+	if s.Dead {
+		flags |= deadBit
+	}
+	return flags
+}
+
+func varintSize(n int) int { return (bits.Len(uint(n)|1) + 6) / 7 }
+
+// splice returns p with s in place of p[start:end], in the memory of room, which may be
+// p's own. It must be large enough, and s must not point into it.
+func (p page) splice(room page, start, end int, s *Slot) page {
+	size := s.size()
+	out := room[:len(p)-(end-start)+size]
+	if start > 0 && &out[0] != &p[0] {
+		copy(out, p[:start])
+	}
+	if end < len(p) && &out[start+size] != &p[end] {
+		copy(out[start+size:], p[end:])
+	}
+	if size == 0 {
+		return out
+	}
+	start += binary.PutUvarint(out[start:], uint64(len(s.Key))<<2|uint64(s.flags()))
+	start += binary.PutUvarint(out[start:], uint64(len(s.Body)))
 	start += copy(out[start:], s.Key)
 	copy(out[start:], s.Body)
 	return out
 }
 
+// newPage has room for at least size bytes, and for all that the allocator would waste.
+func newPage(size int) page { return slices.Grow(page(nil), size) }
+
 // sum adds up the page; its hash too, if h is not nil.
 func (p page) sum(h Hasher) (sum Sum) {
-	for off := 0; off < len(p); {
-		var s Slot
-		s, off = p.at(off)
-		sum.count(s, 1)
-		if h != nil {
+	for off := 0; off < len(p); off = p.next(off) {
+		if sum.count(p[off], 1); h != nil {
+			s, _ := p.at(off)
 			sum.Hash ^= h.HashSlot(s)
 		}
 	}
@@ -145,26 +188,25 @@ func (p page) sum(h Hasher) (sum Sum) {
 
 func (p page) ascend(f Filter, yield func(Slot) bool) bool {
 	for off := 0; off < len(p); {
-		var s Slot
-		if s, off = p.at(off); f.takes(s) && !yield(s) {
+		s, next := p.at(off)
+		if f.takes(p[off]) && !yield(s) {
 			return false
 		}
+		off = next
 	}
 	return true
 }
 
 func (p page) descend(f Filter, yield func(Slot) bool) bool {
-	var buf [64]int
+	var buf [64]int32
 	offsets := buf[:0]
-	for off := 0; off < len(p); {
-		s, next := p.at(off)
-		if f.takes(s) {
-			offsets = append(offsets, off)
+	for off := 0; off < len(p); off = p.next(off) {
+		if f.takes(p[off]) {
+			offsets = append(offsets, int32(off))
 		}
-		off = next
 	}
-	for i := len(offsets) - 1; i >= 0; i-- {
-		if s, _ := p.at(offsets[i]); !yield(s) {
+	for _, off := range slices.Backward(offsets) {
+		if s, _ := p.at(int(off)); !yield(s) {
 			return false
 		}
 	}

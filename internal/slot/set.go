@@ -10,13 +10,18 @@ type Set struct {
 	// packed is the set while tree is nil. It is the caller's memory until the
 	// first change copies it to scratch.
 	packed  node
-	copied  bool
 	scratch page
+
+	// If placed, at is where the latest Get found key, which a Put need not seek again.
+	placed  bool
+	at      place
+	key     [64]byte
+	keySize int
 }
 
 // Open points the handle at a tree or, if that is nil, at a packed set.
 func (s *Set) Open(packed []byte, tree *Tree) {
-	s.tree, s.packed.page, s.copied = tree, packed, false
+	s.tree, s.packed.page, s.placed = tree, packed, false
 }
 
 // Packed returns the set's bytes, or nil if it is a tree.
@@ -36,12 +41,14 @@ func (s *Set) root() *node {
 }
 
 // Get returns the slot with a key, or the zero Slot.
-func (s *Set) Get(key []byte) Slot {
-	n := s.root()
-	for n.kids != nil {
-		n = &n.kids[n.child(key)]
+func (s *Set) Get(key []byte) (found Slot) {
+	leaf := s.root().seek(key, &s.at)
+	if s.placed = len(key) <= len(s.key); s.placed {
+		s.keySize = copy(s.key[:], key)
 	}
-	found, _, _ := n.page.find(key)
+	if s.at.end > s.at.start {
+		found, _ = leaf.page.at(s.at.start)
+	}
 	return found
 }
 
@@ -49,25 +56,27 @@ func (s *Set) Get(key []byte) Slot {
 // hashChange is the XOR of its old and new hash. The slot's bytes must not
 // point into the set.
 func (s *Set) Put(slot Slot, hashChange uint64, h Hasher) {
-	if s.tree != nil {
-		s.tree.put(slot, hashChange, h)
-		if root := &s.tree.root; root.kids == nil && len(root.page) <= MaxPacked/2 {
+	if !s.placed || string(s.key[:s.keySize]) != string(slot.Key) {
+		s.root().seek(slot.Key, &s.at)
+	}
+	if s.placed = false; s.tree != nil {
+		s.tree.put(&s.at, &slot, hashChange, h)
+		if root := &s.tree.root; root.branch == nil && len(root.page) <= MaxPacked/2 {
 			s.Open(root.page, nil)
 		}
 		return
 	}
 	p := s.packed.page
-	if !s.copied {
-		p = append(s.scratch[:0], p...)
-	}
-	_, start, end := p.find(slot.Key)
-	p = p.splice(start, end, slot)
-	if len(p) <= MaxPacked {
-		s.packed.page, s.scratch, s.copied = p, p, true
+	size := len(p) - (s.at.end - s.at.start) + slot.size()
+	if size > MaxPacked {
+		p = p.splice(newPage(size+growth), s.at.start, s.at.end, &slot)
+		s.Open(nil, &Tree{root: node{page: p, sum: p.sum(h)}, bytes: cap(p) + nodeBytes})
 		return
 	}
-	s.scratch = nil
-	s.Open(nil, &Tree{root: node{page: p, sum: p.sum(h)}, bytes: cap(p) + nodeBytes})
+	if s.scratch == nil {
+		s.scratch = newPage(MaxPacked)
+	}
+	s.packed.page = p.splice(s.scratch, s.at.start, s.at.end, &slot)
 }
 
 // Total sums up the set. The hash is valid only if h is not nil.
@@ -88,42 +97,48 @@ func (s *Set) Range(from, limit []byte, h Hasher) Sum {
 		sum = s.before(limit, h)
 	}
 	if len(from) > 0 {
-		sum.add(s.before(from, h), -1)
+		skipped := s.before(from, h)
+		sum.add(&skipped, -1)
 	}
 	return sum
 }
 
 func (s *Set) before(key []byte, h Hasher) (sum Sum) {
-	n := s.root()
-	for n.kids != nil {
-		i := n.child(key)
+	n, want := s.root(), head(key)
+	for n.branch != nil {
+		kids, i := n.branch.kids, n.branch.child(key, want)
 		for j := range i {
-			sum.add(n.kids[j].sum, 1)
+			sum.add(&kids[j].sum, 1)
 		}
-		n = &n.kids[i]
+		n = &kids[i]
 	}
-	_, end, _ := n.page.find(key)
-	sum.add(n.page[:end].sum(h), 1)
+	end, _ := n.find(key)
+	inLeaf := n.page[:end].sum(h)
+	sum.add(&inLeaf, 1)
 	return sum
 }
 
 // Nth returns the slot that f takes after i others, or the zero Slot.
 func (s *Set) Nth(f Filter, i int) (found Slot) {
 	n := s.root()
-	for n.kids != nil {
-		k := 0
-		for ; k < len(n.kids)-1 && i >= n.kids[k].sum.Count(f); k++ {
-			i -= n.kids[k].sum.Count(f)
+	for n.branch != nil {
+		kids, k := n.branch.kids, 0
+		if beforeLast := n.sum.Count(f) - kids[len(kids)-1].sum.Count(f); i >= beforeLast {
+			i, k = i-beforeLast, len(kids)-1
 		}
-		n = &n.kids[k]
+		for ; k < len(kids)-1 && i >= kids[k].sum.Count(f); k++ {
+			i -= kids[k].sum.Count(f)
+		}
+		n = &kids[k]
 	}
-	n.page.ascend(f, func(slot Slot) bool {
-		if i == 0 {
-			found = slot
+	for p, off := n.page, 0; off < len(p) && i >= 0; off = p.next(off) {
+		if !f.takes(p[off]) {
+			continue
 		}
-		i--
-		return i >= 0
-	})
+		if i--; i < 0 {
+			found, _ = p.at(off)
+		}
+	}
 	return found
 }
 

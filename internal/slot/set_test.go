@@ -40,6 +40,9 @@ func (p *pair) put(s Slot) {
 	if s.Live || s.Dead {
 		p.model = slices.Insert(p.model, i, s)
 	}
+	if i%2 == 0 {
+		p.set.Get(s.Key)
+	}
 	p.set.Put(s, change, hasher{})
 }
 
@@ -102,16 +105,22 @@ func (p *pair) check(t *rapid.T, rng *rand.Rand, from, limit []byte) {
 }
 
 func leafBytes(n *node) (size int) {
-	if n.kids == nil {
+	if n.branch == nil {
 		return cap(n.page) + nodeBytes
 	}
-	for i := range n.kids {
-		size += leafBytes(&n.kids[i])
+	for i := range n.branch.kids {
+		size += leafBytes(&n.branch.kids[i])
 	}
 	return size
 }
 
-func keyOf(n int) []byte { return fmt.Appendf(nil, "%06d", n) }
+// keyOf gives runs of a hundred keys with one head, and some keys shorter than a head.
+func keyOf(n int) []byte {
+	if n%100 == 0 {
+		return fmt.Appendf(nil, "%04d", n/100)
+	}
+	return fmt.Appendf(nil, "%04d\x00\x00\x00\x00%02d", n/100, n%100)
+}
 
 // Each step is a run of writes, since it takes a thousand slots to split a branch.
 func TestSetMatchesASortedSlice(t *testing.T) {

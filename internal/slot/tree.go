@@ -1,29 +1,34 @@
 package slot
 
-import (
-	"bytes"
-	"slices"
-)
+import "slices"
 
 const (
-	// pageLimit is the size past which a page of several slots is split.
-	pageLimit = 1280
-	// growth is the spare room that a page gets when it is reallocated.
-	growth = 192
 	// fanout is the number of children past which a branch is split.
 	fanout = 32
+	// maxDepth is more levels of branches than memory can fill.
+	maxDepth = 16
 	// nodeBytes is about what a node costs beside its page.
 	nodeBytes = 144
 )
 
-// node is a leaf if it has no kids.
+// node is a leaf if it has no branch.
 type node struct {
-	sum Sum
+	sum    Sum
+	page   page
+	branch *branch
 	// low is no greater than any key below the node, and greater than every
 	// key below its left sibling. It is not read for a first child.
-	low  []byte
-	page page
+	low string
+	// wrote is the offset of a slot of the page, as a rule the one added last. streak counts
+	// the adds in a row that went just after it or, if negative, just before it.
+	wrote  int32
+	streak int8
+}
+
+type branch struct {
 	kids []node
+	// heads holds the head of each kid's low, so that a search reads few cache lines.
+	heads []uint64
 }
 
 // Tree holds a set that has outgrown its packed form.
@@ -35,146 +40,168 @@ type Tree struct {
 // Bytes returns about how much memory the tree holds.
 func (t *Tree) Bytes() int { return t.bytes }
 
-// child returns the index of the kid that a key belongs under.
-func (n *node) child(key []byte) int {
-	lo, hi := 1, len(n.kids)
-	for lo < hi {
-		if mid := (lo + hi) / 2; bytes.Compare(n.kids[mid].low, key) <= 0 {
+// place is where a key is, or would go: the kid taken at each level, and a span of the leaf.
+type place struct {
+	path       [maxDepth]uint8
+	start, end int
+}
+
+// child returns the index of the kid that a key belongs under. want is the key's head.
+func (b *branch) child(key []byte, want uint64) int {
+	// Pushes, pops and streams go to the ends.
+	heads, i := b.heads, len(b.heads)-1
+	if i == 0 || want < heads[1] {
+		return 0
+	}
+	if want < heads[i] {
+		i = 0
+		for _, h := range heads[1:] {
+			if h <= want {
+				i++
+			}
+		}
+	}
+	if i == 0 || heads[i] < want || b.kids[i].low <= string(key) {
+		return i
+	}
+	lo := 1
+	for lo < i {
+		if mid := (lo + i) / 2; heads[mid] < want || b.kids[mid].low <= string(key) {
 			lo = mid + 1
 		} else {
-			hi = mid
+			i = mid
 		}
 	}
 	return lo - 1
 }
 
-func (t *Tree) put(s Slot, hashChange uint64, h Hasher) {
-	if _, right, split := t.putUnder(&t.root, s, hashChange, h); split {
-		sum := t.root.sum
-		sum.add(right.sum, 1)
-		t.root = node{sum: sum, kids: []node{t.root, right}}
+func (b *branch) insert(i int, n node) {
+	b.kids, b.heads = slices.Insert(b.kids, i, n), slices.Insert(b.heads, i, head([]byte(n.low)))
+}
+
+func (b *branch) delete(i int) {
+	b.kids, b.heads = slices.Delete(b.kids, i, i+1), slices.Delete(b.heads, i, i+1)
+}
+
+// seek returns the leaf of a key.
+func (n *node) seek(key []byte, at *place) *node {
+	want := head(key)
+	for depth := 0; n.branch != nil; depth++ {
+		i := n.branch.child(key, want)
+		at.path[depth], n = uint8(i), &n.branch.kids[i]
 	}
-	for len(t.root.kids) == 1 {
-		t.root = t.root.kids[0]
+	at.start, at.end = n.find(key)
+	return n
+}
+
+// put writes a slot at its place.
+func (t *Tree) put(at *place, s *Slot, hashChange uint64, h Hasher) {
+	var above [maxDepth]*node
+	n, depth := &t.root, 0
+	for ; n.branch != nil; depth++ {
+		above[depth], n = n, &n.branch.kids[at.path[depth]]
+	}
+	change := Sum{Hash: hashChange}
+	if at.end > at.start {
+		change.count(n.page[at.start], -1)
+	}
+	if s.Live || s.Dead {
+		change.count(s.flags(), 1)
+	}
+	n.sum.add(&change, 1)
+	for _, parent := range above[:depth] {
+		parent.sum.add(&change, 1)
+	}
+	t.bytes -= cap(n.page)
+	overflows := n.write(at, s, t.bytes >= roomyFrom)
+	if overflows {
+		right := n.splitLeaf(at, s, t.bytes >= roomyFrom, h)
+		t.bytes += cap(n.page) + cap(right.page) + nodeBytes
+		t.adopt(above[:depth], at, right)
+		return
+	}
+	if t.bytes += cap(n.page); change.Count(Any) >= 0 || len(n.page) > pageLimit/2 {
+		return
+	}
+	for i, parent := range slices.Backward(above[:depth]) {
+		if !t.shrink(parent.branch, int(at.path[i])) && len(parent.branch.kids) > 1 {
+			break
+		}
+	}
+	for t.root.branch != nil && len(t.root.branch.kids) == 1 {
+		t.root = t.root.branch.kids[0]
 	}
 }
 
-// putUnder returns the change to the sums, and the new right sibling of n if
-// it had to be split.
-func (t *Tree) putUnder(n *node, s Slot, hashChange uint64, h Hasher) (change Sum, right node, split bool) {
-	if n.kids == nil {
-		old, start, end := n.page.find(s.Key)
-		change.Hash = hashChange
-		if end > start {
-			change.count(old, -1)
+// adopt adds the new right sibling of the leaf at a place, and splits what that fills.
+func (t *Tree) adopt(above []*node, at *place, right node) {
+	for depth, parent := range slices.Backward(above) {
+		if parent.branch.insert(int(at.path[depth])+1, right); len(parent.branch.kids) <= fanout {
+			return
 		}
-		if s.Live || s.Dead {
-			change.count(s, 1)
-		}
-		n.sum.add(change, 1)
-		last := end == len(n.page)
-		t.bytes -= cap(n.page)
-		n.page = n.page.splice(start, end, s)
-		if split = len(n.page) > pageLimit && n.sum.Count(Any) > 1; split {
-			right = n.splitLeaf(start, last && (s.Live || s.Dead), h)
-			t.bytes += cap(right.page) + nodeBytes
-		}
-		t.bytes += cap(n.page)
-		return change, right, split
+		right = parent.splitBranch()
 	}
-	i := n.child(s.Key)
-	change, right, split = t.putUnder(&n.kids[i], s, hashChange, h)
-	n.sum.add(change, 1)
-	if split {
-		n.kids = slices.Insert(n.kids, i+1, right)
-	} else if change.Count(Any) < 0 {
-		t.shrink(n, i)
-	}
-	if len(n.kids) > fanout {
-		return change, n.splitBranch(), true
-	}
-	return change, node{}, false
-}
-
-// splitLeaf moves the page's tail to a new node. A write at either end splits
-// there, so that pushes leave full pages behind them.
-func (n *node) splitLeaf(written int, last bool, h Hasher) node {
-	_, cut := n.page.at(0)
-	if written > 0 && last {
-		cut = written
-	} else if written > 0 {
-		for cut < len(n.page)/2 {
-			_, next := n.page.at(cut)
-			if next == len(n.page) {
-				break
-			}
-			cut = next
-		}
-	}
-	first, _ := n.page.at(cut)
-	right := node{low: bytes.Clone(first.Key), page: slices.Clone(n.page[cut:])}
-	n.page = slices.Clone(n.page[:cut])
-	// Hash only the smaller side; the other is the difference.
-	small, large := &right, n
-	if len(n.page) < len(right.page) {
-		small, large = n, &right
-	}
-	large.sum = n.sum
-	small.sum = small.page.sum(h)
-	large.sum.add(small.sum, -1)
-	return right
+	b := &branch{kids: []node{t.root, right}, heads: []uint64{0, head([]byte(right.low))}}
+	t.root = node{sum: t.root.sum, branch: b}
+	t.root.sum.add(&right.sum, 1)
 }
 
 func (n *node) splitBranch() node {
-	half := len(n.kids) / 2
-	right := node{low: n.kids[half].low, kids: slices.Clone(n.kids[half:])}
-	n.kids = slices.Clone(n.kids[:half])
-	for i := range right.kids {
-		right.sum.add(right.kids[i].sum, 1)
+	b, half := n.branch, len(n.branch.kids)/2
+	right := node{low: b.kids[half].low, branch: &branch{slices.Clone(b.kids[half:]), slices.Clone(b.heads[half:])}}
+	b.kids, b.heads = slices.Clone(b.kids[:half]), slices.Clone(b.heads[:half])
+	for i := range right.branch.kids {
+		right.sum.add(&right.branch.kids[i].sum, 1)
 	}
-	n.sum.add(right.sum, -1)
+	n.sum.add(&right.sum, -1)
 	return right
 }
 
-// shrink drops kid i if it is empty, or joins it to a neighbour if both are small.
-func (t *Tree) shrink(n *node, i int) {
-	if len(n.kids) < 2 {
-		return
+// shrink drops kid i if it is empty, or joins it to a neighbour if both are small. It
+// reports whether it did either.
+func (t *Tree) shrink(b *branch, i int) bool {
+	if len(b.kids) < 2 {
+		return false
 	}
-	if n.kids[i].sum.Count(Any) == 0 {
-		empty := &n.kids[i]
-		for empty.kids != nil {
-			empty = &empty.kids[0]
+	if b.kids[i].sum.Count(Any) == 0 {
+		empty := &b.kids[i]
+		for empty.branch != nil {
+			empty = &empty.branch.kids[0]
 		}
 		t.bytes -= cap(empty.page) + nodeBytes
-		n.kids = slices.Delete(n.kids, i, i+1)
-		return
+		b.delete(i)
+		return true
 	}
 	i = max(i, 1)
-	left, right := &n.kids[i-1], &n.kids[i]
-	if len(left.page)+len(right.page) > pageLimit/2 || len(left.kids)+len(right.kids) > fanout/2 {
-		return
-	}
-	if left.kids != nil {
-		right.kids[0].low = right.low
-		left.kids = append(left.kids, right.kids...)
-	} else {
+	left, right := &b.kids[i-1], &b.kids[i]
+	switch l, r := left.branch, right.branch; {
+	case l != nil && len(l.kids)+len(r.kids) <= fanout/2:
+		r.kids[0].low, r.heads[0] = right.low, b.heads[i]
+		l.kids, l.heads = append(l.kids, r.kids...), append(l.heads, r.heads...)
+	case l == nil && len(left.page)+len(right.page) <= pageLimit/2:
 		t.bytes -= cap(left.page) + cap(right.page) + nodeBytes
 		left.page = slices.Concat(left.page, right.page)
 		t.bytes += cap(left.page)
+	default:
+		return false
 	}
-	left.sum.add(right.sum, 1)
-	n.kids = slices.Delete(n.kids, i, i+1)
+	left.sum.add(&right.sum, 1)
+	b.delete(i)
+	return true
 }
 
 // ascend walks from the first key at or after from.
 func (n *node) ascend(from []byte, f Filter, yield func(Slot) bool) bool {
-	if n.kids == nil {
-		_, start, _ := n.page.find(from)
+	if n.branch == nil {
+		start := 0
+		if from != nil {
+			start, _ = n.find(from)
+		}
 		return n.page[start:].ascend(f, yield)
 	}
-	for i := n.child(from); i < len(n.kids); i++ {
-		if n.kids[i].sum.Count(f) > 0 && !n.kids[i].ascend(from, f, yield) {
+	kids := n.branch.kids
+	for i := n.branch.child(from, head(from)); i < len(kids); i++ {
+		if kids[i].sum.Count(f) > 0 && !kids[i].ascend(from, f, yield) {
 			return false
 		}
 		from = nil
@@ -184,16 +211,21 @@ func (n *node) ascend(from []byte, f Filter, yield func(Slot) bool) bool {
 
 // descend walks back from the last key before limit; nil is past every key.
 func (n *node) descend(limit []byte, f Filter, yield func(Slot) bool) bool {
-	end, last := len(n.page), len(n.kids)-1
-	if limit != nil {
-		_, end, _ = n.page.find(limit)
-		last = n.child(limit)
+	if n.branch == nil {
+		end := len(n.page)
+		if limit != nil {
+			end, _ = n.find(limit)
+		}
+		// Most walks take one slot, which the tail is likely to have.
+		tail := min(int(n.wrote), end)
+		return n.page[tail:end].descend(f, yield) && n.page[:tail].descend(f, yield)
 	}
-	if n.kids == nil {
-		return n.page[:end].descend(f, yield)
+	kids, last := n.branch.kids, len(n.branch.kids)-1
+	if limit != nil {
+		last = n.branch.child(limit, head(limit))
 	}
 	for i := last; i >= 0; i-- {
-		if n.kids[i].sum.Count(f) > 0 && !n.kids[i].descend(limit, f, yield) {
+		if kids[i].sum.Count(f) > 0 && !kids[i].descend(limit, f, yield) {
 			return false
 		}
 		limit = nil
