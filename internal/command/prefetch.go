@@ -13,31 +13,83 @@ func (s *Session) Prefetch(input []byte) {
 	if !s.authenticated || !s.x.cfg.Store.WorthPrefetching() {
 		return
 	}
-	var space [store.PrefetchBatch]store.Hint
-	hints := space[:0]
 	if len(input) > 0 && input[0] != '*' {
 		input = input[bytes.Index(input, []byte("\n*"))+1:]
 	}
+	ahead := lookahead{tx: s.tx}
 	var c *command
+	var name []byte
 	for args, rest := skimLength(input, '*'); args > 0; args, rest = skimLength(rest, '*') {
 		for at := range args {
 			var arg []byte
-			if arg, rest = skimArgument(rest); rest == nil {
-				break
-			}
-			if at == 0 {
-				c = s.x.table.find(arg)
-			} else if c != nil && c.likelyHasKeyAt(at, args) && (len(hints) == 0 || !bytes.Equal(arg, hints[len(hints)-1].Key)) {
-				if hints = append(hints, store.Hint{Key: arg, Write: c.flags&readOnly == 0}); len(hints) == len(space) {
-					s.tx.Prefetch(hints)
-					hints = hints[:0]
-				}
+			switch arg, rest = skimArgument(rest); {
+			case rest == nil:
+				ahead.finish()
+				return
+			case at == 0 && string(arg) != string(name):
+				c, name = s.x.table.find(arg), arg
+			case at == 0 || c == nil:
+			case c.likelyHasKeyAt(at, args):
+				ahead.addKey(arg, c.flags&readOnly == 0)
+			case c.likelyHasElementAt(at, args):
+				ahead.addElement(arg)
 			}
 		}
 	}
-	if len(hints) > 1 {
-		s.tx.Prefetch(hints)
+	ahead.finish()
+}
+
+func (c *command) likelyHasElementAt(at, args int) bool {
+	return c.categories&catHash != 0 && at%2 == 0 || c.categories&catSet != 0 || c.categories&catSortedSet != 0 && at == args-1
+}
+
+// lookahead gathers keys, and elements of the latest, until it has a batch.
+type lookahead struct {
+	tx             *store.Tx
+	key            []byte
+	hints          [store.PrefetchBatch]store.Hint
+	names          [store.PrefetchBatch][]byte
+	keys, elements int
+}
+
+func (l *lookahead) addKey(key []byte, write bool) {
+	if string(key) == string(l.key) {
+		return
 	}
+	l.fetchElements()
+	l.key, l.hints[l.keys] = key, store.Hint{Key: key, Write: write}
+	if l.keys++; l.keys == len(l.hints) {
+		l.fetchKeys()
+	}
+}
+
+func (l *lookahead) addElement(name []byte) {
+	l.names[l.elements] = name
+	if l.elements++; l.elements == len(l.names) {
+		l.fetchElements()
+	}
+}
+
+// One lookup alone has nothing to overlap with, and a few elements would not pay for finding their key.
+const leastKeys, leastElements = 2, 4
+
+func (l *lookahead) fetchKeys() {
+	if l.keys >= leastKeys {
+		l.tx.Prefetch(l.hints[:l.keys])
+	}
+	l.keys = 0
+}
+
+func (l *lookahead) fetchElements() {
+	if l.elements >= leastElements {
+		l.tx.PrefetchElements(l.key, l.names[:l.elements])
+	}
+	l.elements = 0
+}
+
+func (l *lookahead) finish() {
+	l.fetchKeys()
+	l.fetchElements()
 }
 
 // skimLength reads a line such as "*3". It returns no rest if there is none.

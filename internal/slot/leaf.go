@@ -10,8 +10,7 @@ const (
 	// roomyFrom bytes it gets all that it can use, so that writes make no garbage.
 	growth, roomyFrom = 192, 16 << 10
 	// inOrder is the streak from which a page counts as being filled in order.
-	inOrder   = 3
-	cacheLine = 64
+	inOrder = 3
 )
 
 // find is its page's, from the latest add on if the key is not before that.

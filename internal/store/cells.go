@@ -51,9 +51,13 @@ func (c cell) count() delta.Count {
 func appendSlotKey(dst []byte, kind delta.Kind, name []byte) []byte {
 	dst = append(dst, byte(kind))
 	if kinds[kind].hashed {
-		dst = binary.BigEndian.AppendUint32(dst, uint32(xxh3.Hash(name)))
+		dst = appendNameHash(dst, name)
 	}
 	return append(dst, name...)
+}
+
+func appendNameHash(dst, name []byte) []byte {
+	return binary.BigEndian.AppendUint32(dst, uint32(xxh3.Hash(name)))
 }
 
 func splitSlotKey(key []byte) (delta.Kind, []byte) {

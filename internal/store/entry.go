@@ -93,6 +93,12 @@ func (t *Tx) load(p *partition, db int, key []byte) *entry {
 	return e
 }
 
+// close lets go of the key's memory.
+func (e *entry) close() {
+	e.p, e.bytes, e.object = nil, nil, nil
+	e.slots.Open(nil, nil)
+}
+
 // settle saves the open key if that was put off.
 func (t *Tx) settle() {
 	if t.entry.unsaved {

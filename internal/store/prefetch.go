@@ -1,10 +1,13 @@
 package store
 
-import "github.com/godwitdb/godwit/internal/merkle"
+import (
+	"github.com/godwitdb/godwit/internal/merkle"
+	"github.com/godwitdb/godwit/internal/slot"
+)
 
 const (
 	// PrefetchBatch is the most keys that one Prefetch takes.
-	PrefetchBatch = 32
+	PrefetchBatch = slot.PrefetchBatch
 	// cachedBytes is a size of store that the processor's caches hold anyway.
 	cachedBytes = 1 << 20
 	cacheLine   = 64
@@ -95,4 +98,30 @@ func (t *Tx) Prefetch(hints []Hint) {
 		}
 	}
 	t.prefetched = sum
+}
+
+// PrefetchElements is Prefetch for up to PrefetchBatch names in one hash, set or sorted set.
+func (t *Tx) PrefetchElements(key []byte, names [][]byte) {
+	s, db, e := t.store, storedDB(t.store.layout.Load(), t.selected), &t.entry
+	p := s.partitionOf(key)
+	if !p.mu.TryLock() {
+		return
+	}
+	defer p.mu.Unlock()
+	if p.tables[db] == nil {
+		return
+	}
+	_, record := p.tables[db].find(&p.arena, s.tableHash(key), key)
+	e.p = p
+	e.decode(record)
+	if kind, tree := types[e.typ].first, e.slots.Tree(); tree != nil && tree.Bytes() > cachedBytes && kinds[kind].hashed {
+		// A slot's hash is enough to find its leaf.
+		var space [PrefetchBatch][1 + nameHashSize]byte
+		var keys [PrefetchBatch][]byte
+		for i, name := range names {
+			keys[i] = appendNameHash(append(space[i][:0], byte(kind)), name)
+		}
+		t.prefetched = tree.Prefetch(keys[:len(names)])
+	}
+	e.close()
 }

@@ -112,9 +112,8 @@ func (t *Tx) Commit() {
 		p.holder = nil
 		p.mu.Unlock()
 	})
-	t.wanted, t.all, t.entry.p = t.wanted[:0], false, nil
-	t.entry.bytes, t.entry.object = nil, nil
-	t.entry.slots.Open(nil, nil)
+	t.wanted, t.all = t.wanted[:0], false
+	t.entry.close()
 	if t.edit.e != nil || cap(t.added)|cap(t.entry.key)|cap(t.record)|cap(t.slotKey)|cap(t.wanted) > keptScratch {
 		t.releaseScratch()
 	}
