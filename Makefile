@@ -80,3 +80,5 @@ tcl: build
 include internal/sim/sim.mk
 include internal/testkit/fuzz.mk
 include internal/explore/explore.mk
+include internal/dist/dist.mk
+include internal/e2e/chaos.mk

@@ -20,7 +20,7 @@ func serverCommand() *cobra.Command {
 		Short: "Run a node",
 		Long: `Run a node. A flag beats GODWIT_<NAME> in the environment, which beats the file.
 
-Common settings (docs/configuration.md lists them all):
+Common settings ("godwit help settings" lists them all):
   --port                  the port for Redis clients (6379)
   --bind                  the addresses to listen on (loopback)
   --dir                   where the node keeps its data (./godwit-data)
@@ -37,7 +37,9 @@ Common settings (docs/configuration.md lists them all):
 
 SIGINT or SIGTERM stops the node once its peers have its writes. A second signal stops it at once.`,
 		Example: `  godwit server --port 6380
+  godwit server /etc/godwit/godwit.conf --loglevel debug
   godwit server --bind 10.0.0.1 --region eu --cluster-secret-file secret --join 10.0.0.2:16379`,
+		ValidArgsFunction: completeSettings,
 		// The settings follow redis-server's syntax, not cobra's.
 		DisableFlagParsing:    true,
 		DisableFlagsInUseLine: true,

@@ -32,7 +32,7 @@ func monitoringSettings() []setting {
 		{"slowlog-max-len", changeable, integer(0, math.MaxInt, func(s *Settings) *int { return &s.SlowLogLength })},
 		{"latency-monitor-threshold", changeable, integer(0, math.MaxInt, func(s *Settings) *int { return &s.LatencyThreshold })},
 		{"latency-tracking", changeable, yesNo(func(s *Settings) *bool { return &s.LatencyTracking })},
-		{"latency-tracking-info-percentiles", changeable | multiWord, value{formatPercentiles, parsePercentiles}},
+		{"latency-tracking-info-percentiles", changeable | multiWord, value{get: formatPercentiles, set: parsePercentiles}},
 		{"tracking-table-max-keys", changeable, integer(0, math.MaxInt, func(s *Settings) *int { return &s.TrackingTableMaxKeys })},
 	}
 }

@@ -13,23 +13,6 @@ import (
 
 var update = flag.Bool("update", false, "rewrite the tables of docs/configuration.md from the code")
 
-// section is a heading of the page, and the settings in the first table under it.
-type section struct {
-	heading  string
-	settings []meaning
-}
-
-type meaning struct{ name, text string }
-
-func shownDefault(row setting) string {
-	defaults := Defaults()
-	words := strings.Fields(row.get(&defaults))
-	if len(words) == 1 {
-		words[0] = withUnit(row, words[0])
-	}
-	return cmp.Or(strings.Join(words, " "), `""`)
-}
-
 func (s section) table(t *testing.T, rows []setting) string {
 	text := "| Setting | Default | Live | Meaning |\n|---|---|---|---|\n"
 	for _, m := range s.settings {
@@ -38,7 +21,7 @@ func (s section) table(t *testing.T, rows []setting) string {
 			t.Fatalf("%s has a meaning, but is no setting", m.name)
 		}
 		live := ""
-		if row.is(changeable) && !row.is(pinned) {
+		if row.live() {
 			live = "yes "
 		}
 		text += fmt.Sprintf("| `%s` | `%s` | %s| %s |\n", m.name, shownDefault(row), live, m.text)
@@ -90,7 +73,7 @@ func TestSettingsReferenceIsCurrent(t *testing.T) {
 	}
 	for _, row := range rows {
 		if described[row.name] != 1 {
-			t.Fatalf("%s needs one entry in meanings_test.go, and then `make docs`", row.name)
+			t.Fatalf("%s needs one entry in meanings.go, and then `make docs`", row.name)
 		}
 	}
 	if *update {
@@ -98,6 +81,6 @@ func TestSettingsReferenceIsCurrent(t *testing.T) {
 			t.Fatal(err)
 		}
 	} else if page != string(old) {
-		t.Error("docs/configuration.md is stale: its tables come from meanings_test.go by `make docs`")
+		t.Error("docs/configuration.md is stale: its tables come from meanings.go by `make docs`")
 	}
 }

@@ -33,6 +33,8 @@ type setting struct {
 type value struct {
 	get func(*Settings) string
 	set func(*Settings, string) error
+	// choices lists the values, where they are a few words.
+	choices []string
 }
 
 func (row setting) is(t trait) bool { return row.traits&t != 0 }

@@ -88,7 +88,12 @@ type option[T comparable] struct {
 }
 
 func choice[T comparable](options []option[T], field func(*Settings) *T) value {
+	var names []string
+	for _, o := range options {
+		names = append(names, o.name)
+	}
 	return value{
+		choices: names,
 		get: func(s *Settings) string {
 			for _, o := range options {
 				if o.value == *field(s) {
@@ -98,13 +103,11 @@ func choice[T comparable](options []option[T], field func(*Settings) *T) value {
 			return fmt.Sprint(*field(s))
 		},
 		set: func(s *Settings, text string) error {
-			var names []string
 			for _, o := range options {
 				if sameWord(o.name, text) {
 					*field(s) = o.value
 					return nil
 				}
-				names = append(names, o.name)
 			}
 			return errors.New("argument(s) must be one of the following: " + strings.Join(names, ", "))
 		},
@@ -114,7 +117,7 @@ func choice[T comparable](options []option[T], field func(*Settings) *T) value {
 func yesNo(field func(*Settings) *bool) value {
 	v := choice([]option[bool]{{"yes", true}, {"no", false}}, field)
 	return value{
-		get: v.get,
+		get: v.get, choices: v.choices,
 		set: func(s *Settings, text string) error {
 			if v.set(s, text) != nil {
 				return errors.New("argument must be 'yes' or 'no'")

@@ -58,10 +58,12 @@ func (th thread) script(t *testing.T, input, tool string, args ...string) {
 }
 
 func (th thread) connect(t *testing.T, address string) *redis.Client {
-	return testkit.Client(t, redis.Options{Addr: address, Dialer: func(_ context.Context, network, address string) (conn net.Conn, err error) {
-		err = th.do(func() (err error) { conn, err = net.Dial(network, address); return err })
-		return conn, err
-	}})
+	return testkit.Client(t, redis.Options{Addr: address, Dialer: func(_ context.Context, _, address string) (net.Conn, error) { return th.dial(address) }})
+}
+
+func (th thread) dial(address string) (conn net.Conn, err error) {
+	err = th.do(func() (err error) { conn, err = net.Dial("tcp", address); return err })
+	return conn, err
 }
 
 func newNetwork(t *testing.T) *network {

@@ -1,6 +1,6 @@
 package config
 
-// sections gives the meaning of each setting, for docs/configuration.md.
+// sections gives the meaning of each setting, for docs/configuration.md and `godwit help settings`.
 func sections() []section {
 	return []section{
 		{"Clients", []meaning{
