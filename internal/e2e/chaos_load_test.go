@@ -32,8 +32,8 @@ SET ttl:# $ PX 1@0
 DEL string:#
 APPEND ttl:# @;PEXPIRE ttl:# 1@0
 SETRANGE string:# @ $
-SETBIT bits:# @00 1
-SETBIT bits:# @00 0
+SETBIT bits:# 1@0 1
+SETBIT bits:# 1@0 0
 HSET hash:# @ $
 HDEL hash:# @
 SADD set:# @
@@ -64,19 +64,19 @@ HGETALL hash:#`
 const readings = `GET string:#;GET ttl:#;GET bits:#;HGETALL hash:#;SMEMBERS set:#;ZRANGE zset:# 0 -1 WITHSCORES;ZRANGE geo:# 0 -1 WITHSCORES;` +
 	`LRANGE list:# 0 -1;XRANGE stream:# - +;PFCOUNT sketch:#;TYPE any:#;PEXPIRETIME any:#`
 
-// load is one connection's work: a pipeline at each step of its pace.
-type load struct {
+// workload is one connection's work: a pipeline at each step of its pace.
+type workload struct {
 	pace time.Duration
 	// counters, if any, are what it increments. Otherwise it sends the mixture.
 	counters []counter
 }
 
-func loads() []load {
-	return []load{{pace: 10 * time.Millisecond}, {25 * time.Millisecond, counters("")}, {250 * time.Millisecond, counters(strongPrefix)}}
+func workloads() []workload {
+	return []workload{{pace: 10 * time.Millisecond}, {25 * time.Millisecond, counters("")}, {250 * time.Millisecond, counters(strongPrefix)}}
 }
 
 // run works on a host's node, whichever process that is. It repeats no command.
-func (l load) run(ctx context.Context, h *host, rng *rand.Rand, book *ledger) {
+func (l workload) run(ctx context.Context, h *host, rng *rand.Rand, book *ledger) {
 	for pace := time.Tick(l.pace); ctx.Err() == nil; <-pace {
 		conn, err := h.dial("127.0.0.1:6379")
 		if err != nil {
@@ -98,7 +98,7 @@ func (l load) run(ctx context.Context, h *host, rng *rand.Rand, book *ledger) {
 }
 
 // next returns a pipeline, and what it adds to which counter.
-func (l load) next(rng *rand.Rand) (commands [][]string, c counter, amount int64) {
+func (l workload) next(rng *rand.Rand) (commands [][]string, c counter, amount int64) {
 	if l.counters != nil {
 		c, amount = l.counters[rng.IntN(len(l.counters))], rng.Int64N(1<<33)-1<<32
 		return [][]string{strings.Fields(fmt.Sprintf(c.add, amount))}, c, amount

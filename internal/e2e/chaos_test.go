@@ -112,7 +112,7 @@ func (s *soak) act(length time.Duration, next func() (kind int)) {
 	defer workers.Wait()
 	defer stop()
 	for _, h := range s.hosts {
-		for _, l := range loads() {
+		for _, l := range workloads() {
 			rng := rand.New(rand.NewPCG(s.rng.Uint64(), 0))
 			workers.Go(func() { l.run(ctx, h, rng, s.ledger) })
 		}
