@@ -67,6 +67,14 @@ func useGoRedis(t *testing.T, here, there *running) {
 		return len(keys), it.Err()
 	})
 
+	caching := redis.NewClient(&redis.Options{Addr: there.Addr(), ClientSideCacheConfig: &redis.ClientSideCacheConfig{}})
+	defer caching.Close()
+	for _, value := range []string{"first", "second"} {
+		must(a.Set(ctx, "go:cached", value, 0).Result())
+		becomes(t, value, func() (string, error) { return caching.Get(ctx, "go:cached").Result() })
+	}
+	same(t, must(caching.ClientInfo(ctx).Result()).Flags&redis.ClientTracking != 0, true)
+
 	sub := b.PSubscribe(ctx, "go:news:*")
 	defer sub.Close()
 	must(sub.Receive(ctx))
@@ -177,5 +185,16 @@ func TestRueidisFindsARedisCluster(t *testing.T) {
 	same(t, b.Mode(), rueidis.ClientModeCluster)
 	for _, key := range []string{"a", "b", "c"} {
 		expectInvalidation(t, a, b, key)
+	}
+}
+
+// A node cannot invalidate a key that it does not hold, so it must keep it out of the cache.
+func TestRueidisCachesNothingStaleInAShardedCluster(t *testing.T) {
+	first, second, _ := sharded(t, "1")
+	ctx, a, b := t.Context(), dialRueidis(t, first), dialRueidis(t, second)
+	for i := range 40 {
+		key, value := "k"+strconv.Itoa(i%20), strconv.Itoa(i)
+		same(t, a.Do(ctx, a.B().Set().Key(key).Value(value).Build()).Error(), nil)
+		becomes(t, value, func() (string, error) { return b.DoCache(ctx, b.B().Get().Key(key).Cache(), time.Hour).ToString() })
 	}
 }

@@ -5,18 +5,23 @@ import (
 	"context"
 	"fmt"
 	"strings"
+	"time"
 
 	"github.com/godwitdb/godwit/client"
 	"github.com/godwitdb/godwit/internal/target"
 )
 
-// Fetch returns the view of the first node that is up. Its errors name the fix.
+// Fetch returns the view of the first node that is up, and needs cfg.Timeout set.
+// Its errors name the fix.
 func Fetch(ctx context.Context, cfg client.Config) (*Report, error) {
 	c, err := client.New(cfg)
 	if err != nil {
 		return nil, err
 	}
 	defer c.Close()
+	// Timeout bounds only silence, and whatever listens there may never stop talking.
+	ctx, cancel := context.WithTimeout(ctx, time.Duration(len(cfg.Addrs)+1)*cfg.Timeout)
+	defer cancel()
 	reply, err := c.Do(ctx, "GODWIT", "STATUS")
 	if err != nil && !strings.HasPrefix(reply.Text, "ERR unknown") {
 		return nil, target.Explain(err)
