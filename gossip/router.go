@@ -66,13 +66,13 @@ func (r *Router) reset(l *link, p *peer.Peer) {
 	}
 }
 
-// Flush cuts the store's new deltas and sends what is due.
-func (r *Router) Flush(now peer.Now) {
+// Flush cuts the store's new deltas and sends what is due. It returns their size.
+func (r *Router) Flush(now peer.Now) (bytes int) {
 	defer func() { r.store.NoteBacklog(r.BacklogBytes()) }()
 	to, deltas := r.store.Cut(now.Wall)
 	if r.store.Selective() {
 		r.flushEach(now.Mono, to, deltas)
-		return
+		return len(deltas)
 	}
 	r.backlog.add(now.Mono, to, deltas)
 	acked := uint64(math.MaxUint64)
@@ -84,6 +84,7 @@ func (r *Router) Flush(now peer.Now) {
 		acked = min(acked, l.out.acked)
 	}
 	r.backlog.trim(acked, r.store.BacklogLimit(r.limit))
+	return len(deltas)
 }
 
 // Attach adds to a heartbeat this node's acknowledgement and, if the peer has

@@ -5,6 +5,7 @@ import (
 	"sort"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/delta"
 )
 
@@ -33,15 +34,20 @@ type chunk struct {
 	made   time.Duration
 	// start is the backlog's added before this chunk.
 	start int
+	// buffer, in the last chunk of a cut, holds the deltas of them all.
+	buffer []byte
 }
 
 func (b *backlog) size() int { return b.added - b.dropped + len(b.chunks)*chunkOverhead }
 
+// add takes ownership of deltas.
 func (b *backlog) add(now time.Duration, to uint64, deltas []byte) {
 	b.cut = to
-	for len(deltas) > 0 {
-		c := takeDeltas(deltas, maxBatch)
-		deltas = deltas[len(c.deltas):]
+	for rest := deltas; len(rest) > 0; {
+		c := takeDeltas(rest, maxBatch)
+		if rest = rest[len(c.deltas):]; len(rest) == 0 {
+			c.buffer = deltas
+		}
 		c.made, c.start = now, b.added
 		b.added += len(c.deltas)
 		b.chunks = append(b.chunks, c)
@@ -53,6 +59,7 @@ func (b *backlog) trim(upTo uint64, limit int) {
 	for len(b.chunks) > 0 && (b.chunks[0].to <= upTo || b.size() > limit) {
 		b.lost = b.chunks[0].to
 		b.dropped += len(b.chunks[0].deltas)
+		buffers.Put(b.chunks[0].buffer)
 		b.chunks[0] = chunk{}
 		b.chunks = b.chunks[1:]
 	}

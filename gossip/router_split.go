@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/placement"
 )
@@ -51,11 +52,14 @@ func (r *Router) flushEach(now time.Duration, to uint64, deltas []byte) {
 	if r.backlog.cut = to; len(deltas) > 0 {
 		r.splitter.wrote = to
 		r.split(deltas)
+		buffers.Put(deltas)
 	}
 	size, limit := 0, r.store.BacklogLimit(r.limit)
 	for _, l := range r.links {
-		l.backlog.add(now, to, l.route.deltas)
-		l.route.deltas = nil
+		l.backlog.add(now, to, append(buffers.Get(len(l.route.deltas)), l.route.deltas...))
+		if l.route.deltas = l.route.deltas[:0]; len(deltas) == 0 || cap(l.route.deltas) > 2*maxBatch {
+			l.route.deltas = nil
+		}
 		l.send(now, l.backlog)
 		l.backlog.trim(l.out.acked, limit)
 		size += l.backlog.size()

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/gossip"
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/forward"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/placement"
@@ -23,7 +24,9 @@ import (
 
 const (
 	// flushInterval is the least time between flushes, so that writes under load share a batch.
-	flushInterval = time.Millisecond
+	// Once a flush finds heavyFlush bytes the next waits for longer: each batch wakes every peer.
+	flushInterval, heavyFlushInterval = time.Millisecond, 3 * time.Millisecond
+	heavyFlush                        = 16 << 10
 )
 
 var errStopped = errors.New("the node has stopped")
@@ -168,9 +171,11 @@ func (c *cluster) run() {
 	for {
 		select {
 		case <-wake:
-			c.engine.Flush(c.now())
-			wake = nil
-			rested.Reset(flushInterval)
+			if wake = nil; c.engine.Flush(c.now()) < heavyFlush {
+				rested.Reset(flushInterval)
+			} else {
+				rested.Reset(heavyFlushInterval)
+			}
 		case <-rested.C:
 			wake = c.wake
 		case msg := <-c.membership.Datagrams():
@@ -178,6 +183,7 @@ func (c *cluster) run() {
 		case msg := <-c.streamed:
 			c.engine.Receive(c.now(), replica.Stream, msg)
 			c.store.Relieve(time.Now().UnixNano())
+			buffers.Put(msg)
 			c.node.files.keeper.Throttle()
 		case err := <-c.membership.Refused():
 			c.node.refuse(err)

@@ -57,6 +57,16 @@ func (f Frame) Decode(dst []Op, author crdt.Origin) ([]Op, error) {
 	return dst, r.err
 }
 
+// FirstKey returns the key that the frame starts with, if it does.
+func (f Frame) FirstKey() (db uint64, key []byte, ok bool) {
+	r := reader{buf: f.Ops}
+	if Code(r.byte()) != OpKey {
+		return 0, nil, false
+	}
+	db, key = r.uvarint(), r.bytes()
+	return db, key, r.err == nil
+}
+
 // Heads reports whether the op starts a section: a key and its ops, a flush or a drop.
 func (op *Op) Heads() bool { return op.Code == OpKey || op.Code == OpFlush || op.Code == OpDrop }
 

@@ -8,6 +8,7 @@ import (
 
 	protobuf "google.golang.org/protobuf/proto"
 
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -26,7 +27,7 @@ var (
 
 // Encode returns the bytes of a message, in the oldest protocol that this release speaks.
 func Encode(env *proto.Envelope) []byte {
-	msg := make([]byte, headerSize, headerSize+protobuf.Size(env))
+	msg := buffers.Get(headerSize + protobuf.Size(env))[:headerSize]
 	msg, err := protobuf.MarshalOptions{UseCachedSize: true}.MarshalAppend(msg, env)
 	if err != nil {
 		panic("peer: an envelope does not encode: " + err.Error())
@@ -36,7 +37,7 @@ func Encode(env *proto.Envelope) []byte {
 	return msg
 }
 
-// Decode reads a message. The result shares nothing with msg.
+// Decode reads a message. The result shares a batch's deltas with msg, and nothing else.
 func Decode(msg []byte) (*proto.Envelope, error) {
 	if len(msg) < headerSize {
 		return nil, errChecksum
@@ -49,5 +50,5 @@ func Decode(msg []byte) (*proto.Envelope, error) {
 		return nil, errChecksum
 	}
 	env := &proto.Envelope{}
-	return env, protobuf.Unmarshal(msg[headerSize:], env)
+	return env, unmarshal(msg[headerSize:], env)
 }

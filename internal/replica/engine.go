@@ -205,13 +205,14 @@ func (e *Engine) membersChanged() {
 }
 
 // Flush sends the store's new deltas and the hub's new messages. Call it when
-// either wakes its driver.
-func (e *Engine) Flush(now Now) {
+// either wakes its driver. It returns the size of the deltas.
+func (e *Engine) Flush(now Now) (bytes int) {
 	e.now = now
 	// In this order, a message leaves after the writes that came before it.
 	e.relay.Gather()
-	e.router.Flush(now)
+	bytes = e.router.Flush(now)
 	e.relay.Send(now.Mono)
+	return bytes
 }
 
 // Tick does all that is due. It reports whether the store has more upkeep to do,

@@ -13,8 +13,12 @@ import (
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
-// keptOps is the most decoded ops that the merger keeps room for.
-const keptOps = 4096
+const (
+	// keptOps is the most decoded ops that the merger keeps room for.
+	keptOps = 4096
+	// manyOps is the number of ops past which a delta may well have several keys.
+	manyOps = 5
+)
 
 // merger applies what peers send. It is the only way in for their cells.
 type merger struct {
@@ -72,7 +76,11 @@ func (s *Store) Merge(wall int64, b Batch) (merged Merged, err error) {
 	m := &s.merger
 	m.batch, m.missed = b, nil
 	s.meetBatch(crdt.Stamp{Time: b.To, Origin: b.Origin})
+	large, fetched := s.WorthPrefetching(), 0
 	for rest := b.Deltas; len(rest) > 0 && err == nil; {
+		if large && merged.Deltas == fetched {
+			fetched += m.prefetchDeltas(rest)
+		}
 		var f delta.Frame
 		m.encoded = rest
 		if f, rest, err = delta.Next(rest); err == nil {
@@ -80,6 +88,9 @@ func (s *Store) Merge(wall int64, b Batch) (merged Merged, err error) {
 			err = m.decode(f, b.Origin)
 		}
 		if err == nil {
+			if large && len(m.ops) > manyOps {
+				m.prefetchOps()
+			}
 			m.apply(wall, nil)
 			merged.Deltas++
 		}

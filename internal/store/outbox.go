@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/delta"
 )
 
@@ -53,7 +54,8 @@ func (t *Tx) queueDelta() {
 }
 
 // Cut returns a time, and the deltas made since the last cut in stamp order.
-// They are all stamped before that time, and every later write after it.
+// They are all stamped before that time, and every later write after it. The caller
+// may give them to buffers.Put.
 func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
 	lanes := s.outbox.lanes
 	for i := range lanes {
@@ -82,7 +84,7 @@ func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
 	if size == 0 {
 		return to, nil
 	}
-	return to, interleave(make([]byte, 0, size), queues)
+	return to, interleave(buffers.Get(size), queues)
 }
 
 // interleave appends the deltas of all queues to dst, earliest first.

@@ -5,6 +5,7 @@ import (
 	"iter"
 	"math"
 
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/proto"
 )
 
@@ -47,10 +48,11 @@ func (a *assembler) add(f *proto.StreamFrame) (msg []byte, done bool, err error)
 	case a.remaining != 0 && a.remaining != size+f.Remaining:
 		return nil, false, errBadFrame
 	}
-	// Memory follows the bytes received, and the last step is exact.
+	// Memory follows the bytes received, and the last step ends with the message.
 	if need := len(a.partial) + len(f.Data); need > cap(a.partial) {
-		room := min(f.Remaining, 3*uint64(need))
-		a.partial = append(make([]byte, 0, need+int(room)), a.partial...)
+		old, room := a.partial, min(f.Remaining, 2*uint64(need))
+		a.partial = append(buffers.Get(need+int(room)), old...)
+		buffers.Put(old)
 	}
 	a.partial = append(a.partial, f.Data...)
 	if a.remaining = f.Remaining; a.remaining > 0 {

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/metadata"
 
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/conns"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -127,7 +128,11 @@ func (l *link) connect(ctx context.Context) (wasUp bool, err error) {
 func (l *link) newClient(conn net.Conn) (*grpc.ClientConn, error) {
 	var used atomic.Bool
 	return grpc.NewClient("passthrough:///"+certificateName,
-		grpc.WithTransportCredentials(l.t.creds),
+		grpc.WithTransportCredentials(gatheredWrites{l.t.creds}),
+		grpc.WithWriteBufferSize(writeBytes),
+		grpc.WithStaticStreamWindowSize(streamWindow),
+		grpc.WithStaticConnWindowSize(2*streamWindow),
+		grpc.WithDefaultCallOptions(grpc.ForceCodecV2(newCodec())),
 		grpc.WithDisableRetry(),
 		grpc.WithContextDialer(func(context.Context, string) (net.Conn, error) {
 			if used.Swap(true) {
@@ -156,6 +161,7 @@ func (l *link) send(ctx context.Context, stream proto.Sync_CarryClient, p *progr
 			}
 		}
 		l.queue.pop()
+		buffers.Put(msg)
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/proto"
 )
 
@@ -48,6 +49,9 @@ func (r *receiver) Carry(stream proto.Sync_CarryServer) error {
 		msg, done, err := parts.add(frame)
 		if err != nil {
 			return status.Error(codes.InvalidArgument, err.Error())
+		}
+		if !done || len(msg) > len(frame.Data) {
+			buffers.Put(frame.Data) // It has been copied.
 		}
 		if done {
 			r.deliver(ctx, msg)

@@ -33,6 +33,12 @@ const (
 	// The sender notices a dead stream first. These only free what it left behind.
 	abandonedAfter   = 10 * time.Second
 	handshakeTimeout = 10 * time.Second
+
+	// streamWindow bounds what a stream has on its way or unread. Left to find its own,
+	// gRPC starts too small for a long link, and pings after every batch.
+	streamWindow = 8 << 20
+	// writeBytes is the most that a connection writes at a time.
+	writeBytes = 2 * frameBytes
 )
 
 // Config describes a Transport. Every field but Topics and SecondSecret is required.
@@ -85,6 +91,9 @@ func Start(cfg Config) (*Transport, error) {
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: abandonedAfter, Timeout: maxSilence}),
 		grpc.MaxRecvMsgSize(2*frameBytes),
+		grpc.StaticStreamWindowSize(streamWindow),
+		grpc.StaticConnWindowSize(2*streamWindow),
+		grpc.ForceServerCodecV2(newCodec()),
 		grpc.WaitForHandlers(true),
 	)
 	proto.RegisterSyncServer(t.server, &receiver{name: cfg.Name, deliver: cfg.Receive})
