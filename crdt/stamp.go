@@ -53,11 +53,14 @@ type Clock struct {
 
 // Next returns a time that is later than every time returned or observed so
 // far, and no earlier than wall, in Unix nanoseconds.
-func (c *Clock) Next(wall int64) uint64 {
+func (c *Clock) Next(wall int64) uint64 { return c.Reserve(wall, 1) }
+
+// Reserve is Next for n times in a row, and returns the first. n must not be 0.
+func (c *Clock) Reserve(wall int64, n uint64) uint64 {
 	for {
 		last := c.last.Load()
 		next := max(last+1, uint64(max(wall, 0)))
-		if c.last.CompareAndSwap(last, next) {
+		if c.last.CompareAndSwap(last, next+n-1) {
 			return next
 		}
 	}

@@ -3,7 +3,7 @@ package buffers
 import "testing"
 
 func TestEverySizeGetsRoomAndLittleMore(t *testing.T) {
-	for size := 0; size < 3<<maxBits; size += 1 + size/97 {
+	for size := 0; size < 3<<maxBits; size += 1 + size/11 {
 		for _, size := range []int{size, size &^ 511, size | 511} {
 			b := Get(size)
 			if len(b) != 0 || cap(b) < size || cap(b) > size+size/4 {

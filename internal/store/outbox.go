@@ -1,6 +1,7 @@
 package store
 
 import (
+	"math"
 	"sync"
 	"sync/atomic"
 
@@ -25,14 +26,42 @@ type lane struct {
 	deltas, spare []byte
 	// journaled says that the journal has had a delta of the lane since the last cut.
 	journaled bool
+	// stamped covers its deltas.
+	stamped uint64
+	// neighbour is the lane to try if this one is busy. roamerLane has none.
+	neighbour *lane
 	_         [64]byte // keeps lanes off one cache line
+}
+
+func (o *outbox) init(writers int) {
+	o.lanes = make([]lane, 1+writers)
+	for i := range writers {
+		o.lanes[1+i].neighbour = &o.lanes[1+(i+1)%writers]
+	}
 }
 
 // pickLane leaves out roamerLane.
 func (o *outbox) pickLane() *lane { return &o.lanes[1+int(o.next.Add(1))%(len(o.lanes)-1)] }
 
+// takeLane moves to another lane rather than wait, so that the writers that run at one
+// time come to have one each.
+func (t *Tx) takeLane() {
+	t.logging = true
+	for l := t.lane; l.neighbour != nil; {
+		if l.mu.TryLock() {
+			t.lane = l
+			return
+		}
+		if l = l.neighbour; l == t.lane {
+			break
+		}
+	}
+	t.lane.mu.Lock()
+}
+
 func (t *Tx) queueDelta() {
 	l := t.lane
+	l.stamped = t.stamped
 	wake := len(l.deltas) == 0 && len(t.delta.Ops()) > 0
 	if len(t.delta.Ops()) > 0 {
 		start := len(l.deltas)
@@ -90,23 +119,37 @@ func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
 // interleave appends the deltas of all queues to dst, earliest first.
 func interleave(dst []byte, queues [][]byte) []byte {
 	for len(queues) > 1 {
-		var first uint64
-		var earliest int
-		var after []byte
+		// The earliest queue leads until it reaches the start of another.
+		earliest, first, second := 0, uint64(math.MaxUint64), uint64(math.MaxUint64)
 		for i, q := range queues {
-			f, rest, err := delta.Next(q)
-			if err != nil {
-				panic("store: a lane holds a malformed delta")
-			}
-			if i == 0 || f.First < first {
-				first, earliest, after = f.First, i, rest
+			if time, _ := startOf(q); time < first {
+				earliest, first, second = i, time, first
+			} else {
+				second = min(second, time)
 			}
 		}
 		q := queues[earliest]
-		dst, queues[earliest] = append(dst, q[:len(q)-len(after)]...), after
-		if len(after) == 0 {
+		rest := q
+		for len(rest) > 0 {
+			time, after := startOf(rest)
+			if time > second {
+				break
+			}
+			rest = after
+		}
+		dst, queues[earliest] = append(dst, q[:len(q)-len(rest)]...), rest
+		if len(rest) == 0 {
 			queues = append(queues[:earliest], queues[earliest+1:]...)
 		}
 	}
 	return append(dst, queues[0]...)
+}
+
+// startOf returns the time of a lane's first delta, and the deltas after it.
+func startOf(deltas []byte) (time uint64, rest []byte) {
+	f, rest, err := delta.Next(deltas)
+	if err != nil {
+		panic("store: a lane holds a malformed delta")
+	}
+	return f.First, rest
 }

@@ -15,6 +15,8 @@ type partitionLock struct {
 	mutex sync.Mutex
 	// claimant is set while the roamer has the partition. It changes under mutex.
 	claimant *gate
+	// stamped covers this origin's stamps in the partition.
+	stamped uint64
 }
 
 // Lock waits for a claim too. The caller must hold no other partition.
@@ -248,7 +250,7 @@ func (t *Tx) endRoaming() {
 			t.store.compact(p)
 		}
 		p.mu.mutex.Lock()
-		p.mu.claimant, p.holder = nil, nil
+		p.mu.claimant, p.holder, p.mu.stamped = nil, nil, max(p.mu.stamped, t.stamped)
 		p.mu.mutex.Unlock()
 	}
 	g.claims = g.claims[:0]

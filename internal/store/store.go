@@ -58,7 +58,7 @@ type Store struct {
 	layout atomic.Uint64
 
 	gate   gate
-	clock  crdt.Clock
+	clock  clock
 	outbox outbox
 	seen   seenTable
 	graves graveyard
@@ -112,7 +112,7 @@ func New(cfg Config) *Store {
 	}
 	s.origins.init(cfg.Origin)
 	s.layout.Store(plainLayout)
-	s.outbox.lanes = make([]lane, 1+max(cfg.Lanes, 1))
+	s.outbox.init(max(cfg.Lanes, 1))
 	s.gate.init()
 	s.all = placement.First(len(s.partitions))
 	s.seen.init(len(s.partitions), cfg.Selective)

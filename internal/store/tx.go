@@ -3,7 +3,6 @@ package store
 import (
 	"slices"
 
-	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
 )
 
@@ -39,7 +38,8 @@ type Tx struct {
 	logging bool
 	delta   delta.Builder
 	// stamped is the time of the latest stamp that it drew.
-	stamped uint64
+	stamped  uint64
+	reserved reservation
 
 	entry                           entry
 	edit                            edit
@@ -109,7 +109,7 @@ func (t *Tx) Commit() {
 		if len(p.arena.sparse) > 0 {
 			t.store.compact(p)
 		}
-		p.holder = nil
+		p.holder, p.mu.stamped = nil, max(p.mu.stamped, t.stamped)
 		p.mu.Unlock()
 	})
 	t.wanted, t.all = t.wanted[:0], false
@@ -196,21 +196,6 @@ func (t *Tx) peekIn(db int, key []byte) *entry {
 		e.lapse()
 	}
 	return e
-}
-
-// stamp draws the stamp of a local write.
-func (t *Tx) stamp() crdt.Stamp {
-	s := t.store
-	if !t.logging && s.makesDeltas() {
-		// The lane is taken before the first stamp and held until Commit, so a
-		// cut never falls between a stamp and its delta.
-		t.lane.mu.Lock()
-		t.logging = true
-	}
-	time := s.clock.Next(t.wall)
-	t.delta.Stamped(time)
-	t.stamped = time
-	return crdt.Stamp{Time: time, Origin: s.cfg.Origin}
 }
 
 // LastStamp returns the stamp time of the Tx's latest write, or 0. It outlasts Commit.

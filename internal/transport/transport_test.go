@@ -59,7 +59,7 @@ func pair(t *testing.T) (a, b *endpoint) {
 func (e *endpoint) send(t *testing.T, msg []byte) {
 	t.Helper()
 	testkit.Eventually(t, func() error {
-		if !e.Send("b", msg) {
+		if !e.Send("b", bytes.Clone(msg)) {
 			return errors.New("the message is refused")
 		}
 		return nil
