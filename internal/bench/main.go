@@ -16,6 +16,10 @@ import (
 )
 
 func main() {
+	if len(os.Args) > 1 && os.Args[1] == "server" {
+		fmt.Fprintln(os.Stderr, "bench:", serveDelayed(os.Args[2:]))
+		os.Exit(1)
+	}
 	godwit := flag.String("godwit", "bin/godwit", "the Godwit binary")
 	redis := flag.String("redis", "redis-server", "the Redis binary")
 	rounds := flag.Int("rounds", 3, "how often each trial runs")

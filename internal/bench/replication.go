@@ -12,6 +12,7 @@ func clusterTrials() []trial {
 	return []trial{
 		{name: "replicated", whole: grouped(replicatedCPU)},
 		{name: "traffic", alone: true, whole: grouped(traffic)},
+		{name: "regions", alone: true, whole: twoRegions},
 		{name: "absent-peer", alone: true, whole: grouped(absentPeer)},
 		{name: "repair", alone: true, whole: grouped(fillAndRepair, "--repl-backlog-size", "1")},
 		{name: "cores", alone: true, whole: twoCores},

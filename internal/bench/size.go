@@ -3,7 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
-	"net"
+	"math"
 	"strconv"
 	"strings"
 	"time"
@@ -109,20 +109,18 @@ func (s *server) awaitCalmly(section string, texts ...string) error {
 // longestWait sends a GET every millisecond or so while work runs.
 func (s *server) longestWait(name string, work func() error) (figure, error) {
 	f := figure{name: "Longest wait in " + name, unit: "ms"}
-	conn, err := net.Dial("tcp", address(s.port))
-	if err != nil {
-		return f, err
-	}
-	defer conn.Close()
-	replies, ended := resp.NewReplyReader(conn), make(chan error, 1)
+	ended := make(chan error, 1)
 	go func() { ended <- work() }()
-	for i := 0; err == nil && len(ended) == 0; i++ {
-		time.Sleep(time.Millisecond)
-		began := time.Now()
-		if _, err = fmt.Fprintf(conn, "GET %s\r\n", keyAt(i)); err == nil {
-			_, err = replies.ReadReply()
+	var began time.Time
+	err := s.converse(math.MaxInt, func(i int) string {
+		if time.Sleep(time.Millisecond); len(ended) > 0 {
+			return ""
 		}
+		began = time.Now()
+		return "GET " + keyAt(i)
+	}, func(resp.Value) error {
 		f.value = max(f.value, time.Since(began).Seconds()*1000)
-	}
+		return nil
+	})
 	return f, errors.Join(err, <-ended)
 }
