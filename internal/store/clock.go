@@ -55,7 +55,7 @@ func (t *Tx) stamp() crdt.Stamp {
 		t.takeLane()
 	}
 	if s.cfg.Lanes > 1 {
-		t.stamped = t.draw()
+		t.stamped = t.nextTime()
 	} else {
 		t.stamped = s.clock.time.Next(t.wall)
 	}
@@ -63,10 +63,10 @@ func (t *Tx) stamp() crdt.Stamp {
 	return crdt.Stamp{Time: t.stamped, Origin: s.cfg.Origin}
 }
 
-// draw returns a time after all others of the Tx, its partitions and its lane. Only
+// nextTime returns a time after all others of the Tx, its partitions and its lane. Only
 // commands that share a reading of the wall clock, and so arrived together, share a
 // reservation: a command that was sent after another's reply has the later stamp.
-func (t *Tx) draw() uint64 {
+func (t *Tx) nextTime() uint64 {
 	c, r := &t.store.clock, &t.reserved
 	if r.wall != t.wall || len(t.wanted) != 1 || t.all || t.roaming {
 		*r = reservation{wall: t.wall}
