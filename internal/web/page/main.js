@@ -77,7 +77,8 @@ async function poll() {
       drawLoss("The node no longer lets this page in", `It says: ${error.message}. Reload to sign in.`);
       return;
     }
-    drawLoss(`Lost contact with ${samples.at(-1)?.self ?? "the node"}`, "It has stopped, or cannot be reached. This page keeps trying.");
+    const why = error.status ? `The answer was HTTP ${error.status}` : "It has stopped, is busy, or cannot be reached";
+    drawLoss(`Lost contact with ${samples.at(-1)?.self ?? "the node"}`, `${why}. This page keeps trying.`);
   }
   setTimeout(poll, pollMs);
   if (status) {

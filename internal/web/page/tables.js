@@ -18,7 +18,7 @@ export function drawTiles(element, status) {
   show(element,
     tile("Memory", bytes(memory),
       small(`${bytes(status.dataset)} of data · ${memoryLimit > 0 ? `limit ${bytes(memoryLimit)}` : "no limit"}`),
-      memoryLimit > 0 && bar(status.dataset / memoryLimit)),
+      memoryLimit > 0 && bar(memory / memoryLimit)),
     tile("Keys", status.keys === null ? "–" : count(status.keys), small(plural(status.tombstones, "tombstone"))),
     tile("Repairs", count(total("repairs")), small(`${plural(total("repaired_keys"), "key")} mended · ${bytes(total("repair_bytes"))}`)),
     tile("Conflicts", count(status.conflicts), small("settled by last write")),
