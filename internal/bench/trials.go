@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -60,7 +61,7 @@ func trials() []trial {
 			driven(load{"SET, " + policy, million / 10, 1, []string{"-t", "set"}}),
 		}})
 	}
-	return append(all, clusterTrials()...)
+	return slices.Concat(all, clusterTrials(), cacheTrials())
 }
 
 func (t trial) measure(ctx context.Context, p product) (all []figure, err error) {

@@ -22,7 +22,7 @@ func objectCommands() family {
 		{name: "object", arity: -2, summary: "Describe how a key is held.", subcommands: []command{
 			object("encoding", objectEncoding, "Name the encoding that Redis would give a key's value."),
 			object("freq", objectFreq, "Give a key's frequency of use, which only an LFU maxmemory-policy tracks."),
-			object("idletime", objectIdleTime, "Give the seconds since a command on this node used a key, or a peer wrote to it."),
+			object("idletime", objectIdleTime, "Give the seconds since a command on this node used a key, or a peer told of a use."),
 			object("refcount", objectRefCount, "Give the number of references that Redis would have to a key's value."),
 			objectHelp,
 		}},

@@ -126,7 +126,7 @@ func Govern(ctx context.Context) {
 			limit = plan.limit
 			debug.SetMemoryLimit(limit)
 		}
-		if began := time.Now(); plan.free && began.After(restUntil) {
+		if began := time.Now(); plan.emptied || plan.littered && began.After(restUntil) {
 			debug.FreeOSMemory()
 			g.freed()
 			restUntil = time.Now().Add(restFactor * time.Since(began))
@@ -143,7 +143,8 @@ func Govern(ctx context.Context) {
 type plan struct {
 	percent int
 	limit   int64
-	free    bool
+	// emptied and littered are reasons to give memory back: data has gone, or garbage lies idle.
+	emptied, littered bool
 }
 
 type governor struct {
@@ -178,9 +179,8 @@ func (g *governor) step(r reading) plan {
 		least := r.total - r.pooled + r.live + max(leastRoom, r.live/roomShare/2)
 		p.limit = max(r.limit+r.limit/overShare+overBytes-r.mapped, least)
 	}
-	emptied := g.mostUsed-r.used > max(worthFreeing, g.mostUsed/4)
-	littered := r.pooled-r.live > max(worthFreeing/2, r.live/16) && r.allocated-g.allocatedAtFree > 2*worthFreeing
-	p.free = emptied || littered && g.quiet >= quietTicks
+	p.emptied = g.mostUsed-r.used > max(worthFreeing, g.mostUsed/4)
+	p.littered = g.quiet >= quietTicks && r.pooled-r.live > max(worthFreeing/2, r.live/16) && r.allocated-g.allocatedAtFree > 2*worthFreeing
 	return p
 }
 

@@ -41,7 +41,7 @@ func TestMemoryIsFreedAfterAFlushOrABurst(t *testing.T) {
 	r := reading{used: 100 * mb, live: 100 * mb, pooled: 130 * mb}
 	expect := func(when string, want bool) {
 		t.Helper()
-		if p := g.step(r); p.free != want {
+		if p := g.step(r); (p.emptied || p.littered) != want {
 			t.Fatalf("%s: %+v", when, p)
 		} else if want {
 			g.freed()

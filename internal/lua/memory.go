@@ -2,9 +2,10 @@ package lua
 
 import (
 	"slices"
-	"unsafe"
 
 	vm "github.com/yuin/gopher-lua"
+
+	"github.com/godwitdb/godwit/internal/raw"
 )
 
 // What things cost, in bytes. These are fixed, so that a script runs out of memory at the same place on every replica.
@@ -63,13 +64,8 @@ type census struct {
 	bytes   int
 	pending []Value
 	seen    map[Value]bool
-	texts   map[textID]bool
+	texts   map[raw.TextID]bool
 	code    map[*Program]bool
-}
-
-type textID struct {
-	start *byte
-	size  int
 }
 
 // liveBytes takes a census, and ends the coroutines that nothing can resume. A library function must keep what it is
@@ -78,7 +74,7 @@ func (s *State) liveBytes() int {
 	s.memory.census++
 	c := census{
 		mark: s.memory.census, bytes: s.memory.held,
-		seen: map[Value]bool{s.env: true}, texts: map[textID]bool{}, code: map[*Program]bool{},
+		seen: map[Value]bool{s.env: true}, texts: map[raw.TextID]bool{}, code: map[*Program]bool{},
 	}
 	for th := s.thread; th != nil; th = th.resumer {
 		c.add(th)
@@ -109,7 +105,7 @@ func (c *census) add(v Value) {
 	case String:
 		c.bytes += stringBytes
 		if len(v) >= sharedString {
-			id := textID{unsafe.StringData(string(v)), len(v)}
+			id := raw.IdentifyText(string(v))
 			if c.texts[id] {
 				return
 			}

@@ -3,6 +3,8 @@ package pages
 import (
 	"os"
 	"syscall"
+
+	"github.com/godwitdb/godwit/internal/raw"
 )
 
 const hugePage = 2 << 20
@@ -17,7 +19,7 @@ func mapRegion(block int) (memory, mapping []byte) {
 	if err != nil {
 		return nil, nil
 	}
-	memory = mapping[-address(mapping)%hugePage:][:regionSize]
+	memory = mapping[-raw.Address(mapping)%hugePage:][:regionSize]
 	allowHugePages(memory, true)
 	return memory, mapping
 }

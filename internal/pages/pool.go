@@ -2,8 +2,6 @@
 // manage. A Go heap is let grow by a share of its size between collections, which is
 // wasted on blocks that hold no pointers and are freed by hand. Mapped memory can also
 // lie in huge pages, which spare a random read its miss in the address cache.
-//
-// This is the only package that uses unsafe.
 package pages
 
 import (
@@ -13,7 +11,8 @@ import (
 	"slices"
 	"sync"
 	"sync/atomic"
-	"unsafe"
+
+	"github.com/godwitdb/godwit/internal/raw"
 )
 
 const (
@@ -74,24 +73,18 @@ func (p *Pool) Bytes() []byte {
 		}
 	}
 	p.onHeap++
-	return asBytes(make([]uint64, p.size/8))
+	return raw.Bytes(make([]uint64, p.size/8))
 }
 
 // Words returns a block of zeros.
 func (p *Pool) Words() []uint64 {
 	block := p.Bytes()
 	clear(block)
-	return unsafe.Slice((*uint64)(unsafe.Pointer(&block[0])), p.size/8)
+	return raw.Words(block)
 }
 
 // FreeWords is Free for a block from Words.
-func (p *Pool) FreeWords(block []uint64) { p.Free(asBytes(block)) }
-
-func asBytes(words []uint64) []byte {
-	return unsafe.Slice((*byte)(unsafe.Pointer(&words[0])), 8*len(words))
-}
-
-func address(b []byte) uintptr { return uintptr(unsafe.Pointer(&b[0])) }
+func (p *Pool) FreeWords(block []uint64) { p.Free(raw.Bytes(block)) }
 
 // take returns nil if no memory can be mapped.
 func (p *Pool) take() []byte {
@@ -130,7 +123,7 @@ func (p *Pool) grow() bool {
 		mapped.Add(-int64((r.fresh - r.cold.count) * size))
 		unmap(r.mapping)
 	}, r)
-	p.first, _ = p.find(address(memory))
+	p.first, _ = p.find(raw.Address(memory))
 	p.regions = slices.Insert(p.regions, p.first, r)
 	return true
 }
@@ -138,10 +131,10 @@ func (p *Pool) grow() bool {
 // find returns the region that has an address, or the place for one.
 func (p *Pool) find(at uintptr) (int, bool) {
 	return slices.BinarySearchFunc(p.regions, at, func(r *region, at uintptr) int {
-		if at-address(r.memory) < regionSize {
+		if at-raw.Address(r.memory) < regionSize {
 			return 0
 		}
-		return cmp.Compare(address(r.memory), at)
+		return cmp.Compare(raw.Address(r.memory), at)
 	})
 }
 
@@ -149,10 +142,10 @@ func (p *Pool) find(at uintptr) (int, bool) {
 func (p *Pool) Free(block []byte) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	switch i, found := p.find(address(block)); {
+	switch i, found := p.find(raw.Address(block)); {
 	case found:
 		r := p.regions[i]
-		r.warm.add(int(address(block)-address(r.memory)) / p.size)
+		r.warm.add(int(raw.Address(block)-raw.Address(r.memory)) / p.size)
 		p.used, p.warm, p.first = p.used-1, p.warm+1, min(p.first, i)
 	case len(p.spare) < maxSpare:
 		p.spare = append(p.spare, block)

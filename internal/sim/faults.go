@@ -26,6 +26,9 @@ type mishap struct {
 // come of the small limits that newRun sets.
 func (r *run) mishaps() []mishap {
 	all := slices.Concat(networkFaults(), clockFaults(), nodeFaults(), diskFaults())
+	if r.model.EarlyDrops {
+		all = append(all, memoryFaults()...)
+	}
 	if r.cfg.Archives {
 		all = append(all, archiveFaults()...)
 	}

@@ -174,6 +174,9 @@ func (a *arena) free(r ref) {
 	if i == a.filling && page.live == 0 {
 		a.next = 0
 		markHole(page.buf, pageSize)
+	} else if offset := int32(r % (1 << offsetBits) * recordAlign); i == a.filling && offset+int32(size) == a.next {
+		// The latest record can grow where it is.
+		a.next = offset
 	} else if !page.roomy && page.live < roomyBelow {
 		a.roomy, page.roomy = append(a.roomy, i), true
 	}

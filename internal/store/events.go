@@ -73,6 +73,8 @@ const (
 	EventKeyMiss
 	// EventEvicted ends the delta of an eviction.
 	EventEvicted
+	// eventRead tells peers that a key is in use, and is not announced.
+	eventRead
 	eventCount
 )
 

@@ -115,9 +115,6 @@ func (t *Tx) enterOn(p *partition, wall int64) bool {
 	return t.Enter(wall) != Refused
 }
 
-// Evict removes a key as a Limit would, whatever the memory in use.
-func (t *Tx) Evict(key []byte) { t.peek(key).evict() }
-
 // evict is a local write that removes what the key holds here, and beats no other write.
 func (e *entry) evict() {
 	if e.lapseIfDue(); e.ref == 0 {
@@ -142,8 +139,17 @@ func (m *merger) noteMerged(e *entry, ops []delta.Op) {
 	case m.tx.store.loading.Load():
 	case last >= 0 && m.batch.Origin != 0 && ops[last].Code == delta.OpEvent && Event(ops[last].N) == EventEvicted:
 		e.shedTombstones(m.batch.Origin)
+	case e.touched && e.stored.visible:
+		e.useBy(true)
 	case e.touched:
-		e.use()
+		// A key that comes late is as old as its writes. Otherwise each side of a healed
+		// partition would evict its own keys to keep the other's, and both would go.
+		var written uint64
+		for i := range ops {
+			written = max(written, ops[i].Stamp.Time)
+		}
+		now := m.tx.now
+		e.used = m.tx.store.memory.limit.Load().usedAt(min(max(int64(written/1e6), now-1000*longestIdle), now))
 	}
 }
 

@@ -2,7 +2,6 @@ package store
 
 import (
 	"cmp"
-	"encoding/binary"
 	"math"
 	"slices"
 )
@@ -23,6 +22,9 @@ type sweep struct {
 	victims  []candidate
 	limit    *Limit
 	rankedAt int64
+	// sparesCounters says that no more tombstones can be excused, so that evicting a
+	// peer's counter would free nothing.
+	sparesCounters bool
 	// ranked counts the keys in the window, of which victims keeps the best wanted.
 	ranked, wanted int
 
@@ -48,7 +50,7 @@ func (w *sweep) gather(t *Tx, l *Limit, wall int64) bool {
 	partitions := t.store.partitions[:t.store.cfg.Partitions]
 	samples := max(2*min(l.Samples, sweepWindow), minSamples)
 	w.victims, w.limit, w.rankedAt, w.ranked, w.wanted = w.victims[:0], l, wall/1e6, 0, max(sweepWindow/samples, 1)
-	w.span = cmp.Or(w.span, hashSpace)
+	w.span, w.sparesCounters = cmp.Or(w.span, hashSpace), t.store.excused(l) > 0 && t.store.excused(l) == l.Bytes/excusedShare
 	whole, found := uint64(len(partitions))*hashSpace, false
 	for visits, swept := 0, uint64(0); w.ranked < sweepWindow && (swept < whole || w.ranked == 0 && swept < 3*whole); visits++ {
 		if visits == len(partitions) && !found {
@@ -138,7 +140,7 @@ func (w *sweep) visitTables(t *Tx, p *partition) {
 func (w *sweep) visitDeadlines(t *Tx, p *partition) {
 	stride := int(hashSpace / w.span)
 	for i := (w.lap + p.index) % stride; i < len(p.deadlines); i += stride {
-		d := p.deadlines[i]
+		d := p.deadlines[i].unpack()
 		for _, found := range t.withHash(p, d.db, d.hash) {
 			if coldness, ok := w.weigh(t, p, found); ok {
 				w.rank(candidate{coldness, d.hash, uint16(p.index), d.db})
@@ -157,11 +159,11 @@ func (t *Tx) withHash(p *partition, db uint8, hash uint32) []uint64 {
 
 // pruneDeadlines is rebuildDeadlines at a cost that follows the heap, not the partition.
 func (t *Tx) pruneDeadlines(p *partition) {
-	order := func(a, b deadline) int { return cmp.Or(cmp.Compare(a.db, b.db), cmp.Compare(a.hash, b.hash)) }
 	old := p.deadlines
-	slices.SortFunc(old, order)
+	slices.SortFunc(old, func(a, b packedDeadline) int { return cmp.Compare(a.place, b.place) })
 	p.deadlines = nil
-	for _, d := range slices.CompactFunc(old, func(a, b deadline) bool { return order(a, b) == 0 }) {
+	for _, packed := range slices.CompactFunc(old, func(a, b packedDeadline) bool { return a.place == b.place }) {
+		d := packed.unpack()
 		for _, found := range t.withHash(p, d.db, d.hash) {
 			if d.at = t.loadFound(p, found).due(); d.at != 0 {
 				p.deadlines.push(d)
@@ -173,11 +175,13 @@ func (t *Tx) pruneDeadlines(p *partition) {
 // weigh reports false for a record that the limit spares, or that holds only tombstones.
 func (w *sweep) weigh(t *Tx, p *partition, found uint64) (coldness uint64, ok bool) {
 	l, record := w.limit, p.arena.from(refOf(found))
-	flags, used := recordFlags(binary.LittleEndian.Uint16(record[2:])), recordUsed(record)
+	flags, used := recordFlagsOf(record), recordUsed(record)
 	switch {
 	case flags&lapsed != 0:
 		return math.MaxUint64, true
 	case recordType(record) == None || l.Volatile && flags&hasDeadline == 0:
+		return 0, false
+	case w.sparesCounters && flags&hasSlots != 0 && t.loadFound(p, found).countsForOthers():
 		return 0, false
 	case l.Order == LeastRecent:
 		return uint64(since(used, l.usedAt(w.rankedAt))), true
@@ -187,6 +191,15 @@ func (w *sweep) weigh(t *Tx, p *partition, found uint64) (coldness uint64, ok bo
 		return uint64(math.MaxInt64 - t.loadFound(p, found).deadline), true
 	}
 	return t.draw() >> 1, true
+}
+
+// countsForOthers reports whether the key has a live tally of another origin.
+func (e *entry) countsForOthers() (found bool) {
+	e.eachLiveCell(sharedSpan(), func(c cell) bool {
+		found = c.tally && c.Stamp.Origin != e.tx.store.cfg.Origin
+		return !found
+	})
+	return found
 }
 
 func (w *sweep) rank(v candidate) {

@@ -123,7 +123,7 @@ func (e *entry) allCells(ok func(s crdt.Stamp, since uint64) bool) bool {
 
 // expireDue handles up to limit of a partition's passed deadlines, and returns how many.
 func (t *Tx) expireDue(p *partition, limit int) (done int) {
-	for ; done < limit && len(p.deadlines) > 0 && p.deadlines[0].at < t.now; done++ {
+	for ; done < limit && p.deadlines.anyBefore(t.now); done++ {
 		d := p.deadlines.pop()
 		tb := p.tables[d.db]
 		if tb == nil {

@@ -49,7 +49,7 @@ func (s *Store) MayExpire(wall int64) (may bool) {
 	for i := 0; i < len(s.partitions) && !may; i++ {
 		p := &s.partitions[i]
 		t.beginOn(p, 0)
-		may = len(p.deadlines) > 0 && p.deadlines[0].at < wall/1e6
+		may = p.deadlines.anyBefore(wall / 1e6)
 		t.Commit()
 	}
 	return may

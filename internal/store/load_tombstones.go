@@ -6,6 +6,9 @@ import (
 	"github.com/godwitdb/godwit/internal/placement"
 )
 
+// leastRound is the size of tombstones that is worth a visit to every partition.
+const leastRound = 256 << 10
+
 // loadGraves keeps the tombstones of a long log, such as a cache's, within their share of a Limit.
 type loadGraves struct {
 	// left is the size of those that the last round left.
@@ -17,7 +20,7 @@ type loadGraves struct {
 // dropCovered lets tombstones go once the files' `seen` has passed all that was met when they were made.
 func (g *loadGraves) dropCovered(s *Store, wall int64) {
 	l := s.memory.limit.Load()
-	if l.Bytes == 0 || s.graves.bytes.Load()-g.left < max(l.Bytes/graveShare/2, minBacklog) {
+	if l.Bytes == 0 || s.graves.bytes.Load()-g.left < max(l.Bytes/graveShare/2, leastRound) {
 		return
 	}
 	if g.closed == nil {

@@ -24,10 +24,10 @@ const (
 )
 
 const (
-	minBacklog = 1 << 20
+	minBacklog = 256 << 10
 	// tombstoneBytes is about what one takes, beside its key.
 	tombstoneBytes = 40
-	deadlineBytes  = 16
+	deadlineBytes  = 12
 )
 
 // Order says which keys are evicted first.

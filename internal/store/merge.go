@@ -291,6 +291,8 @@ func (m *merger) mergeOp(e *entry, op *delta.Op) {
 		m.mergeClear(e, kinds[op.Kind].typ, op.Vector)
 	case delta.OpCell:
 		m.mergeCell(e, &op.Cell)
+	case delta.OpEvent:
+		m.mergeEvent(e, op)
 	}
 }
 

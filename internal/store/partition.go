@@ -39,6 +39,7 @@ type partition struct {
 	changes atomic.Int64
 	// graveBytes is about what the tombstones take.
 	graveBytes int
+	reads      readWalk
 	reckoned   reckoning
 	// filled is true if there are records. It lets eviction pass by without the lock.
 	filled atomic.Bool

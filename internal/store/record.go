@@ -11,7 +11,7 @@ import (
 //	size:2 | flags:2 | db + type<<5 | used:4 | len(key) | key
 //	stamp [generation]        if hasValue; the generation if it is removed
 //	[stamp] [generation]      if hasTTL; no stamp if ttlSharesStamp
-//	deadline                  if hasDeadline
+//	deadline                  if hasDeadline; counted from the stamp of the TTL
 //	object number             if hasObject
 //	len(slots) | slots        if hasSlots
 //	value                     the rest, unless the object holds it
@@ -42,6 +42,8 @@ const (
 	known
 	// foreign: a merge has changed the key.
 	foreign
+	// readHere: a client has read the key since peers were last told.
+	readHere
 
 	// stateFlags are carried from one version of a record to the next.
 	stateFlags = mixed | lapsed | ahead | queued | known | foreign
@@ -61,6 +63,9 @@ func recordType(record []byte) Type { return Type(record[4] >> dbBits) }
 func recordUsed(record []byte) uint32 { return binary.LittleEndian.Uint32(record[5:]) }
 
 func putUsed(record []byte, used uint32) { binary.LittleEndian.PutUint32(record[5:], used) }
+
+// madeAt is about when a register was written, in Unix milliseconds.
+func (r *register) madeAt() int64 { return int64(r.Stamp.Time / 1e6) }
 
 func recordKey(record []byte) (key, rest []byte) {
 	size, rest := uvarint(record[recordHeader:])
@@ -117,7 +122,7 @@ func (e *entry) decode(record []byte) {
 	var n uint64
 	if flags&hasDeadline != 0 {
 		n, b = uvarint(b)
-		e.deadline = int64(n)
+		e.deadline = e.ttl.madeAt() + int64(n)
 	}
 	if flags&hasObject != 0 {
 		n, b = uvarint(b)
@@ -169,7 +174,7 @@ func (e *entry) encode(dst []byte, tombstones int) []byte {
 	}
 	if e.deadline != 0 {
 		flags |= hasDeadline
-		dst = binary.AppendUvarint(dst, uint64(e.deadline))
+		dst = binary.AppendUvarint(dst, uint64(e.deadline-e.ttl.madeAt()))
 	}
 	if e.object != nil {
 		flags |= hasObject

@@ -34,8 +34,10 @@ func (e *entry) save() {
 			p.graves.push(p.graves.latest, e.db, e.key)
 		}
 	}
-	if now.visible && !e.stored.visible {
-		t.announce(EventNew, e.db, e.key)
+	if now.visible != e.stored.visible {
+		if p.reads.flips++; now.visible {
+			t.announce(EventNew, e.db, e.key)
+		}
 	}
 	if e.touched {
 		p.changes.Add(1)

@@ -177,6 +177,7 @@ func (s *Store) Maintain(wall int64) (more bool) {
 	s.markSeenIfDue(wall)
 	collect := s.planCollection()
 	t, budget, open := s.merger.tx, maintainBudget, s.holdings.Open()
+	sharesReads := s.sharesReads()
 	for range s.partitions {
 		p := &s.partitions[s.nextMaintained]
 		s.nextMaintained = (s.nextMaintained + 1) % len(s.partitions)
@@ -192,7 +193,14 @@ func (s *Store) Maintain(wall int64) (more bool) {
 		done := t.expireDue(p, min(budget, maintainSlice))
 		done += t.collect(p, collect, min(budget, maintainSlice))
 		s.reckon(p)
+		walks := sharesReads && p.reads.flips > 0
+		if !walks {
+			p.reads.flips = 0
+		}
 		t.Commit()
+		if walks {
+			done += t.shareReads(p, wall)
+		}
 		budget -= done
 		more = more || done >= maintainSlice || budget <= 0
 		if budget <= 0 && !clockWentBack {

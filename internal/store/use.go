@@ -18,6 +18,8 @@ const (
 	sixteenths = 16
 	// firstCount keeps a new key from being the first to go.
 	firstCount = 5
+	// longestIdle, in seconds, leaves a note as long again before it seems to be from the future.
+	longestIdle = math.MaxInt32 >> detailBits / 2
 )
 
 // usedAt returns the note for a key that is first used at a time in Unix milliseconds.
@@ -47,9 +49,13 @@ func (l *Limit) frequency(used uint32, now int64) uint8 {
 
 // use notes a use of the key, once for all the operations of a command.
 func (e *entry) use() {
-	if e.counted {
-		return
+	if !e.counted {
+		e.useBy(false)
 	}
+}
+
+// useBy notes a use by a client here, or by a peer's.
+func (e *entry) useBy(peer bool) {
 	t, l := e.tx, e.tx.store.memory.limit.Load()
 	used := l.usedAt(t.now)
 	if e.counted = true; l.Order == LeastFrequent && e.stored.visible {
@@ -58,6 +64,9 @@ func (e *entry) use() {
 			count++
 		}
 		used = used&^math.MaxUint8 | uint32(count)
+	}
+	if l.ranksByUse() && !peer && e.stored.visible {
+		e.noteRead()
 	}
 	if used != e.used {
 		e.setUsed(used)
@@ -76,7 +85,7 @@ func (t *Tx) draw() uint64 {
 	return t.drawn
 }
 
-// Idle returns the seconds since a command on this node used a key, or a peer wrote to it.
+// Idle returns the seconds since a command on this node used a key, or a peer told of a use.
 func (t *Tx) Idle(key []byte) int64 { return idleSeconds(t.peek(key).used, t.now) }
 
 // Frequency returns a key's count of uses, which only LeastFrequent keeps.
@@ -87,7 +96,6 @@ func (t *Tx) Frequency(key []byte) int64 {
 // SetUse gives an existing key a count of uses under LeastFrequent, and otherwise an idle
 // time. It passes over a figure that is negative.
 func (t *Tx) SetUse(key []byte, idle, frequency int64) {
-	const longestIdle = math.MaxInt32 >> detailBits / 2
 	e, l := t.peek(key), t.store.memory.limit.Load()
 	switch e.counted = true; {
 	case l.Order == LeastFrequent && frequency >= 0:

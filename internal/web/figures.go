@@ -26,6 +26,8 @@ func (s sink) clients(st command.Stats, settings *config.Settings) {
 	s.counter("keyspace_hits_total", "Reads that found their key.", st.KeyspaceHits)
 	s.counter("keyspace_misses_total", "Reads that found no key.", st.KeyspaceMisses)
 	s.counter("keys_expired_total", "Keys that reached their deadline.", st.KeysExpired)
+	s.counter("keys_evicted_total", "Keys that this node evicted at maxmemory.", st.KeysEvicted)
+	s.counter("clients_evicted_total", "Clients closed at maxmemory-clients.", st.ClientsEvicted)
 	for code, n := range st.Errors {
 		s.with("code", code).counter("errors_total", "Error replies, by their first word.", n)
 	}
@@ -47,7 +49,7 @@ func (s sink) command(c *command.CommandStats) {
 }
 
 func (s sink) data(v *command.Vitals, settings *config.Settings) {
-	s.gauge("memory_used_bytes", "The process's heap and stacks.", v.UsedMemory)
+	s.gauge("memory_used_bytes", "Keys, tombstones, backlog and buffers: INFO's used_memory.", v.UsedMemory)
 	s.gauge("memory_dataset_bytes", "Memory held by keys and values.", v.DatasetBytes)
 	s.gauge("memory_limit_bytes", "The setting maxmemory; 0 is no limit.", settings.MaxMemory)
 	s.gauge("tombstones", "Removals that are still remembered.", v.Tombstones)
