@@ -25,7 +25,7 @@ import (
 const (
 	// flushInterval is the least time between flushes, so that writes under load share a batch.
 	// Once a flush finds heavyFlush bytes the next waits for longer: each batch wakes every peer.
-	flushInterval, heavyFlushInterval = time.Millisecond, 3 * time.Millisecond
+	flushInterval, heavyFlushInterval = time.Millisecond, 2 * time.Millisecond
 	heavyFlush                        = 16 << 10
 )
 

@@ -39,7 +39,7 @@ func twoCores(ctx context.Context, _ product) (all []figure, err error) {
 
 func execute(ctx context.Context, x *command.Executor, data *store.Store, cores int) (figure, error) {
 	// The sessions are made in turn for each core, as connections know nothing of cores.
-	const requests, sessionsEach = 4 * million, 25
+	const requests, sessionsEach = 2 * million, 25
 	runtime.GOMAXPROCS(cores)
 	var workers sync.WaitGroup
 	var done atomic.Int64

@@ -5,6 +5,8 @@ import (
 	"crypto/rand"
 	"errors"
 	"fmt"
+	"os"
+	"os/exec"
 	"runtime"
 	"slices"
 	"strconv"
@@ -30,6 +32,10 @@ func grouped(measure func(*group) ([]figure, error), settings ...string) func(co
 		} else {
 			g.settings = append(g.settings, "--repl-diskless-sync-delay", "0")
 		}
+		if err := pin(ctx, loadCore); err != nil {
+			return nil, err
+		}
+		defer pin(ctx, "0-"+strconv.Itoa(runtime.NumCPU()-1)) //nolint:errcheck // It has just worked.
 		defer func() {
 			for _, s := range g.servers {
 				s.remove()
@@ -40,6 +46,11 @@ func grouped(measure func(*group) ([]figure, error), settings ...string) func(co
 		}
 		return measure(g)
 	}
+}
+
+// pin keeps this process, which makes some loads itself, to some cores.
+func pin(ctx context.Context, cores string) error {
+	return exec.CommandContext(ctx, "taskset", "-a", "-p", "-c", cores, strconv.Itoa(os.Getpid())).Run()
 }
 
 // peerCore is for servers that must not take time from the first.

@@ -40,12 +40,12 @@ func twoRegions(ctx context.Context, p product) (_ []figure, err error) {
 
 // visibility times pushes to a list in one region until they wake a client in the other.
 func visibility(g *group) ([]figure, error) {
-	const length, probes = 8 * time.Second, 2000
+	const length, probes = 6 * time.Second, 2000
 	if err := g.grow(2, peerCore()); err != nil {
 		return nil, err
 	}
 	here, there := g.servers[0], g.servers[1]
-	full, err := here.drive(sets("", 2*million))
+	full, err := here.drive(sets("", million))
 	if err != nil {
 		return nil, err
 	}

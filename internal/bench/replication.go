@@ -24,7 +24,7 @@ func sets(name string, requests int) load { return load{name, requests, 16, []st
 
 // replicatedCPU runs all three servers on one core, so that none can fall far behind.
 func replicatedCPU(g *group) ([]figure, error) {
-	const requests = 2 * million
+	const requests = 3 * million / 2
 	if err := g.grow(3, serverCore); err != nil {
 		return nil, err
 	}

@@ -186,13 +186,13 @@ func (s *Store) clockWentBack(wall int64) bool {
 }
 
 // rebuildDeadlines makes the heap anew, and counts again the keys that lapsed by
-// a clock that has since been set back.
-func (t *Tx) rebuildDeadlines(p *partition) {
+// a clock that has since been set back. It returns how many keys it has read.
+func (t *Tx) rebuildDeadlines(p *partition) (read int) {
 	p.deadlines = nil
 	for db := 0; db < Databases && p.timed > 0; db++ {
 		t.eachRecord(p, db, func(e *entry) {
 			due := e.due()
-			if due != 0 {
+			if read++; due != 0 {
 				p.deadlines.push(deadline{at: due, hash: e.hash, db: uint8(e.db)})
 			}
 			if e.flags&lapsed != 0 && due >= t.now {
@@ -201,4 +201,5 @@ func (t *Tx) rebuildDeadlines(p *partition) {
 			}
 		})
 	}
+	return read
 }

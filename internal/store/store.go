@@ -165,14 +165,18 @@ func (s *Store) tableHash(key []byte) uint32 {
 const (
 	// maintainBudget bounds the keys that one call of Maintain visits, and
 	// maintainSlice those that it visits under one lock.
-	maintainBudget = 8192
+	maintainBudget = 2048
 	maintainSlice  = 512
 )
 
 // Maintain expires and evicts keys, collects tombstones and gives memory back, a
 // bounded amount a call. It reports whether more is due.
 func (s *Store) Maintain(wall int64) (more bool) {
-	clockWentBack := s.clockWentBack(wall)
+	if s.clockWentBack(wall) {
+		for i := range s.partitions {
+			s.partitions[i].clockWentBack = true
+		}
+	}
 	s.seen.share()
 	s.markSeenIfDue(wall)
 	collect := s.planCollection()
@@ -182,13 +186,12 @@ func (s *Store) Maintain(wall int64) (more bool) {
 		p := &s.partitions[s.nextMaintained]
 		s.nextMaintained = (s.nextMaintained + 1) % len(s.partitions)
 		if !open.Has(p.index) {
-			p.clockWentBack = p.clockWentBack || clockWentBack
 			continue
 		}
 		t.beginOn(p, wall)
-		if clockWentBack || p.clockWentBack || p.deadlinesAreStale() {
+		if p.clockWentBack || p.deadlinesAreStale() {
 			p.clockWentBack = false
-			t.rebuildDeadlines(p)
+			budget -= t.rebuildDeadlines(p)
 		}
 		done := t.expireDue(p, min(budget, maintainSlice))
 		done += t.collect(p, collect, min(budget, maintainSlice))
@@ -203,7 +206,7 @@ func (s *Store) Maintain(wall int64) (more bool) {
 		}
 		budget -= done
 		more = more || done >= maintainSlice || budget <= 0
-		if budget <= 0 && !clockWentBack {
+		if budget <= 0 {
 			break
 		}
 	}

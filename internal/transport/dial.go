@@ -45,6 +45,14 @@ func dial(ctx context.Context, dialer conns.Dialer, address string) (net.Conn, e
 	}
 }
 
+// directListener makes each connection direct.
+type directListener struct{ net.Listener }
+
+func (l directListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return direct(conn), err
+}
+
 // watchedConn notes that bytes arrive. Counting bytes, not pulses, covers the handshakes too.
 type watchedConn struct {
 	net.Conn
@@ -62,7 +70,7 @@ func (c *watchedConn) Read(p []byte) (int, error) {
 // abort closes c and discards what the kernel has not delivered, which would
 // otherwise turn up long after a heal.
 func (c *watchedConn) abort() {
-	if tcp, ok := c.Conn.(*net.TCPConn); ok {
+	if tcp, ok := c.Conn.(interface{ SetLinger(seconds int) error }); ok {
 		_ = tcp.SetLinger(0) // It fails only if c is closed already.
 	}
 	c.Close()

@@ -84,7 +84,7 @@ func (l *link) connect(ctx context.Context) (wasUp bool, err error) {
 	if err != nil {
 		return false, err
 	}
-	conn := &watchedConn{Conn: raw}
+	conn := &watchedConn{Conn: direct(raw)}
 	client, err := l.newClient(conn)
 	if err != nil {
 		conn.abort()

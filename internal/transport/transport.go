@@ -98,7 +98,7 @@ func Start(cfg Config) (*Transport, error) {
 	)
 	proto.RegisterSyncServer(t.server, &receiver{name: cfg.Name, deliver: cfg.Receive})
 	proto.RegisterForwardServer(t.server, topics{handlers: cfg.Topics})
-	listener := conns.NewListener(cfg.Listener)
+	listener := conns.NewListener(directListener{cfg.Listener})
 	t.wg.Go(func() {
 		if err := t.server.Serve(listener); err != nil && !errors.Is(err, grpc.ErrServerStopped) {
 			cfg.Log.Error("the sync port stopped taking connections", "error", err)
