@@ -85,6 +85,9 @@ func NewReader(src io.Reader) *Reader {
 func (r *Reader) ReadCommand() ([][]byte, error) {
 	for {
 		if in := r.buf[r.start:]; len(in) > 0 {
+			if r.pos == 0 && r.searched == 0 && r.takeWhole(in) {
+				return r.args, nil
+			}
 			var complete bool
 			var err error
 			if in[0] == '*' {
@@ -117,6 +120,45 @@ func (r *Reader) Shrink() {
 		r.resize(size)
 	}
 	r.filled = false
+}
+
+// takeWhole is a short cut for the usual command: a well-formed array that has come whole
+// and is within the limits. It leaves any other to parseArray.
+func (r *Reader) takeWhole(in []byte) bool {
+	count, pos := shortLength(in, 0, '*')
+	if count <= 0 || r.Limits.Unauthenticated {
+		return false
+	}
+	args, longest := r.args[:0], limitOr(r.Limits.MaxBulk, defaultMaxBulk)
+	for range count {
+		size, from := shortLength(in, pos, '$')
+		if pos = from + size + 2; size < 0 || pos > len(in) || int64(size) > longest {
+			return false
+		}
+		args = append(args, in[from:from+size:from+size])
+	}
+	r.args, r.start = args, r.start+pos
+	return true
+}
+
+// shortLength reads a line such as "$12" at pos, of up to four digits, and returns where
+// the next starts. For anything else n is -1.
+func shortLength(in []byte, pos int, mark byte) (n, next int) {
+	const maxDigits = 4
+	if pos+4 > len(in) || in[pos] != mark || in[pos+1]-'0' > 9 {
+		return -1, 0
+	}
+	n = int(in[pos+1] - '0')
+	for i := pos + 2; i+1 < len(in); i++ {
+		if in[i] == '\r' {
+			return n, i + 2
+		}
+		if n == 0 || in[i]-'0' > 9 || i > pos+maxDigits {
+			break
+		}
+		n = 10*n + int(in[i]-'0')
+	}
+	return -1, 0
 }
 
 func (r *Reader) parseArray(in []byte) (complete bool, err error) {

@@ -18,7 +18,6 @@ func (s *Session) Prefetch(input []byte) {
 	}
 	ahead := lookahead{tx: s.tx}
 	var c *command
-	var name []byte
 	for args, rest := skimLength(input, '*'); args > 0; args, rest = skimLength(rest, '*') {
 		for at := range args {
 			var arg []byte
@@ -26,9 +25,9 @@ func (s *Session) Prefetch(input []byte) {
 			case rest == nil:
 				ahead.finish()
 				return
-			case at == 0 && string(arg) != string(name):
-				c, name = s.x.table.find(arg), arg
-			case at == 0 || c == nil:
+			case at == 0:
+				c = s.recall.find(s.x.table, arg)
+			case c == nil:
 			case c.likelyHasKeyAt(at, args):
 				ahead.addKey(arg, c.flags&readOnly == 0)
 			case c.likelyHasElementAt(at, args):

@@ -77,6 +77,7 @@ type Session struct {
 	locked        bool // tx has begun and not committed
 	clockUses     int  // commands that may still use now
 	rng           *rand.Rand
+	recall        recall
 
 	// wrote says that the running command has written, and unsettled lists the
 	// replies of earlier ones that wait for the log.
@@ -280,7 +281,7 @@ func (s *Session) Close() {
 // admit finds the command and makes the checks that all commands share, in
 // Redis's order. It returns a command that it knows even with an error.
 func (s *Session) admit(args [][]byte) (*command, error) {
-	c := s.x.table.resolve(args)
+	c := s.recall.find(s.x.table, args[0]).resolve(args)
 	s.command = c
 	switch {
 	case c == nil:

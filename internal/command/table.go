@@ -298,9 +298,28 @@ func (t *table) find(name []byte) *command {
 	return *t.slot(name)
 }
 
+// recall is a session's last look-up of a short name. Clients tend to repeat themselves.
+type recall struct {
+	name    [16]byte
+	size    int
+	command *command
+}
+
+func (r *recall) find(t *table, name []byte) *command {
+	if string(name) != string(r.name[:r.size]) {
+		if len(name) > len(r.name) {
+			return t.find(name)
+		}
+		r.size, r.command = copy(r.name[:], name), t.find(name)
+	}
+	return r.command
+}
+
 // resolve returns the command or subcommand that args call, or nil.
-func (t *table) resolve(args [][]byte) *command {
-	c := t.find(args[0])
+func (t *table) resolve(args [][]byte) *command { return t.find(args[0]).resolve(args) }
+
+// resolve goes on from the command that args[0] names, which may be nil.
+func (c *command) resolve(args [][]byte) *command {
 	if c == nil || c.subcommands == nil || len(args) == 1 {
 		return c
 	}

@@ -43,6 +43,30 @@ func (c Count) Append(dst []byte) []byte {
 	return appendAmount(binary.AppendUvarint(dst, 1+c.Time-c.ResetTime), c.ResetTotal)
 }
 
+// Plain is the commonest count by far, in a form that is quick to work with: a 64-bit
+// whole number that has never been reset.
+type Plain struct {
+	// Age is the time from the run's first increment to its latest.
+	Age   uint64
+	Total int64
+}
+
+// Append encodes p as a Count.
+func (p Plain) Append(dst []byte) []byte {
+	dst = append(binary.AppendUvarint(append(dst, 0), p.Age), amountInt)
+	return append(binary.AppendVarint(dst, p.Total), 0)
+}
+
+// ParsePlain decodes a value that ParseCount takes, if it is plain.
+func ParsePlain(value []byte) (p Plain, ok bool) {
+	age, n := binary.Uvarint(value[1:])
+	if value[0] != 0 || value[1+n] != amountInt {
+		return Plain{}, false
+	}
+	total, m := binary.Varint(value[2+n:])
+	return Plain{age, total}, value[2+n+m] == 0
+}
+
 // ParseCount decodes the value of a tally cell stamped at time.
 func ParseCount(time uint64, value []byte) (Count, error) {
 	r := reader{buf: value}

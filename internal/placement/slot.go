@@ -16,9 +16,9 @@ func Slot(key []byte) int {
 		}
 	}
 	var crc uint16
-	for ; len(key) >= 4; key = key[4:] {
-		crc = crcTables[3][byte(crc>>8)^key[0]] ^ crcTables[2][byte(crc)^key[1]] ^
-			crcTables[1][key[2]] ^ crcTables[0][key[3]]
+	for t := &crcTables; len(key) >= 8; key = key[8:] {
+		crc = t[5][key[2]] ^ t[4][key[3]] ^ t[3][key[4]] ^ t[2][key[5]] ^ t[1][key[6]] ^ t[0][key[7]] ^
+			t[7][byte(crc>>8)^key[0]] ^ t[6][byte(crc)^key[1]]
 	}
 	for _, b := range key {
 		crc = crc<<8 ^ crcTables[0][byte(crc>>8)^b]
@@ -27,7 +27,7 @@ func Slot(key []byte) int {
 }
 
 // crcTables[n][b] is the CRC of the byte b followed by n zero bytes.
-var crcTables = func() (tables [4][256]uint16) {
+var crcTables = func() (tables [8][256]uint16) {
 	for b := range 256 {
 		crc := uint16(b) << 8
 		for n := range tables {

@@ -64,8 +64,10 @@ type conn struct {
 
 	// outcome is that of the latest command.
 	outcome command.Outcome
-	// flushed says that nothing has happened since Read sent the replies.
-	flushed bool
+	// flushed says that nothing has happened since Read sent the replies, and ran
+	// counts the commands since.
+	flushed      bool
+	ran          int
 	wholeReplies int // bytes of replies that finished commands wrote
 	// early is input that came while a command was blocked.
 	early []byte
@@ -162,7 +164,7 @@ func (c *conn) work() error {
 		if err != nil {
 			return err
 		}
-		c.flushed = false
+		c.flushed, c.ran = false, c.ran+1
 		if c.outcome = c.session.Pipeline(args, &c.replies); c.outcome != command.Continue {
 			return nil
 		}
@@ -173,11 +175,16 @@ func (c *conn) work() error {
 // out: the moment to send the replies.
 func (c *conn) Read(p []byte) (int, error) {
 	if !c.flushed {
+		if c.server.oneCore && c.ran > 1 {
+			// Other clients' pipelines run first, and then all replies go out together,
+			// which wakes their readers less often. With cores to spare it would only wake threads.
+			c.Yield()
+		}
 		c.session.CountRead(0, len(p))
 		if err := c.flush(); err != nil {
 			return 0, err
 		}
-		c.flushed = true
+		c.flushed, c.ran = true, 0
 	}
 	c.noteBuffer(len(p))
 	if len(c.early) > 0 {

@@ -9,6 +9,7 @@ import (
 	"errors"
 	"log/slog"
 	"net"
+	"runtime"
 	"sync"
 	"time"
 
@@ -38,6 +39,7 @@ type Server struct {
 	settings *config.Live
 	log      *slog.Logger
 	bounds   bounds
+	oneCore  bool
 
 	running  sync.WaitGroup // calls of Serve, connections and refusals
 	closing  chan struct{}
@@ -60,6 +62,7 @@ func New(x *command.Executor, settings *config.Live, log *slog.Logger) *Server {
 		settings:  settings,
 		log:       log,
 		bounds:    defaultBounds(),
+		oneCore:   runtime.GOMAXPROCS(0) == 1,
 		closing:   make(chan struct{}),
 		listeners: make(map[*net.Listener]struct{}),
 		conns:     make(map[*net.Conn]*conn),

@@ -172,6 +172,17 @@ func (p page) splice(room page, start, end int, s *Slot) page {
 	return out
 }
 
+// change returns what writing a slot at a place does to the counts.
+func (p page) change(at *place, s *Slot) (change Sum) {
+	if at.end > at.start {
+		change.count(p[at.start], -1)
+	}
+	if s.Live || s.Dead {
+		change.count(s.flags(), 1)
+	}
+	return change
+}
+
 // newPage has room for at least size bytes, and for all that the allocator would waste.
 func newPage(size int) page { return slices.Grow(page(nil), size) }
 

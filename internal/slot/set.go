@@ -1,7 +1,7 @@
 package slot
 
 // MaxPacked is the size past which a set becomes a Tree.
-const MaxPacked = 768
+const MaxPacked = 1200
 
 // Set is a handle on one set, in either form. Open it, use it, and store what
 // Packed or Tree returns. A handle is meant to be reused.
@@ -11,6 +11,8 @@ type Set struct {
 	// first change copies it to scratch.
 	packed  node
 	scratch page
+	// counted says that packed.sum has its counts.
+	counted bool
 
 	// If placed, at is where the latest Get found key, which a Put need not seek again.
 	placed  bool
@@ -21,7 +23,7 @@ type Set struct {
 
 // Open points the handle at a tree or, if that is nil, at a packed set.
 func (s *Set) Open(packed []byte, tree *Tree) {
-	s.tree, s.packed.page, s.placed = tree, packed, false
+	s.tree, s.packed.page, s.placed, s.counted = tree, packed, false, false
 }
 
 // Packed returns the set's bytes, or nil if it is a tree.
@@ -76,6 +78,10 @@ func (s *Set) Put(slot Slot, hashChange uint64, h Hasher) {
 	if s.scratch == nil {
 		s.scratch = newPage(MaxPacked)
 	}
+	if s.counted {
+		change := p.change(&s.at, &slot)
+		s.packed.sum.add(&change, 1)
+	}
 	s.packed.page = p.splice(s.scratch, s.at.start, s.at.end, &slot)
 }
 
@@ -84,7 +90,24 @@ func (s *Set) Total(h Hasher) Sum {
 	if s.tree != nil {
 		return s.tree.root.sum
 	}
-	return s.packed.page.sum(h)
+	if h != nil {
+		return s.packed.page.sum(h)
+	}
+	if !s.counted {
+		s.packed.sum, s.counted = s.packed.page.sum(nil), true
+	}
+	return s.packed.sum
+}
+
+// Count returns the number of slots that f takes.
+func (s *Set) Count(f Filter) int {
+	switch {
+	case s.tree != nil:
+		return s.tree.root.sum.counts[f]
+	case len(s.packed.page) == 0:
+		return 0
+	}
+	return s.Total(nil).Count(f)
 }
 
 // Range sums up the slots with keys in [from, limit); a nil limit is past
@@ -123,8 +146,10 @@ func (s *Set) Nth(f Filter, i int) (found Slot) {
 	n := s.root()
 	for n.branch != nil {
 		kids, k := n.branch.kids, 0
-		if beforeLast := n.sum.Count(f) - kids[len(kids)-1].sum.Count(f); i >= beforeLast {
-			i, k = i-beforeLast, len(kids)-1
+		if last := len(kids) - 1; i >= kids[0].sum.Count(f) {
+			if beforeLast := n.sum.Count(f) - kids[last].sum.Count(f); i >= beforeLast {
+				i, k = i-beforeLast, last
+			}
 		}
 		for ; k < len(kids)-1 && i >= kids[k].sum.Count(f); k++ {
 			i -= kids[k].sum.Count(f)

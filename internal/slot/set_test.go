@@ -44,6 +44,9 @@ func (p *pair) put(s Slot) {
 		p.set.Get(s.Key)
 	}
 	p.set.Put(s, change, hasher{})
+	if p.set.Count(Any) != len(p.model) {
+		panic(fmt.Sprintf("Count = %d with %d slots", p.set.Count(Any), len(p.model)))
+	}
 }
 
 func sameSlot(a, b Slot) bool {

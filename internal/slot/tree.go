@@ -101,13 +101,8 @@ func (t *Tree) put(at *place, s *Slot, hashChange uint64, h Hasher) {
 	for ; n.branch != nil; depth++ {
 		above[depth], n = n, &n.branch.kids[at.path[depth]]
 	}
-	change := Sum{Hash: hashChange}
-	if at.end > at.start {
-		change.count(n.page[at.start], -1)
-	}
-	if s.Live || s.Dead {
-		change.count(s.flags(), 1)
-	}
+	change := n.page.change(at, s)
+	change.Hash = hashChange
 	n.sum.add(&change, 1)
 	for _, parent := range above[:depth] {
 		parent.sum.add(&change, 1)

@@ -17,7 +17,7 @@ import (
 //
 //	key  = kind:1 | [hash of name:4, big-endian] | name      the hash if the kind is hashed
 //	body = [ordinal] | cell...                               the ordinal if it is ordered
-//	cell = flags:1 | stamp | [generation] | len(value) | value
+//	cell = origin's number<<4 + flags | [time:8] | [generation] | len(value) | value
 //
 // Repair names ranges by these keys, so their form is part of the protocol.
 const nameHashSize = 4
@@ -26,6 +26,10 @@ const (
 	cellRemoved = 1 << iota
 	cellTally
 	cellUntold
+	// cellStampInKey marks a list's item that has the stamp of its position.
+	cellStampInKey
+
+	cellFlagBits = iota
 )
 
 // cell is one dot or tally of a slot.
@@ -46,6 +50,23 @@ func (c cell) count() delta.Count {
 		panic("store: a stored tally is malformed")
 	}
 	return count
+}
+
+// run returns the time of a tally's first increment.
+func (c *cell) run() uint64 {
+	if p, plain := delta.ParsePlain(c.value); plain {
+		return c.Stamp.Time - p.Age
+	}
+	return c.count().Run
+}
+
+// worth returns the sum of a tally's increments that no reset saw.
+func (c *cell) worth() (sum crdt.Amount, decimal bool) {
+	if p, plain := delta.ParsePlain(c.value); plain {
+		return crdt.IntAmount(p.Total), false
+	}
+	count := c.count()
+	return count.Value(), count.Decimal
 }
 
 func appendSlotKey(dst []byte, kind delta.Kind, name []byte) []byte {
@@ -80,19 +101,25 @@ func cellsOf(s slot.Slot) (cells []byte, ordinal uint64) {
 	return s.Body, 0
 }
 
-func (t *originTable) readCell(b []byte) (c cell, rest []byte) {
-	c.Removed, c.tally, c.untold = b[0]&cellRemoved != 0, b[0]&cellTally != 0, b[0]&cellUntold != 0
-	c.Stamp, b = t.readStamp(b[1:])
+// readCell takes the key of the cell's slot too.
+func (t *originTable) readCell(c *cell, key, b []byte) (rest []byte) {
+	flags, b := uvarint(b)
+	c.Removed, c.tally, c.untold, c.generation = flags&cellRemoved != 0, flags&cellTally != 0, flags&cellUntold != 0, 0
+	if flags&cellStampInKey != 0 {
+		c.Stamp = lastStep(key)
+	} else {
+		c.Stamp, b = crdt.Stamp{Time: binary.LittleEndian.Uint64(b), Origin: t.origin(flags >> cellFlagBits)}, b[8:]
+	}
 	if c.Removed {
 		c.generation, b = uvarint(b)
 	}
 	size, b := uvarint(b)
 	c.value = b[:size:size]
-	return c, b[size:]
+	return b[size:]
 }
 
-func (t *originTable) appendCell(dst []byte, c cell) []byte {
-	var flags byte
+func (t *originTable) appendCell(dst, key []byte, c *cell) []byte {
+	var flags uint64
 	if c.Removed {
 		flags |= cellRemoved
 	}
@@ -102,7 +129,12 @@ func (t *originTable) appendCell(dst []byte, c cell) []byte {
 	if c.untold {
 		flags |= cellUntold
 	}
-	dst = t.appendStamp(append(dst, flags), c.Stamp)
+	if key[0] == byte(kindItem) && lastStep(key) == c.Stamp {
+		dst = append(dst, byte(flags|cellStampInKey))
+	} else {
+		dst = binary.AppendUvarint(dst, t.number(c.Stamp.Origin)<<cellFlagBits|flags)
+		dst = binary.LittleEndian.AppendUint64(dst, c.Stamp.Time)
+	}
 	if c.Removed {
 		dst = binary.AppendUvarint(dst, c.generation)
 	}
@@ -113,7 +145,7 @@ func (t *originTable) appendCell(dst []byte, c cell) []byte {
 func (e *entry) eachCell(s slot.Slot, yield func(cell) bool) bool {
 	for b, _ := cellsOf(s); len(b) > 0; {
 		var c cell
-		if c, b = e.tx.store.origins.readCell(b); !yield(c) {
+		if b = e.tx.store.origins.readCell(&c, s.Key, b); !yield(c) {
 			return false
 		}
 	}
@@ -125,17 +157,31 @@ func (e *entry) HashSlot(s slot.Slot) (hash uint64) {
 	if !s.Live || delta.Kind(s.Key[0]) >= firstLocal {
 		return 0
 	}
-	seed := merkle.Mix(e.identity(), xxh3.Hash(s.Key))
-	e.eachCell(s, func(c cell) bool {
-		if c.Live() && c.tally {
-			// A reset changes a tally and not its stamp.
-			hash ^= merkle.Mix(stampHash(seed, c.Stamp), c.count().ResetTime)
-		} else if c.Live() {
-			hash ^= stampHash(seed, c.Stamp)
-		}
-		return true
-	})
+	var c cell
+	seed := e.slotSeed(s.Key)
+	for b, _ := cellsOf(s); len(b) > 0; {
+		b = e.tx.store.origins.readCell(&c, s.Key, b)
+		hash ^= c.hash(seed)
+	}
 	return hash
+}
+
+func (e *entry) slotSeed(key []byte) uint64 { return merkle.Mix(e.identity(), xxh3.Hash(key)) }
+
+// hash is 0 unless the cell is live.
+func (c *cell) hash(seed uint64) uint64 {
+	switch {
+	case !c.Live():
+		return 0
+	case !c.tally:
+		return stampHash(seed, c.Stamp)
+	}
+	// A reset changes a tally and not its stamp.
+	var reset uint64
+	if _, plain := delta.ParsePlain(c.value); !plain {
+		reset = c.count().ResetTime
+	}
+	return merkle.Mix(stampHash(seed, c.Stamp), reset)
 }
 
 // span is the slots with keys in [from, limit).
@@ -192,19 +238,19 @@ type reading struct {
 }
 
 func (e *entry) read(s slot.Slot) (r reading) {
-	e.eachCell(s, func(c cell) bool {
-		if c.Live() && c.tally {
-			count := c.count()
-			r.counted, r.decimal, r.sum = true, r.decimal || count.Decimal, r.sum.Add(count.Value())
-		} else if c.Live() && r.losesTo(c, kinds[s.Key[0]].greatest) {
+	var c cell
+	for b, _ := cellsOf(s); len(b) > 0; {
+		if b = e.tx.store.origins.readCell(&c, s.Key, b); c.Live() && c.tally {
+			worth, decimal := c.worth()
+			r.counted, r.decimal, r.sum = true, r.decimal || decimal, r.sum.Add(worth)
+		} else if c.Live() && r.losesTo(&c, kinds[s.Key[0]].greatest) {
 			r.dot, r.value = c.Stamp, c.value
 		}
-		return true
-	})
+	}
 	return r
 }
 
-func (r *reading) losesTo(c cell, byValue bool) bool {
+func (r *reading) losesTo(c *cell, byValue bool) bool {
 	if byValue {
 		return bytes.Compare(c.value, r.value) >= 0
 	}

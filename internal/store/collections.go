@@ -54,11 +54,13 @@ func (e *entry) valueOf(s slot.Slot) []byte {
 // soleValue is a short cut for the commonest cells by far: one live dot, whose
 // stamp need not be read.
 func soleValue(cells []byte) (value []byte, ok bool) {
-	const sizeAt = 1 + 1 + 8 // past the flags, a small origin number and the time
-	if cells[0] != 0 || cells[1] >= 0x80 {
+	flags, cells := uvarint(cells)
+	if flags%(1<<cellFlagBits) == 0 {
+		cells = cells[8:]
+	} else if flags != cellStampInKey {
 		return nil, false
 	}
-	size, value := uvarint(cells[sizeAt:])
+	size, value := uvarint(cells)
 	return value, uint64(len(value)) == size
 }
 
@@ -80,7 +82,7 @@ func (e *entry) uniform(kind delta.Kind) bool {
 
 func (e *entry) size(kind delta.Kind) int {
 	if e.uniform(kind) {
-		return e.slots.Total(nil).Count(slot.Live)
+		return e.slots.Count(slot.Live)
 	}
 	return e.length(kind)
 }

@@ -125,7 +125,7 @@ func (c *Copy) nextOfLarge(p *partition, b *delta.Builder) {
 		c.owed, sp.From = e.bytes, kindKey(kindClear)
 		return
 	}
-	if sp.From == nil && (e.object == nil || e.object.bytes <= maxOrderedBytes && e.slots.Total(nil).Count(slot.Any) <= 2*maxOrdered) {
+	if sp.From == nil && (e.object == nil || e.object.bytes <= maxOrderedBytes && e.slots.Count(slot.Any) <= 2*maxOrdered) {
 		c.tellInOrder(e, b)
 	} else {
 		if b.Key(sp.DB, sp.Key); sp.From == nil {

@@ -38,7 +38,8 @@ func (t *Tx) Increment(key []byte, by int64) (sum int64, ok bool) {
 	d, was := e.edit(kindString, nil), crdt.IntAmount(base)
 	for i := range d.cells {
 		if c := &d.cells[i]; c.Live() && c.tally {
-			was = was.Add(c.count().Value())
+			worth, _ := c.worth()
+			was = was.Add(worth)
 		}
 	}
 	_, exact := was.Int64()

@@ -24,6 +24,8 @@ type edit struct {
 	was     slot.Slot
 	cells   []cell
 	changed bool
+	// seed is that of the cells' hashes, and wasHash the slot's hash before the edit.
+	seed, wasHash uint64
 
 	key, body []byte
 	// tallies backs the values of the tallies that this edit has made.
@@ -41,11 +43,18 @@ func (d *edit) start(e *entry) *edit {
 	d.e, d.was, d.changed = e, e.slots.Get(d.key), false
 	d.kind, d.name = splitSlotKey(d.key)
 	d.cells, d.tallies = d.cells[:0], d.tallies[:0]
-	e.eachCell(d.was, func(c cell) bool {
-		d.cells = append(d.cells, c)
-		return true
-	})
+	d.seed, d.wasHash = e.slotSeed(d.key), 0
+	for b, _ := cellsOf(d.was); len(b) > 0; {
+		c := d.blank()
+		b = e.tx.store.origins.readCell(c, d.key, b)
+		d.wasHash ^= c.hash(d.seed)
+	}
 	return d
+}
+
+func (d *edit) blank() *cell {
+	d.cells = append(d.cells, cell{})
+	return &d.cells[len(d.cells)-1]
 }
 
 // cell returns an origin's dot or tally, adding a blank one if there is none.
@@ -56,8 +65,9 @@ func (d *edit) cell(o crdt.Origin, tally bool) *cell {
 			return c
 		}
 	}
-	d.cells = append(d.cells, cell{Mark: crdt.Mark{Stamp: crdt.Stamp{Origin: o}}, tally: tally})
-	return &d.cells[len(d.cells)-1]
+	c := d.blank()
+	c.Stamp.Origin, c.tally = o, tally
+	return c
 }
 
 func (d *edit) set(c *cell, m crdt.Mark, value []byte) {
@@ -128,14 +138,32 @@ func (d *edit) putAt(s crdt.Stamp, value []byte) *edit {
 func (d *edit) add(by crdt.Amount, decimal bool) *edit {
 	s := d.e.tx.stamp()
 	own := d.cell(s.Origin, true)
-	count := delta.Count{Decimal: decimal}
-	if own.Live() {
-		count.Tally = own.count().Tally
+	if decimal || !d.addPlainly(own, s, by) {
+		count := delta.Count{Decimal: decimal}
+		if own.Live() {
+			count.Tally = own.count().Tally
+		}
+		count.Tally = count.Add(s.Time, by)
+		d.setCount(own, count)
 	}
-	count.Tally = count.Add(s.Time, by)
-	d.setCount(own, count)
 	d.tell(own)
 	return d
+}
+
+// addPlainly does the work of add if the tally is plain and stays so.
+func (d *edit) addPlainly(own *cell, s crdt.Stamp, by crdt.Amount) (done bool) {
+	p, plain := delta.Plain{}, true
+	if own.Live() {
+		p, plain = delta.ParsePlain(own.value)
+		p.Age += s.Time - own.Stamp.Time
+	}
+	if p.Total, done = by.Add(crdt.IntAmount(p.Total)).Int64(); !done || !plain {
+		return false
+	}
+	start := len(d.tallies)
+	d.tallies = p.Append(d.tallies)
+	d.set(own, crdt.Mark{Stamp: s}, d.tallies[start:])
+	return true
 }
 
 // store writes the slot back, and reports whether it had been live.
@@ -149,12 +177,15 @@ func (d *edit) store() (wasLive bool) {
 		d.body = binary.AppendUvarint(d.body, d.ordinal())
 	}
 	now := slot.Slot{Key: d.key}
-	for _, c := range d.cells {
+	change := d.wasHash
+	for i := range d.cells {
+		c := &d.cells[i]
 		if c.Stamp.Time == 0 || c.Removed && !e.tx.store.keepsTombstones() {
 			continue
 		}
 		now.Live, now.Dead = now.Live || !c.Removed, now.Dead || c.Removed
-		d.body = e.tx.store.origins.appendCell(d.body, c)
+		d.body = e.tx.store.origins.appendCell(d.body, d.key, c)
+		change ^= c.hash(d.seed)
 	}
 	if now.Live || now.Dead {
 		now.Body = d.body
@@ -166,7 +197,6 @@ func (d *edit) store() (wasLive bool) {
 	if e.object != nil && e.object.latest.valid&typ.bit() != 0 {
 		e.object.latest.update(typ, e.latestIn(d.was), e.latestIn(now))
 	}
-	change := e.HashSlot(d.was) ^ e.HashSlot(now)
 	e.toggle(change)
 	switch {
 	case d.kind == kindScore:
@@ -198,7 +228,7 @@ func (d *edit) ordinal() uint64 {
 		_, ordinal := cellsOf(d.was)
 		return ordinal
 	}
-	if e.slots.Total(nil).Count(slot.Live) > maxOrdered {
+	if e.slots.Count(slot.Live) > maxOrdered {
 		return 0
 	}
 	if e.slots.Tree() != nil && e.needObject().ordinal != 0 {

@@ -218,7 +218,7 @@ func (e *entry) log() *delta.Builder {
 }
 
 func (e *entry) countTombstones() int {
-	n := e.slots.Total(nil).Count(slot.Dead)
+	n := e.slots.Count(slot.Dead)
 	if e.value.Removed || e.ttl.Removed {
 		n++
 	}

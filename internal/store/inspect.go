@@ -42,7 +42,7 @@ func (s *Store) Dump(visit func(partition, db int, key []byte, cells []Cell)) {
 }
 
 func (e *entry) inspect(limit int) (cells []Cell) {
-	cells = slices.Grow(cells, min(2+e.slots.Total(nil).Count(slot.Any), limit))
+	cells = slices.Grow(cells, min(2+e.slots.Count(slot.Any), limit))
 	if e.value.present() {
 		cells = append(cells, Cell{kinds[kindString].name, nil, bytes.Clone(e.bytes), e.value.Stamp, e.value.Removed, 0})
 	}

@@ -31,6 +31,16 @@ func appendStep(dst []byte, s crdt.Stamp, front bool) []byte {
 	return binary.BigEndian.AppendUint64(dst, uint64(s.Origin))
 }
 
+// lastStep reads the end of a position as a stamp.
+func lastStep(position []byte) crdt.Stamp {
+	step := position[len(position)-stepSize:]
+	s := crdt.Stamp{Time: binary.BigEndian.Uint64(step[1:]), Origin: crdt.Origin(binary.BigEndian.Uint64(step[9:]))}
+	if step[0] == 0 {
+		s.Time = ^s.Time
+	}
+	return s
+}
+
 // positionBetween appends a short position between two neighbours.
 func positionBetween(dst, before, after []byte, s crdt.Stamp) []byte {
 	for depth := 0; depth < len(before); depth += stepSize {

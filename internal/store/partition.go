@@ -8,21 +8,27 @@ import (
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
-// partition is the unit of locking, placement and repair.
+// partition is the unit of locking, placement and repair. What every command uses
+// comes first, in few cache lines.
 type partition struct {
 	mu partitionLock
 	// holder is the Tx that has locked mu.
 	holder *Tx
 	index  int
+	// changes counts the saves that gave a key, or took from it, a live cell.
+	changes atomic.Int64
+	// watchers is by key, for all databases.
+	watchers map[string][]watcher
+	tree     merkle.Tree
+	arena    arena
+	tables   [Databases + 1]*table
+
 	// unserved says that clients must be sent to another node. It changes under mu.
 	unserved bool
 	// cohort, and whether the clock went back while it was not maintained, belong to
 	// the goroutine that replicates.
 	cohort        *cohort
 	clockWentBack bool
-	tree          merkle.Tree
-	arena         arena
-	tables        [Databases + 1]*table
 
 	// objects holds what is too large for a record; freeObjects lists its gaps.
 	objects     []*object
@@ -35,16 +41,12 @@ type partition struct {
 	// parked says that some keys with tombstones are left out of graves, parking that the
 	// one being saved is to be, and requeue that they are due to be put back.
 	parked, parking, requeue bool
-	// changes counts the saves that gave a key, or took from it, a live cell.
-	changes atomic.Int64
 	// graveBytes is about what the tombstones take.
 	graveBytes int
 	reads      readWalk
 	reckoned   reckoning
 	// filled is true if there are records. It lets eviction pass by without the lock.
 	filled atomic.Bool
-	// watchers is by key, for all databases.
-	watchers map[string][]watcher
 }
 
 // objectBytes is about what an object and its tree take, beside their contents.

@@ -60,6 +60,7 @@ func (t *Tx) Prefetch(hints []Hint) {
 	for i := range all {
 		if l := &all[i]; l.locked {
 			l.table = l.p.tables[db]
+			sum += uint64(len(l.p.arena.pages) + len(l.p.arena.sparse))
 		}
 	}
 	for i := range all {

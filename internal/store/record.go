@@ -14,7 +14,7 @@ import (
 //	deadline                  if hasDeadline; counted from the stamp of the TTL
 //	object number             if hasObject
 //	len(slots) | slots        if hasSlots
-//	value                     the rest, unless the object holds it
+//	value                     if hasValue: the rest, unless the object holds it
 //
 // A stamp is an origin's number and 8 bytes of time. Other numbers are varints.
 type recordFlags uint16
@@ -54,6 +54,8 @@ const (
 	dbBits       = 5
 	// maxInlineValue is the length past which a string moves to an object.
 	maxInlineValue = 1024
+	// counterAlign pads a counter's record, which then seldom moves as its tally grows.
+	counterAlign = 16
 )
 
 func recordDB(record []byte) int { return int(record[4] % (1 << dbBits)) }
@@ -133,7 +135,9 @@ func (e *entry) decode(record []byte) {
 		n, b = uvarint(b)
 		packed, b = b[:n:n], b[n:]
 	}
-	e.bytes = b[:len(b):len(b)]
+	if flags&hasValue != 0 {
+		e.bytes = b[:len(b):len(b)]
+	}
 	if e.object == nil {
 		e.slots.Open(packed, nil)
 	} else {
@@ -188,7 +192,9 @@ func (e *entry) encode(dst []byte, tombstones int) []byte {
 		flags |= hasTombstones
 	}
 	binary.LittleEndian.PutUint16(dst[2:], uint16(flags))
-	if len(e.bytes) <= maxInlineValue {
+	if e.typ == String && !e.value.present() {
+		dst = append(dst, make([]byte, -len(dst)&(counterAlign-1))...)
+	} else if len(e.bytes) <= maxInlineValue {
 		dst = append(dst, e.bytes...)
 	}
 	return dst

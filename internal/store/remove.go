@@ -135,7 +135,7 @@ func (e *entry) noteCleared(typ Type, cleared crdt.Vector) {
 
 // cleared reports whether a collection's tombstone covers a stamp.
 func (e *entry) cleared(typ Type, s crdt.Stamp) bool {
-	if typ == String || e.slots.Total(nil).Count(slot.Dead) == 0 {
+	if typ == String || e.slots.Count(slot.Dead) == 0 {
 		return false
 	}
 	return !e.eachCell(e.lookup(kindClear, kindKey(types[typ].first)), func(c cell) bool {

@@ -154,7 +154,7 @@ func (e *entry) resolveType() {
 	remnant := (e.flags&mixed != 0 || candidates&Stream.bit() != 0) && e.streamIsRemnant()
 	if e.flags&mixed == 0 && !remnant && bits.OnesCount16(uint16(candidates)) <= 1 {
 		e.typ = None
-		if e.value.Live() || e.slots.Total(nil).Count(slot.Live) > 0 {
+		if e.value.Live() || e.slots.Count(slot.Live) > 0 {
 			e.typ = Type(bits.TrailingZeros16(uint16(candidates)))
 		}
 		return

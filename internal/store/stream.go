@@ -196,7 +196,7 @@ func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
 	e, origin := t.startStream(key), t.store.cfg.Origin
 	added := e.edit(kindAdded, nil).add(crdt.IntAmount(1), false)
 	// The tally starts a new run after any delete that saw all of the last.
-	writer := merkle.Mix(uint64(origin), added.cell(origin, true).count().Run)
+	writer := merkle.Mix(uint64(origin), added.cell(origin, true).run())
 	added.store()
 	e.putEntry(id, writer, fieldsAndValues)
 	e.written()
