@@ -1,6 +1,10 @@
 package crdt
 
-import "math"
+import (
+	"math"
+
+	"github.com/godwitdb/godwit/internal/counting"
+)
 
 // GCounter is a counter that only grows. Sums clamp at the largest uint64.
 type GCounter struct {
@@ -30,12 +34,12 @@ func addClamped(a, b uint64) uint64 { return a + min(b, math.MaxUint64-a) }
 // PNCounter is a counter that goes up and down and can be reset. A reset
 // cancels only the increments that it saw.
 type PNCounter struct {
-	tallies map[Origin]Tally
+	tallies map[Origin]counting.Tally
 }
 
 // Add adds n. The stamp must be this replica's own, and later than its last.
 func (c *PNCounter) Add(s Stamp, n int64) {
-	c.join(s.Origin, c.tallies[s.Origin].Add(s.Time, IntAmount(n)))
+	c.join(s.Origin, c.tallies[s.Origin].Add(s.Time, counting.IntAmount(n)))
 }
 
 // Reset cancels every increment that c holds.
@@ -47,7 +51,7 @@ func (c *PNCounter) Reset() {
 
 // Value returns the sum, clamped to the range of int64.
 func (c PNCounter) Value() int64 {
-	var sum Amount
+	var sum counting.Amount
 	for _, t := range c.tallies {
 		sum = sum.Add(t.Value())
 	}
@@ -62,9 +66,9 @@ func (c *PNCounter) Merge(other PNCounter) {
 	}
 }
 
-func (c *PNCounter) join(o Origin, t Tally) {
+func (c *PNCounter) join(o Origin, t counting.Tally) {
 	if c.tallies == nil {
-		c.tallies = map[Origin]Tally{}
+		c.tallies = map[Origin]counting.Tally{}
 	}
 	c.tallies[o] = c.tallies[o].Merge(t)
 }

@@ -4,9 +4,9 @@
 // that have merged the same writes are equal, in whatever order and however
 // often they received them.
 //
-// Two small rules do the work: [Mark.Supersedes] and [Tally.Merge]. The types
-// [Register], [ORSet] and [PNCounter] are those rules over Go values; Godwit's
-// store applies the same two to packed bytes.
+// Two small rules do the work: [Mark.Supersedes], and for counters a running total
+// for each origin. The types [Register], [ORSet] and [PNCounter] are those rules
+// over Go values; Godwit's store applies the same two to packed bytes.
 //
 // Zero values are ready to use. Only [Clock] is safe for concurrent use.
 package crdt

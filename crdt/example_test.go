@@ -2,7 +2,6 @@ package crdt_test
 
 import (
 	"fmt"
-	"math"
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -98,14 +97,4 @@ func ExampleORSet() {
 	a.Merge(b)
 	fmt.Println(slices.Sorted(a.All()))
 	// Output: [knot]
-}
-
-// A sum stays exact on its way out of the range of int64 and back.
-func ExampleAmount() {
-	sum := crdt.IntAmount(math.MaxInt64).Add(crdt.IntAmount(10))
-	fmt.Println(sum.Int64())
-	fmt.Println(sum.Sub(crdt.IntAmount(math.MaxInt64)).Int64())
-	// Output:
-	// 9223372036854775807 false
-	// 10 true
 }

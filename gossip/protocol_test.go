@@ -61,3 +61,13 @@ func TestNodeWithNoProtocolInCommonIsRefused(t *testing.T) {
 	startSpeaking(t, "later", 2, 3, middle.address())
 	awaitRoster(t, "(later) middle old", old)
 }
+
+func TestKeyOfVersion1(t *testing.T) {
+	keys, err := newKeyring(MembershipConfig{Secret: "secret", Cluster: "cluster"})
+	if err != nil {
+		t.Fatal(err)
+	}
+	if got := keys.GetPrimaryKey(); !slices.Equal(got, testkit.Golden(t, "key-v1", got)) {
+		t.Errorf("the key is %x", got)
+	}
+}

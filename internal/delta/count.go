@@ -5,7 +5,7 @@ import (
 	"errors"
 	"math/big"
 
-	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 )
 
 // maxCountBytes bounds a tally from a peer. It has two fractions, and the exact sum
@@ -17,7 +17,7 @@ var errCount = errors.New("delta has a malformed counter")
 
 // Count is the value of a tally cell.
 type Count struct {
-	crdt.Tally
+	counting.Tally
 	// Decimal says that the latest increment was a floating-point one, so the
 	// sum is not clamped to 64 bits.
 	Decimal bool
@@ -71,7 +71,7 @@ func ParsePlain(value []byte) (p Plain, ok bool) {
 func ParseCount(time uint64, value []byte) (Count, error) {
 	r := reader{buf: value}
 	decimal, age := r.byte(), r.uvarint()
-	c := Count{Tally: crdt.Tally{Run: time - age, Time: time, Total: r.amount()}, Decimal: decimal == 1}
+	c := Count{Tally: counting.Tally{Run: time - age, Time: time, Total: r.amount()}, Decimal: decimal == 1}
 	reset := r.uvarint()
 	if reset != 0 {
 		c.ResetTime, c.ResetTotal = time-(reset-1), r.amount()
@@ -82,7 +82,7 @@ func ParseCount(time uint64, value []byte) (Count, error) {
 	return c, nil
 }
 
-func appendAmount(dst []byte, a crdt.Amount) []byte {
+func appendAmount(dst []byte, a counting.Amount) []byte {
 	if n, exact := a.Int64(); exact {
 		return binary.AppendVarint(append(dst, amountInt), n)
 	}
@@ -95,21 +95,21 @@ func appendAmount(dst []byte, a crdt.Amount) []byte {
 	return appendBytes(appendBytes(dst, r.Num().Bytes()), r.Denom().Bytes())
 }
 
-func (r *reader) amount() crdt.Amount {
+func (r *reader) amount() counting.Amount {
 	form := r.byte()
 	if form == amountInt {
 		zigzag := r.uvarint()
-		return crdt.IntAmount(int64(zigzag>>1) ^ -int64(zigzag&1))
+		return counting.IntAmount(int64(zigzag>>1) ^ -int64(zigzag&1))
 	}
 	num, denom := r.bytes(), r.bytes()
 	d := new(big.Int).SetBytes(denom)
 	if form > amountNegative || d.Sign() == 0 {
 		r.fail(errCount)
-		return crdt.Amount{}
+		return counting.Amount{}
 	}
 	n := new(big.Int).SetBytes(num)
 	if form == amountNegative {
 		n.Neg(n)
 	}
-	return crdt.RatAmount(new(big.Rat).SetFrac(n, d))
+	return counting.RatAmount(new(big.Rat).SetFrac(n, d))
 }

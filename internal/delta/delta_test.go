@@ -12,6 +12,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/testkit"
 )
 
@@ -58,10 +59,10 @@ var samples = map[string][]Op{
 }
 
 var counts = map[string]Count{
-	"whole": {Tally: crdt.Tally{Run: first, Time: last, Total: crdt.IntAmount(-300)}},
-	"fraction": {Decimal: true, Tally: crdt.Tally{
-		Run: first, Time: last, Total: crdt.RatAmount(big.NewRat(21, 2)),
-		ResetTime: first + 1, ResetTotal: crdt.RatAmount(big.NewRat(-1, 1000)),
+	"whole": {Tally: counting.Tally{Run: first, Time: last, Total: counting.IntAmount(-300)}},
+	"fraction": {Decimal: true, Tally: counting.Tally{
+		Run: first, Time: last, Total: counting.RatAmount(big.NewRat(21, 2)),
+		ResetTime: first + 1, ResetTotal: counting.RatAmount(big.NewRat(-1, 1000)),
 	}},
 }
 
@@ -190,9 +191,9 @@ func TestEachSectionStandsAlone(t *testing.T) {
 }
 
 func TestCountRoundTrips(t *testing.T) {
-	amounts := rapid.OneOf(rapid.Map(rapid.Int64(), crdt.IntAmount), rapid.Map(
+	amounts := rapid.OneOf(rapid.Map(rapid.Int64(), counting.IntAmount), rapid.Map(
 		rapid.Float64Range(-math.MaxFloat64, math.MaxFloat64),
-		func(f float64) crdt.Amount { return crdt.RatAmount(new(big.Rat).SetFloat64(f)) },
+		func(f float64) counting.Amount { return counting.RatAmount(new(big.Rat).SetFloat64(f)) },
 	))
 	rapid.Check(t, func(t *rapid.T) {
 		c := Count{Decimal: rapid.Bool().Draw(t, "decimal")}

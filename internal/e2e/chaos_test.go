@@ -31,11 +31,11 @@ const (
 	longestAct = time.Minute
 	// longestFault is enough for the failure detector to give a node up.
 	longestFault = 15 * time.Second
-	// A node may end with this much more than any had in the first third of the acts. Raft's log,
-	// which is cut only at 8 MiB, and the runs of restarted nodes take some.
-	heapSlack      = 3 << 20
-	goroutineSlack = 8
 )
+
+// slack is what the first node may gain after the first third of the acts. Raft's log,
+// which is cut only at 8 MiB, and the runs of restarted nodes take some.
+var slack = footprint{heap: 3 << 20, resident: 16 << 20, goroutines: 8}
 
 // soak is three nodes. The first is never killed, since a restart would hide a leak.
 type soak struct {
@@ -133,6 +133,25 @@ func (f footprint) String() string {
 	return fmt.Sprintf("%.1f MiB heap, %.0f MiB resident, %.0f goroutines", f.heap/(1<<20), f.resident/(1<<20), f.goroutines)
 }
 
+func (f footprint) plus(g footprint) footprint {
+	return footprint{f.heap + g.heap, f.goroutines + g.goroutines, f.resident + g.resident}
+}
+
+func (f footprint) max(g footprint) footprint {
+	return footprint{max(f.heap, g.heap), max(f.goroutines, g.goroutines), max(f.resident, g.resident)}
+}
+
+// footprintWithin is patient, since connections that a cut has left hanging take a while to time out.
+func (h *host) footprintWithin(limit footprint) footprint {
+	for began := time.Now(); ; time.Sleep(time.Second) {
+		if f := h.footprint(); limit.max(f) == limit {
+			return f
+		} else if time.Since(began) > testkit.Patience {
+			h.t.Fatalf("the node at %s has grown to %v; the limit is %v", h.ip, f, limit)
+		}
+	}
+}
+
 func (h *host) footprint() (f footprint) {
 	client := http.Client{Timeout: testkit.Patience, Transport: &http.Transport{
 		DisableKeepAlives: true,
@@ -196,7 +215,7 @@ func TestChaos(t *testing.T) {
 		return s.rng.IntN(faultKinds)
 	}
 	acts := max(3, int((*chaosDuration+longestAct-1)/longestAct))
-	var early footprint
+	var earlyFirst, earlyAny footprint
 	for act := 1; act <= acts && !t.Failed(); act++ {
 		s.act(max(*chaosDuration/time.Duration(acts), time.Second), next)
 		healed := time.Now()
@@ -204,16 +223,17 @@ func TestChaos(t *testing.T) {
 		t.Logf("act %d of %d: equal and exact after %v; so far %d kills, %d cuts, %v",
 			act, acts, time.Since(healed).Round(100*time.Millisecond), s.kills, s.cuts, s.ledger)
 		for i, h := range s.hosts {
-			f := h.footprint()
-			if act <= acts/3 {
-				early.heap, early.goroutines = max(early.heap, f.heap), max(early.goroutines, f.goroutines)
-			}
-			// Connections that a cut has left hanging take a while to time out.
-			for patience := time.Now().Add(testkit.Patience); f.heap > early.heap+heapSlack || f.goroutines > early.goroutines+goroutineSlack; f = h.footprint() {
-				if time.Now().After(patience) {
-					t.Fatalf("node %c has grown to %v, from at most %.1f MiB and %.0f goroutines", 'a'+i, f, early.heap/(1<<20), early.goroutines)
+			var f footprint
+			switch {
+			case act <= acts/3:
+				f = h.footprint()
+				if earlyAny = earlyAny.max(f); i == 0 {
+					earlyFirst = earlyFirst.max(f)
 				}
-				time.Sleep(time.Second)
+			case i == 0:
+				f = h.footprintWithin(earlyFirst.plus(slack))
+			default:
+				f = h.footprintWithin(earlyAny.plus(earlyAny))
 			}
 			t.Logf("  %c: %v", 'a'+i, f)
 		}

@@ -7,6 +7,7 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/merkle"
 	"github.com/godwitdb/godwit/internal/slot"
@@ -234,7 +235,7 @@ type reading struct {
 	value []byte
 	// counted says that there are tallies, and sum is their value.
 	counted, decimal bool
-	sum              crdt.Amount
+	sum              counting.Amount
 }
 
 func (e *entry) read(s slot.Slot) (r reading) {

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/number"
 	"github.com/godwitdb/godwit/internal/slot"
 )
@@ -138,7 +138,7 @@ func (t *Tx) PutField(key, field, value []byte) (added bool) {
 
 // CountFieldTo is CountTo for a hash's field.
 func (t *Tx) CountFieldTo(key, field []byte, n int64) {
-	if !t.countField(key, field, crdt.IntAmount(n), false) {
+	if !t.countField(key, field, counting.IntAmount(n), false) {
 		t.PutField(key, field, strconv.AppendInt(nil, n, 10))
 	}
 }
@@ -150,7 +150,7 @@ func (t *Tx) CountFieldToDecimal(key, field, text []byte) {
 	}
 }
 
-func (t *Tx) countField(key, field []byte, to crdt.Amount, decimal bool) bool {
+func (t *Tx) countField(key, field []byte, to counting.Amount, decimal bool) bool {
 	e := t.write(key, Hash)
 	d := e.edit(kindField, field)
 	from, ok := e.read(d.was).amount()

@@ -6,7 +6,7 @@ import (
 	"regexp"
 	"strconv"
 
-	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/number"
 )
 
@@ -35,7 +35,7 @@ func (t *Tx) Increment(key []byte, by int64) (sum int64, ok bool) {
 			return 0, false
 		}
 	}
-	d, was := e.edit(kindString, nil), crdt.IntAmount(base)
+	d, was := e.edit(kindString, nil), counting.IntAmount(base)
 	for i := range d.cells {
 		if c := &d.cells[i]; c.Live() && c.tally {
 			worth, _ := c.worth()
@@ -43,10 +43,10 @@ func (t *Tx) Increment(key []byte, by int64) (sum int64, ok bool) {
 		}
 	}
 	_, exact := was.Int64()
-	if sum, ok = was.Add(crdt.IntAmount(by)).Int64(); !ok || !exact {
+	if sum, ok = was.Add(counting.IntAmount(by)).Int64(); !ok || !exact {
 		return 0, false
 	}
-	d.add(crdt.IntAmount(by), false).store()
+	d.add(counting.IntAmount(by), false).store()
 	e.save()
 	return sum, true
 }
@@ -55,7 +55,7 @@ func (t *Tx) Increment(key []byte, by int64) (sum int64, ok bool) {
 // of other nodes. The key must not hold another type.
 func (t *Tx) CountTo(key []byte, n int64) {
 	e := t.open(key)
-	if !e.countString(crdt.IntAmount(n), false) {
+	if !e.countString(counting.IntAmount(n), false) {
 		e.set(strconv.AppendInt(nil, n, 10), KeepDeadline)
 	}
 	e.save()
@@ -71,7 +71,7 @@ func (t *Tx) CountToDecimal(key, text []byte) {
 	e.save()
 }
 
-func (e *entry) countString(to crdt.Amount, decimal bool) bool {
+func (e *entry) countString(to counting.Amount, decimal bool) bool {
 	e.prepare(String)
 	from, ok := e.readString().amount()
 	if ok {
@@ -81,7 +81,7 @@ func (e *entry) countString(to crdt.Amount, decimal bool) bool {
 }
 
 // amount returns the register plus the tallies, if the register is a number.
-func (r reading) amount() (crdt.Amount, bool) {
+func (r reading) amount() (counting.Amount, bool) {
 	if r.dot.Time == 0 {
 		return r.sum, true
 	}
@@ -89,18 +89,18 @@ func (r reading) amount() (crdt.Amount, bool) {
 	return base.Add(r.sum), ok
 }
 
-func parseAmount(text []byte) (crdt.Amount, bool) {
+func parseAmount(text []byte) (counting.Amount, bool) {
 	if n, ok := number.ParseInt(text); ok {
-		return crdt.IntAmount(n), true
+		return counting.IntAmount(n), true
 	}
 	if len(text) > maxDecimal || !decimalSyntax.Match(text) {
-		return crdt.Amount{}, false
+		return counting.Amount{}, false
 	}
 	r, ok := new(big.Rat).SetString(string(text))
 	if !ok {
-		return crdt.Amount{}, false
+		return counting.Amount{}, false
 	}
-	return crdt.RatAmount(r), true
+	return counting.RatAmount(r), true
 }
 
 // render returns what a client sees of a register and its tallies. A value that

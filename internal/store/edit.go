@@ -4,6 +4,7 @@ import (
 	"encoding/binary"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/slot"
 )
@@ -135,7 +136,7 @@ func (d *edit) putAt(s crdt.Stamp, value []byte) *edit {
 }
 
 // add is a local write of an increment.
-func (d *edit) add(by crdt.Amount, decimal bool) *edit {
+func (d *edit) add(by counting.Amount, decimal bool) *edit {
 	s := d.e.tx.stamp()
 	own := d.cell(s.Origin, true)
 	if decimal || !d.addPlainly(own, s, by) {

@@ -11,6 +11,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/delta"
 	"github.com/godwitdb/godwit/internal/testkit"
 )
@@ -105,9 +106,9 @@ func TestWellFormedLiesDoNoHarm(t *testing.T) {
 		return crdt.Stamp{Time: times.Draw(t, "time"), Origin: crdt.Origin(rapid.IntRange(1, 3).Draw(t, "origin"))}
 	})
 	huge := new(big.Int).Lsh(big.NewInt(1), 4000)
-	amounts := rapid.SampledFrom([]crdt.Amount{
-		crdt.IntAmount(1), crdt.IntAmount(math.MinInt64), crdt.RatAmount(new(big.Rat).SetInt(huge)),
-		crdt.RatAmount(new(big.Rat).SetFrac(big.NewInt(1), new(big.Int).Add(huge, big.NewInt(1)))),
+	amounts := rapid.SampledFrom([]counting.Amount{
+		counting.IntAmount(1), counting.IntAmount(math.MinInt64), counting.RatAmount(new(big.Rat).SetInt(huge)),
+		counting.RatAmount(new(big.Rat).SetFrac(big.NewInt(1), new(big.Int).Add(huge, big.NewInt(1)))),
 	})
 	rapid.Check(t, func(t *rapid.T) {
 		var b delta.Builder
@@ -125,7 +126,7 @@ func TestWellFormedLiesDoNoHarm(t *testing.T) {
 			v.Raise(c.Stamp)
 			switch op := rapid.SampledFrom([]string{"tally", "cell", "tally", "set", "patch", "clear", "flush"}).Draw(t, "op"); {
 			case op == "tally" && kinds[c.Kind].counted:
-				count := delta.Count{Tally: crdt.Tally{Run: min(times.Draw(t, "run"), c.Stamp.Time), Time: c.Stamp.Time, Total: amounts.Draw(t, "total")}}
+				count := delta.Count{Tally: counting.Tally{Run: min(times.Draw(t, "run"), c.Stamp.Time), Time: c.Stamp.Time, Total: amounts.Draw(t, "total")}}
 				if reset := times.Draw(t, "reset"); reset >= count.Run {
 					count.ResetTime, count.ResetTotal = min(reset, count.Time), amounts.Draw(t, "reset total")
 				}
@@ -156,7 +157,7 @@ func TestOwnTallyFromTheFutureDoesNoHarm(t *testing.T) {
 	d, key := newDriver(victim, true), []byte("k")
 	d.do(func(tx *Tx) { tx.CountTo(key, 1) })
 	run := d.Clock()
-	count := delta.Count{Tally: crdt.Tally{Run: run, ResetTime: run + 100, Time: run + 200}}
+	count := delta.Count{Tally: counting.Tally{Run: run, ResetTime: run + 100, Time: run + 200}}
 	var b delta.Builder
 	b.Key(0, key)
 	b.Cell(delta.Cell{Kind: kindString, Mark: crdt.Mark{Stamp: crdt.Stamp{Time: count.Time, Origin: victim}}, Tally: true, Value: count.Append(nil)})

@@ -6,7 +6,7 @@ import (
 	"math"
 	"strconv"
 
-	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/merkle"
 	"github.com/godwitdb/godwit/internal/slot"
 )
@@ -194,7 +194,7 @@ func (t *Tx) startStream(key []byte) *entry {
 // AddEntry adds an entry, whose ID must be greater than LastID.
 func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
 	e, origin := t.startStream(key), t.store.cfg.Origin
-	added := e.edit(kindAdded, nil).add(crdt.IntAmount(1), false)
+	added := e.edit(kindAdded, nil).add(counting.IntAmount(1), false)
 	// The tally starts a new run after any delete that saw all of the last.
 	writer := merkle.Mix(uint64(origin), added.cell(origin, true).run())
 	added.store()

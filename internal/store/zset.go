@@ -6,6 +6,7 @@ import (
 	"math/big"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/counting"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -39,11 +40,11 @@ func (r reading) score() float64 {
 	return f
 }
 
-func exactAmount(f float64) crdt.Amount {
+func exactAmount(f float64) counting.Amount {
 	if math.Abs(f) < 1<<62 && f == math.Trunc(f) {
-		return crdt.IntAmount(int64(f))
+		return counting.IntAmount(int64(f))
 	}
-	return crdt.RatAmount(new(big.Rat).SetFloat64(f))
+	return counting.RatAmount(new(big.Rat).SetFloat64(f))
 }
 
 func sortable(score float64) uint64 {

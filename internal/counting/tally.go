@@ -1,4 +1,6 @@
-package crdt
+// Package counting holds the merge rule of counters, and the exact numbers that it adds.
+// The store and crdt.PNCounter are both built on it.
+package counting
 
 // Tally is one origin's share of a counter: its running total, and the total
 // that a reset saw. Only that origin adds to it; any replica may reset it.
