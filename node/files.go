@@ -30,7 +30,7 @@ type files struct {
 
 func newFiles(dir disk.Dir, b *backup, data *store.Store, memory *memory, settings *config.Live, yield func(), log *slog.Logger) *files {
 	f := &files{dir: dir, memory: memory, settings: settings, log: log, wake: make(chan struct{}, 1), backup: b}
-	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }, Yield: yield}
+	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }, Yield: yield, Seed: f.seed}
 	if b != nil {
 		cfg.Hold = func() uint64 { return f.archiver.Hold() }
 	}

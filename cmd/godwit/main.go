@@ -30,7 +30,7 @@ func main() {
 		return fmt.Errorf("%w; see `%s --help`", err, cmd.CommandPath())
 	})
 	root.AddCommand(serverCommand(), checkCommand(), restoreCommand(), demoCommand(), cliCommand(), statusCommand(), keygenCommand(), versionCommand())
-	root.AddCommand(completionCommand(), settingsCommand())
+	root.AddCommand(importCommand(), exportCommand(), completionCommand(), settingsCommand())
 	// Cobra adds its own commands only when it runs.
 	if _, _, err := root.Find(os.Args[1:]); err != nil && os.Args[1] != "help" && !strings.HasPrefix(os.Args[1], cobra.ShellCompRequestCmd) {
 		fix := "`godwit help` lists them"

@@ -79,6 +79,8 @@ type Config struct {
 	Strong *Strong
 	// Shutdown, if set, begins to stop the node. It must not wait for that.
 	Shutdown func(Shutdown)
+	// Migrate, if set, begins to carry out a MIGRATE. It must not wait for that.
+	Migrate func(*Migration)
 	// Now is the wall clock; nil means time.Now.
 	Now func() time.Time
 	// Since times commands, from a reading of Now. If it is nil they are timed by

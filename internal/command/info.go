@@ -138,6 +138,7 @@ func infoStats(s *Session, r *report) {
 	r.addInt("tracking_total_keys", s.x.tracking.keys.Load())
 	r.addInt("tracking_total_items", s.x.tracking.items.Load())
 	r.addInt("tracking_total_prefixes", s.x.tracking.prefixCount.Load())
+	r.addInt("migrate_cached_sockets", 0) // MIGRATE keeps none.
 	r.addInt("total_error_replies", totals[errorReplies])
 	r.addInt("total_reads_processed", totals[readsProcessed])
 	r.addInt("total_writes_processed", totals[writesProcessed])

@@ -45,6 +45,16 @@ func (x *Executor) redact(c *command, args [][]byte) [][]byte {
 				hide(i, len(args))
 			}
 		}
+	case "migrate":
+		for i := 6; i < len(args) && !is(args[i], "keys"); i++ {
+			if is(args[i], "auth") {
+				hide(i+1, i+2)
+				i++
+			} else if is(args[i], "auth2") {
+				hide(i+1, i+3)
+				i += 2
+			}
+		}
 	case "config|set":
 		for i := 2; i < len(args); i += 2 {
 			known, secret := x.cfg.Settings.Secrecy(string(args[i]))
@@ -63,6 +73,6 @@ func (x *Executor) redact(c *command, args [][]byte) [][]byte {
 
 func mayHoldSecrets(c *command) bool {
 	return c != nil && slices.Contains([]string{
-		"auth", "hello", "acl|setuser", "acl|dryrun", "config|set", "command|getkeys", "command|getkeysandflags",
+		"auth", "hello", "migrate", "acl|setuser", "acl|dryrun", "config|set", "command|getkeys", "command|getkeysandflags",
 	}, c.fullName)
 }

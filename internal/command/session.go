@@ -221,7 +221,8 @@ func (s *Session) divert(c *command, args [][]byte) bool {
 	}
 	t := s.transaction
 	s.sent = false
-	diverted := s.x.cfg.Strong != nil && s.divertStrong(c, args) || s.router != nil && s.router.route(c, args)
+	diverted := c.name == "migrate" && s.divertMigrate(args) ||
+		s.x.cfg.Strong != nil && s.divertStrong(c, args) || s.router != nil && s.router.route(c, args)
 	if s.sent {
 		if s.noteSent(c, args, t); c.flags&runsQueue == 0 {
 			s.show(c, args)

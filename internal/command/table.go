@@ -27,6 +27,7 @@ func families() []family {
 		functionCommands(),
 		pubSubCommands(),
 		keyspaceCommands(),
+		dumpCommands(),
 		expiryCommands(),
 		databaseCommands(),
 		connectionCommands(),

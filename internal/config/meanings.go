@@ -55,6 +55,7 @@ func sections() []section {
 		}},
 		{"Persistence", []meaning{
 			{"dir", "Where the node keeps its log, checkpoints, name and roster. One process at a time may use it"},
+			{"dbfilename", "An RDB file in `dir` that a new node loads once; see [migrating.md](migrating.md). Godwit never writes it"},
 			{"appendonly", "Log every write before replying to it"},
 			{"appendfsync", "When the log is forced to disk: `always` (before the reply), `everysec` or `no` (when the system chooses)"},
 			{"save", "Pairs of seconds and changes: take a checkpoint once both have passed since the last. Repeats in one place add up; `\"\"` clears them"},

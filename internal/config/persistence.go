@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"math"
+	"path/filepath"
 	"strings"
 	"time"
 )
@@ -34,6 +35,8 @@ type Persistence struct {
 	RewritePercent        int
 	RewriteMinBytes       int64
 	StopWritesOnSaveError bool
+	// DumpFile names the RDB file that a new node starts from.
+	DumpFile string
 }
 
 // WritesFiles reports whether the node writes to its dir without being asked.
@@ -41,7 +44,7 @@ func (p *Persistence) WritesFiles() bool { return p.AppendOnly || len(p.Save) > 
 
 func defaultPersistence() Persistence {
 	return Persistence{
-		AppendOnly: true, RewritePercent: 100, RewriteMinBytes: 64 << 20, StopWritesOnSaveError: true,
+		AppendOnly: true, RewritePercent: 100, RewriteMinBytes: 64 << 20, StopWritesOnSaveError: true, DumpFile: "dump.rdb",
 		Save: []SaveRule{{time.Hour, 1}, {5 * time.Minute, 100}, {time.Minute, 10000}},
 	}
 }
@@ -55,7 +58,15 @@ func persistenceSettings() []setting {
 		{"auto-aof-rewrite-percentage", changeable, integer(0, math.MaxInt32, func(s *Settings) *int { return &s.RewritePercent })},
 		{"auto-aof-rewrite-min-size", changeable, memory(0, func(s *Settings) *int64 { return &s.RewriteMinBytes })},
 		{"stop-writes-on-bgsave-error", changeable, yesNo(func(s *Settings) *bool { return &s.StopWritesOnSaveError })},
+		{"dbfilename", protected, text(checkFileName, func(s *Settings) *string { return &s.DumpFile })},
 	}
+}
+
+func checkFileName(name string) error {
+	if name != filepath.Base(name) {
+		return errors.New("dbfilename can't be a path, just a filename")
+	}
+	return nil
 }
 
 func printSaveRules(s *Settings) string {

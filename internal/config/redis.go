@@ -15,7 +15,7 @@ const meaningless = `
 	syslog-enabled syslog-ident syslog-facility crash-log-enabled crash-memcheck-enabled use-exit-on-panic
 	enable-protected-configs enable-debug-command enable-module-command sanitize-dump-payload
 
-	dbfilename rdbcompression rdbchecksum rdb-del-sync-files rdb-save-incremental-fsync rdb-key-save-delay key-load-delay
+	rdbcompression rdbchecksum rdb-del-sync-files rdb-save-incremental-fsync rdb-key-save-delay key-load-delay
 	loading-process-events-interval-bytes appendfilename appenddirname no-appendfsync-on-rewrite aof-use-rdb-preamble
 	aof-timestamp-enabled aof-rewrite-incremental-fsync aof-disable-auto-gc
 

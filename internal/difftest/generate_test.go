@@ -21,7 +21,7 @@ type family struct {
 }
 
 func families() []family {
-	return slices.Concat([]family{stringFamily(), keyFamily(), expiryFamily(), connectionFamily(), serverFamily(), scriptFamily(), aclFamily(), monitoringFamily()},
+	return slices.Concat([]family{stringFamily(), keyFamily(), dumpFamily(), expiryFamily(), connectionFamily(), serverFamily(), scriptFamily(), aclFamily(), monitoringFamily()},
 		collectionFamilies(), sortedFamilies(), bitFamilies(), streamFamilies(), sessionFamilies())
 }
 

@@ -74,7 +74,7 @@ func startStrong(t *testing.T) (address net.Addr, reload func()) {
 // A client must not be able to tell strong keys from Redis's, even when they have been through a snapshot.
 func TestCommandsOnStrongKeys(t *testing.T) {
 	t.Setenv("LC_ALL", "C")
-	generators := urn(slices.Concat([]family{stringFamily(), keyFamily(), expiryFamily()},
+	generators := urn(slices.Concat([]family{stringFamily(), keyFamily(), dumpFamily(), expiryFamily()},
 		collectionFamilies(), sortedFamilies(), bitFamilies(), streamFamilies())...)
 	eachSeed(t, func(t *testing.T, rng *rand.Rand) {
 		// Strong keys follow the default proto-max-bulk-len, whatever the node's.

@@ -49,6 +49,9 @@ type Config struct {
 	Wake func()
 	// Yield, if set, lets clients whose commands have arrived run before an fsync.
 	Yield func()
+	// Seed, if set, is called once the files have been read. If they were vacant it may
+	// return a Filler. Its data is saved as one checkpoint, so a crash leaves all or none.
+	Seed func(vacant bool) Filler
 	Log   *slog.Logger
 }
 

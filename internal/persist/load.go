@@ -36,13 +36,18 @@ func (k *Keeper) load() error {
 	dir, settings := k.cfg.Dir, k.cfg.Settings.Current()
 	files, err := wal.List(dir)
 	if len(files) == 0 && !settings.WritesFiles() {
-		return nil
+		_, err = k.seed(true)
+		return err
 	}
 	if err = errors.Join(dir.Claim(), err); err != nil {
 		return err
 	}
 	k.claimed = true
 	report, err := k.read()
+	if err != nil {
+		return err
+	}
+	seeded, err := k.seed(report.Checkpoint == 0 && report.End.Segment == 0)
 	if err != nil {
 		return err
 	}
@@ -53,9 +58,12 @@ func (k *Keeper) load() error {
 		st.changesSaved = k.cfg.Store.Changes()
 	})
 	if settings.WritesFiles() {
-		err = k.takeOver(report, settings.AppendOnly)
+		err = k.takeOver(report, settings.AppendOnly && !seeded)
 	}
-	if err != nil && len(files) == 0 {
+	if seeded && k.HasDir() && err == nil {
+		err = k.checkpointNow()
+	}
+	if err != nil && (len(files) == 0 || seeded) {
 		return fmt.Errorf("cannot start the log: %w; set dir to a place that this user can write, with room to spare", err)
 	}
 	if err != nil {

@@ -8,7 +8,7 @@
 set allUnits {
     type/string type/incr type/list type/list-2 type/list-3 type/set type/zset type/hash type/stream
     type/stream-cgroups keyspace expire scan sort multi pubsub bitops bitfield geo hyperloglog
-    protocol quit other scripting functions slowlog tracking introspection introspection-2 info-command
+    protocol quit other scripting functions slowlog tracking introspection introspection-2 info-command dump
 }
 # The suite gives up on a unit when one test has run for this many seconds.
 set patience 180
