@@ -95,7 +95,8 @@ func TestImportOfAppendOnlyData(t *testing.T) {
 			n := start(t, nil)
 			script(t, n.client, "SELECT 2", "SET bystander 1", "SELECT 0")
 			n.mustImport(t, filepath.Join(source.Dir, "appendonlydir"))
-			script(t, source.Client, "SELECT 2", "SET bystander 1", "SELECT 0")
+			// Redis too loses a deleted entry's delivery when it writes a stream as commands.
+			script(t, source.Client, "DEBUG LOADAOF", "SELECT 2", "SET bystander 1", "SELECT 0")
 			sameContents(t, contents(t, n.exportTo(t, server).Client), contents(t, source.Client))
 		}
 	})

@@ -3,6 +3,7 @@ package transfer
 import (
 	"fmt"
 	"io"
+	"strconv"
 	"strings"
 	"time"
 
@@ -102,7 +103,7 @@ func (s *Summary) Text(verb string) string {
 	}
 	endLine("types:")
 	for db, n := range s.ByDB {
-		add(n, fmt.Sprint("%d in db", db))
+		add(n, "%d in db"+strconv.Itoa(db))
 	}
 	endLine("databases:")
 	add(s.Volatile, "%d with a TTL")
