@@ -166,3 +166,21 @@ func TestEmptyRollingRestartLosesNoKey(t *testing.T) {
 		})
 	}
 }
+
+func TestAHandoverWaitsForACheckpoint(t *testing.T) {
+	t.Parallel()
+	const keys = 200
+	s := settings{"replication-factor": "1", "appendonly": "no", "save": "3600 1"}
+	a := member(t, "a", s)
+	testkit.Fill(t, a.client, "k", keys)
+	home := with(s, settings{"dir": t.TempDir()})
+	b := member(t, "b", with(home, settings{"join": a.ClusterAddr()}))
+	awaitBalance(t, keys, a, b)
+	held := localKeyCount(t, b)
+	a.stop(t)
+	talkTo(t, b).say("SHUTDOWN NOSAVE NOW")
+	_ = awaitStop(t, b) // It may have had no peer to hand over to.
+	if got := localKeyCount(t, member(t, "b", home)); got != held || held == 0 {
+		t.Errorf("the new owner held %d keys, and has %d on disk", held, got)
+	}
+}

@@ -79,7 +79,8 @@ func TestGoldenRules(t *testing.T) {
 
 func TestABadFileChangesNothingAndShowsNoPassword(t *testing.T) {
 	for line, want := range map[string]string{
-		"user a on hunter2":          "f:3: Syntax error",
+		"user a on hunter2":          "f:3: Syntax error (rule 2 after",
+		"# old\rUSER a hunter2":      "f:4: Syntax error",
 		"user a <hunter2":            "f:3: The password you",
 		"user a (>hunter2 +get":      "f:3: Unmatched parenthesis",
 		"user a (+nope >hunter2)":    "f:3: Unknown command",

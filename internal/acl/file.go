@@ -19,13 +19,14 @@ type Definition struct {
 
 // ParseFile splits the text of an aclfile. Lines that start with "#" are comments.
 func ParseFile(path, text string) (definitions []Definition) {
-	for i, line := range strings.Split(text, "\n") {
-		all := words(line)
+	for i, line := range strings.Split(strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(text), "\n") {
+		// Files that were joined together carry byte-order marks in the middle.
+		all := words(strings.TrimPrefix(line, "\ufeff"))
 		if len(all) == 0 || all[0][0] == '#' {
 			continue
 		}
 		d := Definition{Source: fmt.Sprintf("%s:%d", path, i+1)}
-		if all[0] == "user" {
+		if strings.EqualFold(all[0], "user") {
 			d.Words = all[1:]
 		}
 		definitions = append(definitions, d)
@@ -36,7 +37,7 @@ func ParseFile(path, text string) (definitions []Definition) {
 // define's errors quote no rule that could be a password.
 func (us *Users) define(d Definition) (*User, error) {
 	if len(d.Words) == 0 {
-		return nil, fmt.Errorf("%s should start with user keyword followed by the username", d.Source)
+		return nil, fmt.Errorf("%s should start with user keyword followed by the username, with plain spaces between", d.Source)
 	}
 	if !IsWord(d.Words[0]) {
 		return nil, fmt.Errorf("%s: the username contains invalid characters", d.Source)
@@ -46,11 +47,11 @@ func (us *Users) define(d Definition) (*User, error) {
 		return nil, fmt.Errorf("%s: Unmatched parenthesis in selector definition", d.Source)
 	}
 	u := us.catalog.newUser(d.Words[0], us.allChannels())
-	for _, rule := range rules {
+	for i, rule := range rules {
 		if err := u.apply(rule, us.allChannels()); errors.Is(err, errUnknownName) && rule[0] != '(' {
 			return nil, fmt.Errorf("%s: Error in applying operation '%s': %w", d.Source, strings.Join(words(rule), " "), err)
 		} else if err != nil {
-			return nil, fmt.Errorf("%s: %w", d.Source, err)
+			return nil, fmt.Errorf("%s: %w (rule %d after the username)", d.Source, err, i+1)
 		}
 	}
 	return u.seal(), nil

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 	"sync"
+	"unicode/utf8"
 
 	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/config"
@@ -76,6 +77,9 @@ func (x *Executor) LoadUsers() error {
 		text, err := settings.ReadACLFile()
 		if err != nil {
 			return fmt.Errorf("Error loading ACLs, opening file '%s': %w", settings.ACLFile, err)
+		}
+		if !utf8.ValidString(text) {
+			x.cfg.Log.Warn("aclfile is not UTF-8, so a password or pattern with an accent may not match what clients send: save it as UTF-8")
 		}
 		definitions = acl.ParseFile(settings.ACLFile, text)
 	}

@@ -96,6 +96,10 @@ func (e *Engine) filled() placement.Set {
 		}
 		// Until it knows that a partition is open here, it sends none of its writes.
 		st.copying = st.copying.Or(h.Filling.Without(h.OpenSince(m.told.known))).Or(e.toFillFrom(m))
+		// The scripts and functions come before any key that they may be called on.
+		if _, has := m.acceptedFor(nil, e.system()); !has && !e.fillingStalled() {
+			st.copying = h.Filling
+		}
 		elsewhere, informed = elsewhere.Or(m.told.servedElsewhere), true
 	}
 	filled := h.Filling.And(h.Sure)

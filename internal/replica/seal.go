@@ -120,7 +120,7 @@ func (e *Engine) findHoles() (holes []hole) {
 			continue
 		}
 		for p := range c.partitions.All() {
-			add(c, placement.SetOf(p), e.store.GapsIn(placement.SetOf(p)))
+			add(c, placement.SetOf(p), e.sealableGaps(p))
 		}
 	}
 	// A partition that has come back may lack this origin's own earlier writes.
@@ -131,6 +131,20 @@ func (e *Engine) findHoles() (holes []hole) {
 		holes = append(holes, own)
 	}
 	return holes
+}
+
+// sealableGaps leaves out a forgotten node's origins of which a partition has seen nothing,
+// while the node may return. Such a partition may have been half copied from it.
+func (e *Engine) sealableGaps(partition int) (gaps crdt.Vector) {
+	only := placement.SetOf(partition)
+	for s := range e.store.GapsIn(only).All() {
+		name := e.directory.Name(s.Origin)
+		awaited := name != "" && name != e.self.Name && e.member(name) == nil && e.now.Mono-e.former.since <= e.former.patience
+		if !awaited || e.store.SeenOf(s.Origin, only) > 0 {
+			gaps.Raise(s)
+		}
+	}
+	return gaps
 }
 
 // toEvenOut returns the entries of past that a vector has, and is behind on. A partition
