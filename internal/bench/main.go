@@ -27,13 +27,13 @@ func main() {
 	flag.Parse()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
-	if err := run(ctx, [2]product{{path: *godwit, isGodwit: true}, {path: *redis}}, *rounds, *only); err != nil {
+	if err := run(ctx, []product{{path: *godwit, isGodwit: true}, {path: *redis}}, *rounds, *only); err != nil {
 		fmt.Fprintln(os.Stderr, "bench:", err)
 		os.Exit(1)
 	}
 }
 
-func run(ctx context.Context, products [2]product, rounds int, only string) error {
+func run(ctx context.Context, products []product, rounds int, only string) error {
 	wanted, err := regexp.Compile(only)
 	if err != nil {
 		return fmt.Errorf("-only: %w", err)
@@ -57,15 +57,12 @@ func run(ctx context.Context, products [2]product, rounds int, only string) erro
 		}
 		var results [2][][]figure
 		for range rounds {
-			for i, p := range products {
-				if t.alone && !p.isGodwit {
-					continue
-				}
-				figures, err := t.measure(ctx, p)
-				if err != nil {
-					return fmt.Errorf("%s, on %s: %w", t.name, p.path, err)
-				}
-				results[i] = append(results[i], figures)
+			figures, err := t.round(ctx, products)
+			if err != nil {
+				return fmt.Errorf("%s: %w", t.name, err)
+			}
+			for i := range figures {
+				results[i] = append(results[i], figures[i])
 			}
 		}
 		printRows(os.Stdout, results[0], results[1])

@@ -64,27 +64,41 @@ func trials() []trial {
 	return slices.Concat(all, clusterTrials(), cacheTrials())
 }
 
-func (t trial) measure(ctx context.Context, p product) (all []figure, err error) {
-	if t.whole != nil {
-		return t.whole(ctx, p)
+// round returns each product's figures. The products take turns at every step, so that
+// the two figures of a ratio are close in time.
+func (t trial) round(ctx context.Context, products []product) ([][]figure, error) {
+	if t.alone {
+		products = products[:1]
 	}
-	settings := t.settings
-	if t.member && p.isGodwit {
-		settings = append([]string{"--cluster-secret", rand.Text() + rand.Text()}, settings...)
-	}
-	s, err := p.start(ctx, settings...)
-	if err != nil {
-		return nil, err
-	}
-	defer s.remove()
-	for _, step := range t.steps {
-		figures, err := step(s)
-		if err != nil {
-			return nil, err
+	all, servers := make([][]figure, len(products)), make([]*server, len(products))
+	for i, p := range products {
+		var err error
+		if t.whole != nil {
+			all[i], err = t.whole(ctx, p)
+		} else if servers[i], err = p.start(ctx, t.settingsOf(p)...); err == nil {
+			defer servers[i].remove()
 		}
-		all = append(all, figures...)
+		if err != nil {
+			return nil, fmt.Errorf("%s: %w", p.path, err)
+		}
+	}
+	for _, step := range t.steps {
+		for i, s := range servers {
+			figures, err := step(s)
+			if err != nil {
+				return nil, fmt.Errorf("%s: %w", s.path, err)
+			}
+			all[i] = append(all[i], figures...)
+		}
 	}
 	return all, nil
+}
+
+func (t trial) settingsOf(p product) []string {
+	if t.member && p.isGodwit {
+		return append([]string{"--cluster-secret", rand.Text() + rand.Text()}, t.settings...)
+	}
+	return t.settings
 }
 
 // value, and the keys of keyAt, have the sizes that redis-benchmark uses.

@@ -77,15 +77,11 @@ const (
 func (p page) bounds(off int) (key, body, end int) {
 	first, size := int(p[off]), int(p[off+1])
 	if key = off + 2; first|size >= 0x80 {
-		first, size, key = p.longHeader(off)
+		a, n := binary.Uvarint(p[off:])
+		b, m := binary.Uvarint(p[off+n:])
+		first, size, key = int(a), int(b), off+n+m
 	}
 	return key, key + first>>2, key + first>>2 + size
-}
-
-func (p page) longHeader(off int) (first, size, key int) {
-	a, n := binary.Uvarint(p[off:])
-	b, m := binary.Uvarint(p[off+n:])
-	return int(a), int(b), off + n + m
 }
 
 // at decodes the slot at an offset and returns the offset of the next.
@@ -114,7 +110,15 @@ func head(key []byte) uint64 {
 // would go if there is none. It looks from an offset on.
 func (p page) find(from int, key []byte) (start, end int) {
 	want := head(key)
-	for start = from; start < len(p); start = end {
+	// Most slots have a short header and a head that is too low.
+	for start = from; start+2+headSize <= len(p); {
+		first, size := int(p[start]), int(p[start+1])
+		if first|size >= 0x80 || binary.BigEndian.Uint64(p[start+2:])&^(math.MaxUint64>>(uint(first>>2)*8)) >= want {
+			break
+		}
+		start += 2 + first>>2 + size
+	}
+	for ; start < len(p); start = end {
 		var at, body int
 		at, body, end = p.bounds(start)
 		if have := head(p[at:body]); have > want {
@@ -199,11 +203,13 @@ func (p page) sum(h Hasher) (sum Sum) {
 
 func (p page) ascend(f Filter, yield func(Slot) bool) bool {
 	for off := 0; off < len(p); {
-		s, next := p.at(off)
-		if f.takes(p[off]) && !yield(s) {
+		// This repeats at, whose result would be copied through memory for every slot.
+		first := p[off]
+		key, body, end := p.bounds(off)
+		if f.takes(first) && !yield(Slot{p[key:body:body], p[body:end:end], first&liveBit != 0, first&deadBit != 0}) {
 			return false
 		}
-		off = next
+		off = end
 	}
 	return true
 }

@@ -1,6 +1,9 @@
 package slot
 
-import "slices"
+import (
+	"math/bits"
+	"slices"
+)
 
 const (
 	// fanout is the number of children past which a branch is split.
@@ -54,11 +57,11 @@ func (b *branch) child(key []byte, want uint64) int {
 		return 0
 	}
 	if want < heads[i] {
-		i = 0
-		for _, h := range heads[1:] {
-			if h <= want {
-				i++
-			}
+		// A binary search with no branch to mispredict.
+		n := i
+		for i = 0; n > 1; n -= n / 2 {
+			_, above := bits.Sub64(want, heads[i+n/2], 0)
+			i += n / 2 & int(above-1)
 		}
 	}
 	if i == 0 || heads[i] < want || b.kids[i].low <= string(key) {

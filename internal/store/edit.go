@@ -194,6 +194,8 @@ func (d *edit) store() (wasLive bool) {
 	typ := kinds[d.kind].typ
 	if now.Live {
 		e.grown |= typ.bit()
+	} else {
+		e.thinned = true
 	}
 	if e.object != nil && e.object.latest.valid&typ.bit() != 0 {
 		e.object.latest.update(typ, e.latestIn(d.was), e.latestIn(now))

@@ -36,6 +36,8 @@ type contents struct {
 	typ Type
 	// grown holds the types that have gained a live cell since then.
 	grown typeSet
+	// thinned says that a slot has lost its last live cell since then.
+	thinned bool
 
 	value, ttl register
 	bytes      []byte

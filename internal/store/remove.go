@@ -57,6 +57,7 @@ func (e *entry) removeSlots() {
 	case !e.tx.store.makesDeltas():
 		e.toggle(e.slots.Total(e).Hash)
 		e.slots.Open(nil, nil)
+		e.thinned = true
 		if e.object != nil {
 			e.object.latest, e.object.ordinal = latestStamps{}, 0
 		}

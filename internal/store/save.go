@@ -151,7 +151,8 @@ func (e *entry) settleObject() {
 func (e *entry) resolveType() {
 	candidates := (e.grown | e.typ.bit()) &^ None.bit()
 	e.grown = 0
-	remnant := (e.flags&mixed != 0 || candidates&Stream.bit() != 0) && e.streamIsRemnant()
+	whole := e.typ == Stream && !e.thinned
+	remnant := (e.flags&mixed != 0 || candidates&Stream.bit() != 0 && !whole) && e.streamIsRemnant()
 	if e.flags&mixed == 0 && !remnant && bits.OnesCount16(uint16(candidates)) <= 1 {
 		e.typ = None
 		if e.value.Live() || e.slots.Count(slot.Live) > 0 {
