@@ -62,9 +62,9 @@ func (c *cell) run() uint64 {
 }
 
 // worth returns the sum of a tally's increments that no reset saw.
-func (c *cell) worth() (sum crdt.Amount, decimal bool) {
+func (c *cell) worth() (sum counting.Amount, decimal bool) {
 	if p, plain := delta.ParsePlain(c.value); plain {
-		return crdt.IntAmount(p.Total), false
+		return counting.IntAmount(p.Total), false
 	}
 	count := c.count()
 	return count.Value(), count.Decimal

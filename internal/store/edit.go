@@ -152,13 +152,13 @@ func (d *edit) add(by counting.Amount, decimal bool) *edit {
 }
 
 // addPlainly does the work of add if the tally is plain and stays so.
-func (d *edit) addPlainly(own *cell, s crdt.Stamp, by crdt.Amount) (done bool) {
+func (d *edit) addPlainly(own *cell, s crdt.Stamp, by counting.Amount) (done bool) {
 	p, plain := delta.Plain{}, true
 	if own.Live() {
 		p, plain = delta.ParsePlain(own.value)
 		p.Age += s.Time - own.Stamp.Time
 	}
-	if p.Total, done = by.Add(crdt.IntAmount(p.Total)).Int64(); !done || !plain {
+	if p.Total, done = by.Add(counting.IntAmount(p.Total)).Int64(); !done || !plain {
 		return false
 	}
 	start := len(d.tallies)
