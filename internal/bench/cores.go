@@ -6,59 +6,84 @@ import (
 	"fmt"
 	"math/rand/v2"
 	"runtime"
+	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
 
-// twoCores runs pipelined SETs in this process, with no sockets, on one core and on two.
-// A member's deltas are made and cut, and sent to no one.
+// engine is a node without its sockets. A member's deltas are made and cut, and sent to no one.
+type engine struct {
+	data     *store.Store
+	executor *command.Executor
+}
+
+// twoCores runs pipelined SETs in this process, on one core and on two. Two stores, with
+// a core each, show the most that the machine allows.
 func twoCores(ctx context.Context, _ product) (all []figure, err error) {
 	defer runtime.GOMAXPROCS(runtime.GOMAXPROCS(2))
 	for _, kind := range []string{"alone", "a member"} {
-		data := store.New(store.Config{Origin: 1, Replicated: kind != "alone", Lanes: 2})
-		x := command.New(command.Config{Store: data, Settings: config.NewLive(config.Defaults())})
-		var rates [3]figure
-		// The first run fills the store.
-		for i, cores := range []int{2, 1, 2} {
-			if rates[i], err = execute(ctx, x, data, cores); err != nil {
-				return nil, err
-			}
-			rates[i].name = fmt.Sprintf("SET in process, %s, cores: %d", kind, cores)
+		var a, b engine
+		for _, e := range []*engine{&a, &b} {
+			e.data = store.New(store.Config{Origin: 1, Replicated: kind != "alone", Lanes: 2})
+			e.executor = command.New(command.Config{Store: e.data, Settings: config.NewLive(config.Defaults())})
 		}
-		all = append(all, rates[1], rates[2], ratio("  two against one", rates[2], rates[1]))
+		if _, err := execute(ctx, 6*million, a, b); err != nil {
+			return nil, err
+		}
+		// Short runs in turn, since a shared machine's speed wanders.
+		var one, shared, apart []float64
+		for range 15 {
+			var rates [3]float64
+			for i, engines := range [][]engine{{a}, {a, a}, {a, b}} {
+				if rates[i], err = execute(ctx, million/10*int64(len(engines)), engines...); err != nil {
+					return nil, err
+				}
+			}
+			one, shared, apart = append(one, rates[0]/1000), append(shared, rates[1]/rates[0]), append(apart, rates[2]/rates[0])
+		}
+		all = append(all,
+			figure{name: "SET in process, " + kind + ", one core", unit: "k/s", value: median(one)},
+			figure{name: "  two cores against one", unit: "ratio", value: median(shared)},
+			figure{name: "  the same, with a store each", unit: "ratio", value: median(apart)})
 	}
 	return all, nil
 }
 
-func execute(ctx context.Context, x *command.Executor, data *store.Store, cores int) (figure, error) {
-	// The sessions are made in turn for each core, as connections know nothing of cores.
-	const requests, sessionsEach = 2 * million, 25
-	runtime.GOMAXPROCS(cores)
+// execute gives a core to each of engines, and returns the commands run a second.
+func execute(ctx context.Context, requests int64, engines ...engine) (float64, error) {
+	const sessionsEach = 25
+	runtime.GOMAXPROCS(len(engines))
+	callers := make([]*caller, len(engines))
+	for core, e := range engines {
+		callers[core] = newCaller(e.executor, sessionsEach)
+		defer callers[core].close()
+	}
 	var workers sync.WaitGroup
-	var done atomic.Int64
-	errs, began := make([]error, cores), time.Now()
-	for core := range cores {
-		c := newCaller(x, sessionsEach)
+	var begun atomic.Int64
+	errs, began := make([]error, len(engines)), time.Now()
+	for core, e := range engines {
 		workers.Go(func() {
-			defer c.close()
-			for cut := began; errs[core] == nil && done.Add(sessionsEach*depth) < requests; {
-				errs[core] = errors.Join(c.round(), ctx.Err())
-				if now := time.Now(); core == 0 && now.Sub(cut) >= time.Millisecond {
-					data.Cut(now.UnixNano())
+			cuts := slices.Index(engines, e) == core
+			for cut := began; errs[core] == nil && begun.Add(sessionsEach*depth) <= requests; {
+				errs[core] = errors.Join(callers[core].round(), ctx.Err())
+				if now := time.Now(); cuts && now.Sub(cut) >= time.Millisecond {
+					_, deltas := e.data.Cut(now.UnixNano())
+					buffers.Put(deltas)
 					cut = now
 				}
 			}
 		})
 	}
 	workers.Wait()
-	return figure{unit: "k/s", value: requests / 1000 / time.Since(began).Seconds()}, errors.Join(errs...)
+	return float64(requests) / time.Since(began).Seconds(), errors.Join(errs...)
 }
 
 // depth is the number of commands in a caller's pipeline.

@@ -45,6 +45,9 @@ func visibility(g *group) ([]figure, error) {
 		return nil, err
 	}
 	here, there := g.servers[0], g.servers[1]
+	if err := here.fill(0, million); err != nil {
+		return nil, err
+	}
 	full, err := here.drive(sets("", million))
 	if err != nil {
 		return nil, err

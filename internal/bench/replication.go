@@ -81,7 +81,7 @@ func absentPeer(g *group) (all []figure, err error) {
 		if err := phase.begin(); err != nil {
 			return nil, err
 		}
-		figures, err := first.drive(sets("SET, a peer "+phase.name, 2*million))
+		figures, err := first.drive(sets("SET, a peer "+phase.name, 3*million/2))
 		if err != nil {
 			return nil, err
 		}

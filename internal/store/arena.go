@@ -39,7 +39,7 @@ type arena struct {
 	// bytes is the room that records take, and held that of their pages.
 	bytes, held int
 	// roomy may list pages that have been dropped since.
-	vacant, roomy, sparse []uint32
+	sparse, roomy, vacant []uint32
 	pool                  *pages.Pool
 }
 

@@ -14,26 +14,28 @@ type partition struct {
 	mu partitionLock
 	// holder is the Tx that has locked mu.
 	holder *Tx
-	index  int
+	tree   merkle.Tree
 	// changes counts the saves that gave a key, or took from it, a live cell.
 	changes atomic.Int64
 	// watchers is by key, for all databases.
 	watchers map[string][]watcher
-	tree     merkle.Tree
-	arena    arena
-	tables   [Databases + 1]*table
 
+	// The fields above fill one cache line, the only one here that a write over an
+	// existing key takes from other cores.
+	index int
 	// unserved says that clients must be sent to another node. It changes under mu.
 	unserved bool
 	// cohort, and whether the clock went back while it was not maintained, belong to
 	// the goroutine that replicates.
 	cohort        *cohort
 	clockWentBack bool
+	tables        [Databases + 1]*table
+	deadlines     deadlineHeap
+	arena         arena
 
 	// objects holds what is too large for a record; freeObjects lists its gaps.
 	objects     []*object
 	freeObjects []uint32
-	deadlines   deadlineHeap
 	// timed counts the records that deadlines must know of.
 	timed      int
 	graves     graveQueue
@@ -41,12 +43,12 @@ type partition struct {
 	// parked says that some keys with tombstones are left out of graves, parking that the
 	// one being saved is to be, and requeue that they are due to be put back.
 	parked, parking, requeue bool
+	// filled is true if there are records. It lets eviction pass by without the lock.
+	filled atomic.Bool
 	// graveBytes is about what the tombstones take.
 	graveBytes int
 	reads      readWalk
 	reckoned   reckoning
-	// filled is true if there are records. It lets eviction pass by without the lock.
-	filled atomic.Bool
 }
 
 // objectBytes is about what an object and its tree take, beside their contents.

@@ -52,7 +52,7 @@ func (t *Tx) Prefetch(hints []Hint) {
 	}
 	var sum uint64
 	for i := range all {
-		sum += uint64(all[i].p.index)
+		sum += uint64(all[i].p.index) + uint64(all[i].p.changes.Load())
 	}
 	for i := range all {
 		all[i].locked = all[i].p.mu.TryLock()
