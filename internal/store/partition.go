@@ -49,6 +49,7 @@ type partition struct {
 	graveBytes int
 	reads      readWalk
 	reckoned   reckoning
+	_          [40]byte // makes a whole number of cache lines
 }
 
 // objectBytes is about what an object and its tree take, beside their contents.
