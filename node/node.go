@@ -46,6 +46,7 @@ type Node struct {
 	// forwarder is nil on a node that has no peers.
 	forwarder *forward.Forwarder
 	strong    *strong
+	links     redisLinks
 
 	// started is closed when Start returns startErr, and done when the node has stopped.
 	started, done     chan struct{}
@@ -137,6 +138,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	n.files = newFiles(dir, backup, commands.Store, memory, n.settings, poller.Yield, n.log)
 	commands.Keeper, commands.Archiver = n.files.keeper, n.files.archiver
 	executor := n.newExecutor(commands)
+	n.links.source, n.links.follower = executor.Replication()
 	if err := executor.LoadUsers(); err != nil {
 		return err
 	}
@@ -154,6 +156,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		return err
 	}
 	n.files.start()
+	n.links.start(n.driver)
 	n.announce()
 	n.startTracing(executor)
 	go n.sample(executor)

@@ -67,6 +67,7 @@ func (n *Node) stopServing() {
 	if n.server != nil {
 		n.server.Close()
 	}
+	n.links.close()
 	if n.forwarder != nil {
 		n.forwarder.Close()
 	}

@@ -61,7 +61,9 @@ func numbered(pattern string, n int) (words []string) {
 // fillEveryEncoding gives database 0 each type in each encoding that the server has.
 func fillEveryEncoding(t *testing.T, c *redis.Client) {
 	t.Helper()
-	many := func(start, pattern string, n int) string { return start + " " + strings.Join(numbered(pattern, n), " ") }
+	many := func(start, pattern string, n int) string {
+		return start + " " + strings.Join(numbered(pattern, n), " ")
+	}
 	const integers = " 0 12 13 127 128 -1 4095 -4096 4096 32767 -32769 8388607 8388608 2147483648 -9223372036854775808"
 	script(t, c, slices.Concat([]string{
 		`SET "" ""`, "SET binary\x00\xff \x00\xfe", "SET int8 -100", "SET int16 30000", "SET int32 -2000000000", "SET int64 9223372036854775807",

@@ -119,19 +119,19 @@ func TestABadFileChangesNothing(t *testing.T) {
 	n, dir := start(t, settings{"proto-max-bulk-len": "1mb"}), t.TempDir()
 	good, set := dumpOf(t, 0, 0, numbered("key#", 2000)...), logOf("SET a 1")
 	for content, want := range map[string]string{
-		"":                                         "at offset 0: the file is empty",
-		"hello":                                    "at offset 0: this is neither",
-		good[:20000]:                               "the data ends too soon",
-		strings.Replace(good, "key1999", "key199x", 1): fmt.Sprintf("at offset %d: the checksum is wrong", len(good)),
-		"REDIS0013" + good[9:]:                     "version 13",
-		good + set[:20]:                            fmt.Sprintf("at offset %d: the file ends in the middle of a command", len(good)),
-		dumpOf(t, 16, 0, "far"):                    `key "far" of database 16 is beyond`,
-		set + logOf("MULTI", "SET b 1"):            "at offset 27: the file ends in the middle of a transaction",
-		set + "*1\r\n$9999999999999\r\n":           "at offset 27: the file ends",
-		set + logOf("LPUSH a 1"):                   `at offset 27: the command "LPUSH" failed: WRONGTYPE`,
-		set + logOf("JSON.SET j . 1"):              `at offset 27: key "j" of database 0 holds data that the command "JSON.SET" wrote`,
-		set + logOf("SELECT 20", "SET far 1"):      `key "far" of database 20 is beyond`,
-		set + logOf("SETRANGE long 2000000 x"):     `key "long" of database 0 needs a proto-max-bulk-len of 2000001`,
+		"":           "at offset 0: the file is empty",
+		"hello":      "at offset 0: this is neither",
+		good[:20000]: "the data ends too soon",
+		strings.Replace(good, "key1999", "key199x", 1):         fmt.Sprintf("at offset %d: the checksum is wrong", len(good)),
+		"REDIS0013" + good[9:]:                                 "version 13",
+		good + set[:20]:                                        fmt.Sprintf("at offset %d: the file ends in the middle of a command", len(good)),
+		dumpOf(t, 16, 0, "far"):                                `key "far" of database 16 is beyond`,
+		set + logOf("MULTI", "SET b 1"):                        "at offset 27: the file ends in the middle of a transaction",
+		set + "*1\r\n$9999999999999\r\n":                       "at offset 27: the file ends",
+		set + logOf("LPUSH a 1"):                               `at offset 27: the command "LPUSH" failed: WRONGTYPE`,
+		set + logOf("JSON.SET j . 1"):                          `at offset 27: key "j" of database 0 holds data that the command "JSON.SET" wrote`,
+		set + logOf("SELECT 20", "SET far 1"):                  `key "far" of database 20 is beyond`,
+		set + logOf("SETRANGE long 2000000 x"):                 `key "long" of database 0 needs a proto-max-bulk-len of 2000001`,
 		"REDIS0010\xf5\x03bad\xff" + strings.Repeat("\x00", 8): "at offset 9: the file holds a function library that fails",
 	} {
 		_, err := transfer.Import(t.Context(), n.target(), written(t, dir, "file", content), transfer.ImportOptions{Existing: transfer.Replace})

@@ -216,7 +216,9 @@ type ForwardRequest struct {
 	Watches bool `protobuf:"varint,10,opt,name=watches,proto3" json:"watches,omitempty"`
 	// The caller has checked the commands. These, as package acl encodes them, bind what
 	// the commands go on to use: a script's calls, and SORT's patterns.
-	Rules         []byte `protobuf:"bytes,11,opt,name=rules,proto3" json:"rules,omitempty"`
+	Rules []byte `protobuf:"bytes,11,opt,name=rules,proto3" json:"rules,omitempty"`
+	// The commands are a Redis master's, for which no deadline has passed.
+	FromMaster    bool `protobuf:"varint,12,opt,name=from_master,json=fromMaster,proto3" json:"from_master,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -326,6 +328,13 @@ func (x *ForwardRequest) GetRules() []byte {
 		return x.Rules
 	}
 	return nil
+}
+
+func (x *ForwardRequest) GetFromMaster() bool {
+	if x != nil {
+		return x.FromMaster
+	}
+	return false
 }
 
 type ForwardCommand struct {
@@ -598,7 +607,7 @@ const file_proto_forward_proto_rawDesc = "" +
 	"\n" +
 	"\x13proto/forward.proto\x12\tgodwit.v1\x1a\x10proto/sync.proto\"H\n" +
 	"\x0fForwardRequests\x125\n" +
-	"\brequests\x18\x01 \x03(\v2\x19.godwit.v1.ForwardRequestR\brequests\"\xcb\x03\n" +
+	"\brequests\x18\x01 \x03(\v2\x19.godwit.v1.ForwardRequestR\brequests\"\xec\x03\n" +
 	"\x0eForwardRequest\x122\n" +
 	"\x04kind\x18\x01 \x01(\x0e2\x1e.godwit.v1.ForwardRequest.KindR\x04kind\x12\x14\n" +
 	"\x05round\x18\x02 \x01(\x04R\x05round\x12\x12\n" +
@@ -613,7 +622,9 @@ const file_proto_forward_proto_rawDesc = "" +
 	"\x05error\x18\t \x01(\fR\x05error\x12\x18\n" +
 	"\awatches\x18\n" +
 	" \x01(\bR\awatches\x12\x14\n" +
-	"\x05rules\x18\v \x01(\fR\x05rules\"d\n" +
+	"\x05rules\x18\v \x01(\fR\x05rules\x12\x1f\n" +
+	"\vfrom_master\x18\f \x01(\bR\n" +
+	"fromMaster\"d\n" +
 	"\x04Kind\x12\a\n" +
 	"\x03RUN\x10\x00\x12\x0f\n" +
 	"\vTRANSACTION\x10\x01\x12\t\n" +

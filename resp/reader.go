@@ -113,6 +113,9 @@ func (r *Reader) ReadCommand() ([][]byte, error) {
 	}
 }
 
+// Buffered returns how many bytes have been read from the source since the last command ended.
+func (r *Reader) Buffered() int { return len(r.buf) - r.start }
+
 // Shrink gives up the memory that earlier commands needed, and keeps all unread
 // input. Call it when a connection falls idle.
 func (r *Reader) Shrink() {

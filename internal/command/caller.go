@@ -82,3 +82,6 @@ func (c *Caller) Do(ctx context.Context, commands ...[]string) (replies []resp.V
 
 // Close ends the session.
 func (c *Caller) Close() { c.s.Close() }
+
+// IgnoreDeadlines makes the session replay history, in which no deadline has passed.
+func (s *Session) IgnoreDeadlines() { s.tx.SetObedient(true) }

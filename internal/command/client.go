@@ -116,7 +116,7 @@ func (p *profile) class() config.ClientClass {
 	if p.subscribed() {
 		return config.PubSub
 	}
-	return config.Normal
+	return p.peer
 }
 
 func (x *Executor) openSessions() []*Session {

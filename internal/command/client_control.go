@@ -43,6 +43,7 @@ func (s *Session) advanceReplyMode() {
 
 func clientReply(s *Session, args [][]byte) error {
 	switch mode := args[2]; {
+	case s.peer == config.Replica: // A reply would be taken for a part of the stream.
 	case is(mode, "on"):
 		s.replies = repliesOn
 		s.aimReplies()
@@ -73,9 +74,10 @@ func (s *Session) setNoTouch(on bool) {
 	s.tx.SetNoTouch(on)
 }
 
-// resetModes undoes MONITOR, and CLIENT TRACKING, NO-TOUCH and NO-EVICT.
+// resetModes undoes MONITOR, PSYNC, and CLIENT TRACKING, NO-TOUCH and NO-EVICT.
 func (s *Session) resetModes() {
 	s.setMonitoring(false)
+	s.stopReplicating()
 	s.stopTracking()
 	s.setNoTouch(false)
 	s.noEvict = false
@@ -108,7 +110,7 @@ func (s *Session) unblock(other *Session, reason error) bool {
 
 // kill may be called from any goroutine, and reports whether it was the first call.
 func (s *Session) kill(reason error) bool {
-	if s.killed.Swap(true) {
+	if _, obeys := s.link.(*applier); !obeys && s.killed.Swap(true) {
 		return false
 	}
 	if s.link != nil {

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/pubsub"
 )
 
@@ -102,12 +103,12 @@ const OutputChunk = 64 << 10
 func (s *Session) flags(p *profile) (letters string) {
 	w, mode := s.waiter.Load(), p.reader.current()
 	for i, set := range [...]bool{
-		p.monitoring, p.subscribed(), p.queued >= 0, w != nil && !w.done.Load(),
+		p.monitoring, p.peer == config.Replica, p.peer == config.Master, p.subscribed(), p.queued >= 0, w != nil && !w.done.Load(),
 		mode != nil, mode != nil && mode.broken.Load(), mode != nil && mode.broadcast,
 		s.watch.Tripped(), s.unixPath() != "", p.readsCopies, p.noEvict, p.noTouch,
 	} {
 		if set {
-			letters += "OPxbtRBdUreT"[i : i+1]
+			letters += "OSMPxbtRBdUreT"[i : i+1]
 		}
 	}
 	return cmp.Or(letters, "N")

@@ -150,7 +150,7 @@ func hello(s *Session, args [][]byte) error {
 	writeInt(w, "proto", int64(s.protocol))
 	writeInt(w, "id", s.id)
 	writeText(w, "mode", s.x.mode())
-	writeText(w, "role", "master")
+	writeText(w, "role", s.x.roleName())
 	w.BulkString("modules")
 	w.Array(0)
 	return nil

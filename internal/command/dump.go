@@ -97,7 +97,7 @@ func restore(s *Session, args [][]byte) error {
 			return s.invalidExpireTime()
 		}
 	}
-	if deadline == store.NoDeadline || deadline > s.tx.Now() {
+	if deadline == store.NoDeadline || deadline > s.tx.ExpiryNow() {
 		s.tx.Restore(key, v, deadline)
 		if s.tx.Notify(store.EventRestore, key); o.idle >= 0 || o.frequency >= 0 {
 			s.tx.SetUse(key, o.idle, o.frequency)

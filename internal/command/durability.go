@@ -15,19 +15,21 @@ const (
 // span is where a reply lies among those not yet sent.
 type span struct{ start, end int }
 
-// checkDisk refuses a command that the state of the node's files does not allow.
+// checkDisk refuses a command that the state of the node's files, or its master, does not allow.
 func (s *Session) checkDisk(c *command) error {
 	keeper, flags := s.x.cfg.Keeper, c.flags
-	if keeper == nil {
-		return nil
-	}
 	if flags&runsQueue != 0 && s.transaction != nil {
 		for _, queued := range s.transaction.calls {
 			flags |= queued.command.flags & write
 		}
 	}
-	if flags&loading == 0 && keeper.Loading() {
+	if flags&loading == 0 && keeper != nil && keeper.Loading() {
 		return errLoading
+	}
+	if s.x.follows() {
+		if err := s.checkFollowing(flags); err != nil {
+			return err
+		}
 	}
 	return s.x.checkWritable(flags&write != 0)
 }

@@ -73,6 +73,7 @@ func (e *errand) size() (bytes int) {
 func (p *part) request() *proto.ForwardRequest {
 	e := p.errand
 	request := &proto.ForwardRequest{Kind: e.kind, Db: uint32(e.db), Protocol: uint32(e.protocol)}
+	request.FromMaster = e.courier.s.tx.Obedient()
 	if request.Rules = e.courier.s.delegate(e.calls); request.Rules == nil {
 		request.User = acl.Default
 	}

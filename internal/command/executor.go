@@ -105,6 +105,8 @@ type Executor struct {
 	waiting waitingRoom
 	scripts scripting
 	access  access
+
+	replication replication
 	// machine is set in the executor that runs the log of the strong keys.
 	machine *strongMachine
 
@@ -152,6 +154,7 @@ func New(cfg Config) *Executor {
 	}
 	x.access.init(x.table, cfg.Settings)
 	x.waiting.init(x)
+	x.replication.init(x)
 	x.tracking.init(x)
 	x.stats.init(len(x.table.rows))
 	x.latency.events = latencyEvents{}

@@ -78,7 +78,7 @@ func (s *Session) invalidExpireTime() error {
 
 // expireAt needs a key that exists.
 func (s *Session) expireAt(key []byte, deadline int64) {
-	if deadline <= s.tx.Now() {
+	if deadline <= s.tx.ExpiryNow() {
 		s.tx.Delete(key)
 		s.tx.Notify(store.EventDel, key)
 	} else {

@@ -111,6 +111,7 @@ func (g *Guest) run(request *proto.ForwardRequest) {
 	// The client has logged in, and its commands have been checked, on its own node.
 	s.authenticated, s.protocol = true, int(request.Protocol)
 	s.selectDB(int(request.Db))
+	s.tx.SetObedient(request.FromMaster)
 	g.needed, g.before, g.refused = g.needed[:0], s.lastWrite(), false
 	for _, p := range request.Partitions {
 		g.needed = append(g.needed, int(p))

@@ -34,7 +34,7 @@ func pfadd(s *Session, args [][]byte) error {
 	if _, err := s.holds(args[1], store.String); err != nil {
 		return err
 	}
-	changed, err := s.tx.AddToSketch(args[1], args[2:], s.x.cfg.Settings.Current().HLLSparseMaxBytes)
+	changed, err := s.addToSketch(args[1], args[2:])
 	if err != nil {
 		return sketchError(err)
 	}
@@ -51,7 +51,7 @@ func pfcount(s *Session, args [][]byte) error {
 	if _, err := s.reads(args[1], store.String); err != nil {
 		return err
 	}
-	count, err := s.tx.CountSketch(args[1])
+	count, err := s.countSketch(args[1])
 	if err != nil {
 		return sketchError(err)
 	}
@@ -83,7 +83,7 @@ func pfmerge(s *Session, args [][]byte) error {
 	if err := s.readSketches(args[1:], &union); err != nil {
 		return err
 	}
-	if err := s.tx.MergeSketch(args[1], &union, s.x.cfg.Settings.Current().HLLSparseMaxBytes); err != nil {
+	if err := s.mergeSketch(args[1], &union); err != nil {
 		return sketchError(err)
 	}
 	s.tx.Notify(store.EventPFAdd, args[1])

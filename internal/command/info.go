@@ -124,6 +124,7 @@ func infoStats(s *Session, r *report) {
 	r.add("instantaneous_input_kbps", fmt.Sprintf("%.2f", s.x.history.rate(bytesReceived)/1024))
 	r.add("instantaneous_output_kbps", fmt.Sprintf("%.2f", s.x.history.rate(bytesSent)/1024))
 	r.addInt("rejected_connections", totals[connectionsRejected])
+	r.addSyncs(s.x)
 	r.addInt("expired_keys", totals[keysExpired])
 	r.addInt("evicted_keys", totals[keysEvicted])
 	r.addInt("evicted_clients", totals[clientsEvicted])
@@ -142,21 +143,14 @@ func infoStats(s *Session, r *report) {
 	r.addInt("total_error_replies", totals[errorReplies])
 	r.addInt("total_reads_processed", totals[readsProcessed])
 	r.addInt("total_writes_processed", totals[writesProcessed])
-	r.addInt("client_output_buffer_limit_disconnections", totals[outputLimitDrops])
+	r.addInt("client_output_buffer_limit_disconnections", totals[outputLimitDrops]+s.x.replication.source.Status().Dropped)
 	infoDenials(s, r)
 }
 
-// infoReplication calls every node a master without replicas, since each takes
-// writes, and lists its peers in the style of Redis's replica lines.
+// infoReplication lists the node's peers in the style of Redis's replica lines.
 func infoReplication(s *Session, r *report) {
 	peers := slices.DeleteFunc(s.x.members(), func(m Member) bool { return m.Self })
-	r.add("role", "master")
-	r.addInt("connected_slaves", 0)
-	// Redis's own stream of replication never starts.
-	r.add("master_failover_state", "no-failover")
-	r.add("master_replid", s.x.runID)
-	r.addInt("master_repl_offset", 0)
-	r.addInt("repl_backlog_active", 0)
+	r.addRoles(s.x)
 	r.addInt("tombstones", s.x.cfg.Store.Stats().Tombstones)
 	r.addPlacement(s.x)
 	r.addInt("peers", int64(len(peers)))

@@ -103,7 +103,7 @@ func (s *Session) moveMail() {
 func (s *Session) LimitOutput(fresh int) {
 	defer s.reportGrowth()
 	limit := s.x.cfg.Settings.Current().OutputLimits[s.class()]
-	if limit.Hard == 0 && limit.Soft == 0 {
+	if limit.Hard == 0 && limit.Soft == 0 || s.peer == config.Replica {
 		return
 	}
 	s.mail.mu.Lock()

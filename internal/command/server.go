@@ -98,5 +98,6 @@ func configSet(s *Session, args [][]byte) error {
 func configResetStat(s *Session, _ [][]byte) error {
 	s.recordTally()
 	s.x.resetTotals()
+	s.x.replication.source.ResetCounts()
 	return s.ok()
 }

@@ -8,6 +8,7 @@ import (
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/internal/acl"
+	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
@@ -92,6 +93,8 @@ type Session struct {
 	// router is nil where every command runs here, and guest is nil but in one's session.
 	router *router
 	guest  *Guest
+	// applicant is nil until REPLCONF, SYNC or PSYNC.
+	applicant *applicant
 
 	transaction *transaction // nil before MULTI
 	executing   bool         // EXEC or a script is running commands
@@ -127,6 +130,8 @@ type profile struct {
 
 	name, libName, libVersion string
 
+	// peer is Replica or Master for one of those.
+	peer       config.ClientClass
 	descriptor int
 	buffers    buffers
 	// reader is nil until CLIENT TRACKING.

@@ -7,7 +7,7 @@ import (
 
 // redisReleases gives, by release of Redis, the commands that came with it.
 var redisReleases = [...]struct{ version, commands string }{
-	{"1.0.0", `auth bgrewriteaof bgsave dbsize decr decrby del echo exists expire flushall flushdb get getset incr incrby info
+	{"1.0.0", `auth bgrewriteaof bgsave dbsize debug decr decrby del echo exists expire flushall flushdb get getset incr incrby info
 		keys lastsave lindex llen lpop lpush lrange lrem lset ltrim mget monitor move ping quit randomkey rename renamenx
 		rpop rpush sadd save scard sdiff sdiffstore select set setnx shutdown sinter sinterstore sismember slaveof smembers
 		smove sort spop srandmember srem substr sunion sunionstore sync ttl type`},

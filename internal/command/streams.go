@@ -72,7 +72,7 @@ type addition struct {
 	fields        [][]byte
 }
 
-func parseAddition(args [][]byte, adding bool) (a addition, err error) {
+func (s *Session) parseAddition(args [][]byte, adding bool) (a addition, err error) {
 	rest := args[2:]
 	for len(rest) > 0 {
 		used, err := a.trim.parseOption(rest)
@@ -94,11 +94,13 @@ func parseAddition(args [][]byte, adding bool) (a addition, err error) {
 			a.fields, rest = rest[1:], nil
 		}
 	}
+	// A master makes an approximate trim exact, and leaves its LIMIT in.
+	a.trim.limited = a.trim.limited && !s.tx.Obedient()
 	return a, a.trim.check(adding)
 }
 
 func xadd(s *Session, args [][]byte) error {
-	a, err := parseAddition(args, true)
+	a, err := s.parseAddition(args, true)
 	switch {
 	case err != nil:
 		return err

@@ -76,7 +76,7 @@ func (t *trimming) check(optional bool) error {
 }
 
 func xtrim(s *Session, args [][]byte) error {
-	a, err := parseAddition(args, false)
+	a, err := s.parseAddition(args, false)
 	if err != nil {
 		return err
 	}

@@ -106,7 +106,7 @@ func set(s *Session, args [][]byte) error {
 	refused := o.nx && s.has(key) || o.xx && !s.has(key)
 	switch {
 	case refused:
-	case o.expires() && deadline < s.tx.Now():
+	case o.expires() && deadline < s.tx.ExpiryNow():
 		s.tx.Delete(key)
 		for _, ev := range [...]store.Event{store.EventSet, store.EventExpire, store.EventExpired} {
 			s.tx.Notify(ev, key)

@@ -37,6 +37,7 @@ func families() []family {
 		monitoringCommands(),
 		persistenceCommands(),
 		waitCommands(),
+		replicationCommands(),
 		clusterCommands(),
 		introspectionCommands(),
 		godwitCommands(),

@@ -14,7 +14,7 @@ func waitCommands() family {
 	const everyShard = "request_policy:all_shards response_policy:agg_min"
 	return family{group: "generic", categories: catConnection, commands: []command{
 		{name: "wait", arity: 3, run: waitForCopies, tips: everyShard,
-			syntax: "numreplicas:integer timeout:integer", summary: "Wait until other owners have this connection's writes."},
+			syntax: "numreplicas:integer timeout:integer", summary: "Wait until other owners, and replicas, have this connection's writes."},
 		{name: "waitaof", arity: 4, flags: noScript, run: waitForDisks, tips: everyShard,
 			syntax:  "numlocal:integer numreplicas:integer timeout:integer",
 			summary: "Wait until this connection's writes are on disk where they ran, and on other owners."},
@@ -80,7 +80,7 @@ func waitForCopies(s *Session, args [][]byte) error {
 	if err != nil {
 		return err
 	}
-	v := &vigil{marks: s.marks()}
+	v, replicas := &vigil{marks: s.marks()}, replicaCount{}
 	v.members = func(t *routes, m *mark) []int {
 		if s.x.isAcknowledged(m) || s.x.copies(m) >= wanted {
 			return nil
@@ -89,7 +89,7 @@ func waitForCopies(s *Session, args [][]byte) error {
 	}
 	v.look = func(w *resp.Writer, last bool) bool {
 		copies := s.x.leastCopies(v.marks)
-		if copies < wanted && !last {
+		if copies += replicas.count(s.x, v.marks, wanted-copies); copies < wanted && !last {
 			return false
 		}
 		w.Int(copies)

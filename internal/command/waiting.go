@@ -314,7 +314,11 @@ func (r *waitingRoom) retry(w *waiter, key []byte, anyOnLoss bool) (goOn bool) {
 		s.tx.SkipWakes()
 		s.commit()
 	}()
-	switch refusal := s.x.checkWritable(w.command.flags&write != 0); {
+	refusal := s.x.checkWritable(w.command.flags&write != 0)
+	if refusal == nil && s.x.follows() {
+		refusal = s.checkFollowing(w.command.flags&write | anytime)
+	}
+	switch {
 	case !s.tx.Serves():
 		r.release(s.tx, w, errDisplaced)
 		return true

@@ -60,7 +60,7 @@ func keyspaceEvents() value {
 // ClientClass is one of Redis's types of client.
 type ClientClass uint8
 
-// The classes. No client of Godwit is a Replica or a Master.
+// The classes.
 const (
 	Normal ClientClass = iota
 	Replica

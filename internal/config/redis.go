@@ -19,12 +19,10 @@ const meaningless = `
 	loading-process-events-interval-bytes appendfilename appenddirname no-appendfsync-on-rewrite aof-use-rdb-preamble
 	aof-timestamp-enabled aof-rewrite-incremental-fsync aof-disable-auto-gc
 
-	masterauth masteruser replica-serve-stale-data replica-read-only replica-priority replica-lazy-flush replica-announced
-	replica-ignore-maxmemory replica-ignore-disk-write-errors replica-announce-ip replica-announce-port
-	repl-diskless-sync repl-diskless-sync-delay repl-diskless-sync-max-replicas repl-diskless-load repl-timeout
-	repl-disable-tcp-nodelay repl-ping-replica-period repl-backlog-ttl min-replicas-max-lag propagation-error-behavior
-	slave-serve-stale-data slave-read-only slave-priority slave-lazy-flush slave-ignore-maxmemory slave-announce-ip
-	slave-announce-port repl-ping-slave-period min-slaves-max-lag
+	replica-priority replica-lazy-flush replica-announced replica-ignore-maxmemory replica-ignore-disk-write-errors
+	repl-diskless-sync repl-diskless-sync-delay repl-diskless-sync-max-replicas repl-diskless-load
+	repl-disable-tcp-nodelay min-replicas-max-lag propagation-error-behavior
+	slave-priority slave-lazy-flush slave-ignore-maxmemory min-slaves-max-lag
 
 	cluster-config-file cluster-node-timeout cluster-migration-barrier cluster-allow-replica-migration
 	cluster-require-full-coverage cluster-allow-reads-when-down cluster-allow-pubsubshard-when-down
@@ -32,7 +30,7 @@ const meaningless = `
 	cluster-ping-interval cluster-link-sendbuf-limit cluster-preferred-endpoint-type cluster-announce-ip cluster-announce-port
 	cluster-announce-tls-port cluster-announce-bus-port cluster-announce-hostname cluster-announce-human-nodename
 
-	tls-cluster tls-replication tls-client-cert-file tls-client-key-file tls-client-key-file-pass tls-dh-params-file
+	tls-cluster tls-client-key-file-pass tls-dh-params-file
 	tls-prefer-server-ciphers tls-session-cache-size tls-session-cache-timeout
 
 	lazyfree-lazy-eviction lazyfree-lazy-expire lazyfree-lazy-server-del lazyfree-lazy-user-del lazyfree-lazy-user-flush
@@ -53,7 +51,6 @@ func safeguards() []safeguard {
 	empty, zero := []string{""}, []string{"0"}
 	return []safeguard{
 		{"rename-command", nil, "the command would stay open under its own name; deny it with an ACL rule in the user setting"},
-		{"replicaof slaveof", []string{"no one"}, "the node would take writes and copy nothing; use join to form a cluster"},
 		{"min-replicas-to-write min-slaves-to-write", zero, "a node takes writes with no peer in reach; use WAIT, or strong-prefix"},
 		{"loadmodule", nil, "the module's commands and checks would be missing"},
 		{"sentinel", nil, "every node takes writes, so there is no failover to run; use join to form a cluster"},

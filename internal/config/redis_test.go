@@ -13,11 +13,11 @@ import (
 
 func TestIgnoredSettingsShareOneWarning(t *testing.T) {
 	s, err := input{
-		file: "HZ 10\nhz 20\noom-score-adj-values 0 200 800\nmasterauth s3cr3t\ndaemonize yes\ndatabases 4\nreplicaof a 1\nport 7000",
-		env:  []string{"GODWIT_RDBCHECKSUM=no"}, args: []string{"--replicaof", "NO", "ONE"},
+		file: "HZ 10\nhz 20\noom-score-adj-values 0 200 800\ntls-client-key-file-pass s3cr3t\ndaemonize yes\ndatabases 4\nmin-replicas-to-write 1\nport 7000",
+		env:  []string{"GODWIT_RDBCHECKSUM=no"}, args: []string{"--min-replicas-to-write", "0"},
 	}.load(t)
 	want := []string{"these settings of Redis have no effect in Godwit: daemonize (the process stays in the foreground), " +
-		"databases (there are always 16), hz, masterauth, oom-score-adj-values, rdbchecksum, replicaof"}
+		"databases (there are always 16), hz, min-replicas-to-write, oom-score-adj-values, rdbchecksum, tls-client-key-file-pass"}
 	if err != nil || s.Port != 7000 || !slices.Equal(s.Warnings, want) {
 		t.Fatal(err, s.Warnings)
 	}
@@ -25,7 +25,7 @@ func TestIgnoredSettingsShareOneWarning(t *testing.T) {
 
 func TestSafeguardsAreNotIgnored(t *testing.T) {
 	for _, line := range []string{
-		"rename-command CONFIG s3cr3t", `rename-command FLUSHALL ""`, "replicaof 10.0.0.1 6379", "SLAVEOF a 1",
+		"rename-command CONFIG s3cr3t", `rename-command FLUSHALL ""`,
 		"min-replicas-to-write 1", "loadmodule a.so", "sentinel monitor m a 1 2", "shutdown-on-sigterm save",
 	} {
 		_, err := input{file: "port 1\n" + line}.load(t)

@@ -48,6 +48,7 @@ type Settings struct {
 	Process
 	Monitoring
 	Strong
+	Replication
 
 	LogLevel  slog.Level
 	LogFile   string // empty: the process's own output
@@ -84,6 +85,7 @@ func Defaults() Settings {
 		Eviction:               defaultEviction(),
 		Persistence:            defaultPersistence(),
 		Archive:                defaultArchive(),
+		Replication:            defaultReplication(),
 		Scaling:                defaultScaling(),
 		Scripting:              defaultScripting(),
 		Process:                defaultProcess(),

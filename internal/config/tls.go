@@ -71,6 +71,13 @@ func (t *TLS) ReadTLS() (*tls.Config, error) {
 		Certificates: []tls.Certificate{pair}, ClientAuth: t.TLSClientAuth,
 		MinVersion: tls.VersionTLS12, SessionTicketsDisabled: !t.TLSSessionCaching,
 	}
+	if t.limitVersions(c); c.ClientAuth != tls.NoClientCert {
+		c.ClientCAs, err = t.readAuthorities()
+	}
+	return c, err
+}
+
+func (t *TLS) limitVersions(c *tls.Config) {
 	var versions []uint16
 	for _, name := range t.TLSProtocols {
 		versions = append(versions, tlsVersion(name))
@@ -78,10 +85,6 @@ func (t *TLS) ReadTLS() (*tls.Config, error) {
 	if versions != nil {
 		c.MinVersion, c.MaxVersion = slices.Min(versions), slices.Max(versions)
 	}
-	if c.ClientAuth != tls.NoClientCert {
-		c.ClientCAs, err = t.readAuthorities()
-	}
-	return c, err
 }
 
 func readPEM(name, path string) ([]byte, error) {

@@ -2,6 +2,7 @@ package difftest
 
 const (
 	ownWords    = "the text is Godwit's own"
+	ownTests    = "the tests of package node run it between Godwit and Redis"
 	writesFiles = "its reply depends on what the disk is busy with"
 )
 
@@ -56,6 +57,13 @@ func serverFamily() family {
 			"save":         writesFiles,
 			"bgsave":       writesFiles,
 			"bgrewriteaof": writesFiles,
+			"replicaof":    ownTests,
+			"slaveof":      ownTests,
+			"role":         ownTests,
+			"psync":        ownTests,
+			"sync":         ownTests,
+			"replconf":     ownTests,
+			"debug":        ownTests,
 			"shutdown":     "it ends the server",
 		},
 	}

@@ -52,6 +52,7 @@ type Hub struct {
 	wake          func()
 	subscriptions atomic.Int64
 	dropped       atomic.Int64
+	tap           atomic.Pointer[func(kind Kind, channel, payload []byte)]
 
 	mu     sync.Mutex
 	topics [Kinds]map[string]*topic
@@ -195,7 +196,7 @@ func (h *Hub) Publish(kind Kind, channel, payload []byte) int {
 		p = &proto.Publication{Shard: kind == Shard, Channel: bytes.Clone(channel), Payload: bytes.Clone(payload)}
 	}
 	h.mu.Lock()
-	n := h.deliver(kind, channel, payload)
+	n := h.deliverPublished(kind, channel, payload)
 	first := p != nil && h.queue(p)
 	h.mu.Unlock()
 	if first {

@@ -229,7 +229,7 @@ func (r *Relay) Receive(now time.Duration, p *peer.Peer, batch *proto.Publicatio
 		if message.Shard {
 			kind = Shard
 		}
-		r.hub.Announce(kind, message.Channel, message.Payload)
+		r.hub.Receive(kind, message.Channel, message.Payload)
 	}
 	confirmation := p.Encode(&proto.Envelope{Publications: &proto.Publications{Expected: l.expected}})
 	if byDatagram && p.HearsDatagrams || !p.Stream(confirmation) {

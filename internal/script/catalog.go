@@ -27,6 +27,11 @@ const (
 	flushKey = "scripts-flushed"
 )
 
+// LibraryOfKey returns the name of the library whose source a key of the shelf holds.
+func LibraryOfKey(key []byte) (name string, is bool) {
+	return strings.CutPrefix(string(key), libraryPrefix)
+}
+
 // size is an amount of scripts.
 type size struct{ count, bytes int }
 
@@ -84,7 +89,7 @@ func NewCatalog(cfg Config) *Catalog {
 func (c *Catalog) Changed(key, value []byte, mark crdt.Mark) {
 	if sha, ok := strings.CutPrefix(string(key), scriptPrefix); ok {
 		c.scriptChanged(sha, value, mark.Live())
-	} else if name, ok := strings.CutPrefix(string(key), libraryPrefix); ok {
+	} else if name, ok := LibraryOfKey(key); ok {
 		c.libraryChanged(name, value, mark)
 	} else if string(key) == flushKey && mark.Stamp != c.flushed {
 		for c.flushed = mark.Stamp; c.recent.Len() > 0; {

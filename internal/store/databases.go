@@ -27,9 +27,15 @@ func (t *Tx) storedDB(db int) int { return storedDB(t.layout, db) }
 func (t *Tx) followLayout() {
 	if old := t.layout; old != t.store.layout.Load() {
 		t.layout = t.store.layout.Load()
+		t.reflectLayout(old)
 		t.alertSwapped(old)
 		t.store.changedAll()
 	}
+}
+
+func swapped(layout uint64, a, b int) uint64 {
+	differ := uint64(storedDB(layout, a) ^ storedDB(layout, b))
+	return layout ^ (differ<<(4*a) | differ<<(4*b))
 }
 
 // Swap exchanges two databases. It needs AddAll.
@@ -38,8 +44,7 @@ func (t *Tx) Swap(a, b int) {
 	if a == b {
 		return
 	}
-	differ := uint64(t.storedDB(a) ^ t.storedDB(b))
-	layout := t.layout ^ (differ<<(4*a) | differ<<(4*b))
+	layout := swapped(t.layout, a, b)
 	e := t.load(t.store.partitionIn(systemDB, nil), systemDB, []byte(layoutKey))
 	e.set(binary.LittleEndian.AppendUint64(nil, layout), NoDeadline)
 	e.save()
@@ -49,6 +54,9 @@ func (t *Tx) Swap(a, b int) {
 func (s *Store) systemKeyChanged(e *entry) {
 	if s.systemListener != nil {
 		s.systemListener(e.key, e.bytes, e.value.Mark)
+	}
+	if string(e.key) == holdKey {
+		s.expiryHold.Store(readHold(e.bytes))
 	}
 	if string(e.key) != layoutKey {
 		return
@@ -146,7 +154,10 @@ func (tr *trace) noteFlush(databases uint64, v crdt.Vector) {
 	}
 }
 
+// eachRecordIn is the walk of a flush, which saves every record.
 func (t *Tx) eachRecordIn(partitions placement.Set, databases uint64, visit func(*entry)) {
+	t.reflectFlush(partitions, databases)
+	defer t.endReflectFlush()
 	for i := range partitions.All() {
 		for db := range Databases {
 			if databases&(1<<db) != 0 {

@@ -200,7 +200,9 @@ func (d *edit) store() (wasLive bool) {
 	if e.object != nil && e.object.latest.valid&typ.bit() != 0 {
 		e.object.latest.update(typ, e.latestIn(d.was), e.latestIn(now))
 	}
-	e.toggle(change)
+	if e.toggle(change); e.tx.mirrored != nil && change != 0 {
+		d.noteSlot(now)
+	}
 	switch {
 	case d.kind == kindScore:
 		d.storeScore(now, change)

@@ -134,6 +134,9 @@ func (e *entry) identity() uint64 {
 
 func (e *entry) toggle(hash uint64) {
 	if hash != 0 {
+		if e.tx.store.mirrors != nil {
+			e.beforeChange()
+		}
 		e.p.tree.Toggle(merkle.LeafOf(e.identity()), hash)
 		e.touched = true
 	}

@@ -53,7 +53,9 @@ func (e *entry) due() int64 {
 	return e.deadline
 }
 
-func (e *entry) pastDeadline() bool { return e.deadline != NoDeadline && e.deadline < e.tx.now }
+func (e *entry) pastDeadline() bool {
+	return e.deadline != NoDeadline && e.deadline < e.tx.now && !e.tx.obedient
+}
 
 func (e *entry) lapseIfDue() {
 	if e.pastDeadline() {
@@ -72,7 +74,7 @@ func (e *entry) lapse() {
 		s.expired.Add(1)
 		e.tx.announce(EventExpired, e.db, e.key)
 	}
-	if s.cfg.Replicated {
+	if s.cfg.Replicated || e.onHold() {
 		e.flags |= lapsed
 		if e.tx.wall > s.lapsedAt.Load() {
 			s.lapsedAt.Store(e.tx.wall)
@@ -89,6 +91,9 @@ func (e *entry) lapse() {
 // extension has then arrived, and any later write there starts a new key.
 func (e *entry) mayDelete() bool {
 	s, due := e.tx.store, e.due()
+	if held := e.onHold(); held || !s.cfg.Replicated && e.flags&lapsed != 0 {
+		return !held
+	}
 	if e.p.unserved || e.ttl.Stamp.Origin != s.cfg.Origin && e.tx.now-due <= othersWait {
 		return false
 	}

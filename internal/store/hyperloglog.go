@@ -51,6 +51,9 @@ func (e *entry) cache() hll.Cache {
 
 func (e *entry) setCache(cache hll.Cache) {
 	if cache != e.cache() {
+		if e.tx.store.mirrors != nil && !e.tx.store.hasPeers.Load() {
+			e.beforeChange()
+		}
 		body := binary.LittleEndian.AppendUint64(nil, uint64(cache))
 		e.slots.Put(slot.Slot{Key: kindKey(kindCardinality), Body: body, Live: cache != hll.Stale}, 0, e)
 	}

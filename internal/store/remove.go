@@ -55,6 +55,7 @@ func (e *entry) removeSlots() {
 	switch {
 	case e.slots.Empty():
 	case !e.tx.store.makesDeltas():
+		e.noteWhole()
 		e.toggle(e.slots.Total(e).Hash)
 		e.slots.Open(nil, nil)
 		e.thinned = true
@@ -87,6 +88,9 @@ func (e *entry) removeType(typ Type) {
 	s := e.tx.store
 	if e.slots.Range(typeSpan(typ).from, typeSpan(typ).limit, nil).Count(slot.Live) == 0 {
 		return
+	}
+	if typ == e.typ {
+		e.noteWhole()
 	}
 	// The lane comes before the lock on `seen`, as it does in Cut.
 	b := e.log()

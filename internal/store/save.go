@@ -50,6 +50,9 @@ func (e *entry) save() {
 			e.tellFollower(*f)
 		}
 	}
+	if t.store.mirrors != nil {
+		e.reflect(now.visible)
+	}
 	if e.db == systemDB {
 		t.store.systemKeyChanged(e)
 	}

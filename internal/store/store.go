@@ -86,6 +86,9 @@ type Store struct {
 
 	// journal changes under the locks of all partitions.
 	journal Journal
+	mirrors *mirrors
+	// expiryHold is nil unless a node follows a master of Redis's kind.
+	expiryHold atomic.Pointer[ExpiryHold]
 	// copies counts the open Copies, and loading says that a Loader is at work.
 	copies  atomic.Int32
 	loading atomic.Bool

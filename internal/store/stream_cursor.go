@@ -133,7 +133,7 @@ func (c *cursor) passed(epoch uint64, r entryRef) bool {
 
 // scan brings the late index up to last, and returns the ID that it has reached.
 func (c *cursor) scan() (scanned StreamID) {
-	if !c.tx.store.cfg.Replicated {
+	if !c.tx.store.cfg.Replicated || c.tx.lent {
 		return c.last
 	}
 	var buf [keyRoom]byte
@@ -174,6 +174,9 @@ func (c *cursor) setLate(r entryRef, late bool) {
 // eachLate yields, in order, the entries behind the scan that are not done, and
 // strikes off those that another node has delivered since they were listed.
 func (c *cursor) eachLate(yield func(entryRef, slot.Slot) bool) {
+	if c.tx.lent {
+		return // A mirror has only the last ID, and may change nothing.
+	}
 	var buf [keyRoom]byte
 	var stale []entryRef
 	prefix := c.under(buf[:0], kindLate)

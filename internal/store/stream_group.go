@@ -107,7 +107,7 @@ func (g Group) restart(e *entry, last StreamID, entriesRead int64, creating bool
 		rank = appendWord(appendNumber(nil, 0), ^s.Time)
 	}
 	e.editKey(g.under(nil, kindStart)).putAt(s, appendID(appendWord(rank, c.epoch), last)).store()
-	if !g.tx.store.cfg.Replicated || e.lastID().Less(last) {
+	if !g.tx.store.cfg.Replicated || g.tx.obedient || e.lastID().Less(last) {
 		c.floor = last
 	} else {
 		c.passHeld()

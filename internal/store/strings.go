@@ -99,6 +99,9 @@ func (t *Tx) Patch(key []byte, offset int, data []byte) (length int) {
 // patch changes a large string in place.
 func (e *entry) patch(s crdt.Stamp, offset int, data []byte) {
 	e.spareBytes(offset, len(data))
+	if e.tx.store.mirrors != nil {
+		e.notePatch(s, offset, len(data))
+	}
 	if max(len(e.bytes), offset+len(data)) <= maxInlineValue {
 		e.setValue(crdt.Mark{Stamp: s}, overwrite(slices.Clone(e.bytes), offset, data))
 		return

@@ -1,6 +1,10 @@
 package store
 
-import "github.com/godwitdb/godwit/crdt"
+import (
+	"bytes"
+
+	"github.com/godwitdb/godwit/crdt"
+)
 
 // SystemListener hears of a system key at least once after each change, by a command, a
 // merge or a load. It runs under the lock of the system partition, and must not keep
@@ -14,6 +18,18 @@ func (s *Store) FollowSystem(l SystemListener) {
 	defer t.Commit()
 	s.systemListener = l
 	t.eachRecord(p, systemDB, func(e *entry) { l(e.key, e.bytes, e.value.Mark) })
+}
+
+// EachSystem visits the system keys that exist and start with a prefix. visit must not keep its arguments.
+func (s *Store) EachSystem(prefix string, visit func(key, value []byte)) {
+	t, p := s.NewTx(), s.partitionIn(systemDB, nil)
+	t.beginOn(p, 0)
+	defer t.Commit()
+	t.eachRecord(p, systemDB, func(e *entry) {
+		if e.value.Live() && bytes.HasPrefix(e.key, []byte(prefix)) {
+			visit(e.key, e.bytes)
+		}
+	})
 }
 
 // SetSystem writes a system key: a string that every node keeps and no flush removes.

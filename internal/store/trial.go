@@ -54,6 +54,9 @@ type formerBytes struct {
 func (t *Tx) Try() {
 	t.settle()
 	t.endDelta()
+	if to := t.reflection(); to != nil {
+		to.Try()
+	}
 	tr := &t.store.gate.trial
 	tr.open, tr.stamped = true, t.stamped
 }
@@ -79,6 +82,9 @@ func (t *Tx) Undo() {
 	tr := &t.store.gate.trial
 	for i := range slices.Backward(tr.images) {
 		t.restore(&tr.images[i])
+	}
+	if to := t.reflection(); to != nil {
+		to.Undo()
 	}
 	t.store.expired.Add(-tr.expired)
 	t.stamped = tr.stamped

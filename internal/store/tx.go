@@ -50,6 +50,9 @@ type Tx struct {
 	// owed is the follower to call at Commit. flushing keeps single keys from it.
 	owed              Follower
 	flushing, noTouch bool
+	// obedient is SetObedient, and lent says that a mirror is reading the open key.
+	obedient, lent bool
+	mirrored       *mirrored
 	// prefetched keeps the compiler from dropping the loads of Prefetch.
 	prefetched uint64
 	// drawn is the last random number.
@@ -99,6 +102,9 @@ func (t *Tx) Commit() {
 	if t.owed != nil {
 		t.owed.Committing(t)
 		t.owed = nil
+	}
+	if t.mirrored != nil {
+		t.commitMirrored()
 	}
 	if t.roaming {
 		t.endRoaming()

@@ -29,6 +29,8 @@ func newScratch(origin crdt.Origin, earliest int64) *scratch {
 	settings.ProtoMaxBulkLen = math.MaxUint32
 	s.session = command.New(command.Config{Store: s.data, Settings: config.NewLive(settings), Now: s.now}).NewSession("", "")
 	s.tx = s.data.NewTx()
+	s.session.IgnoreDeadlines()
+	s.tx.SetObedient(true)
 	return s
 }
 
