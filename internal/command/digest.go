@@ -55,7 +55,7 @@ func (d *redisDigest) addKey(tx *store.Tx, key []byte) bool {
 		case v.Type == rdb.Set:
 			d.xor(item)
 		case v.Type == rdb.SortedSet:
-			d.xorPair(item, number.AppendFloat(nil, v.Scores[i]))
+			d.xorPair(item, number.AppendHashedFloat(nil, v.Scores[i]))
 		case i%2 == 1:
 			d.xorPair(v.Items[i-1], item)
 		}

@@ -11,7 +11,12 @@ import (
 // AppendFloat prints a double as Redis prints a score. The text reads back as f, but it is not always what strconv gives:
 // Redis uses Grisu2 (Loitsch, "Printing Floating-Point Numbers Quickly and Accurately with Integers", 2010), which now
 // and then ends on another digit or takes more of them.
-func AppendFloat(dst []byte, f float64) []byte {
+func AppendFloat(dst []byte, f float64) []byte { return appendFloat(dst, f, 1<<62) }
+
+// AppendHashedFloat prints a double as DEBUG DIGEST does, where a round whole number takes an exponent too.
+func AppendHashedFloat(dst []byte, f float64) []byte { return appendFloat(dst, f, 0) }
+
+func appendFloat(dst []byte, f, maxWhole float64) []byte {
 	if math.IsNaN(f) {
 		return append(dst, "nan"...)
 	}
@@ -21,7 +26,7 @@ func AppendFloat(dst []byte, f float64) []byte {
 	switch {
 	case math.IsInf(f, 0):
 		return append(dst, "inf"...)
-	case f <= 1<<62 && f == math.Trunc(f):
+	case f <= maxWhole && f == math.Trunc(f):
 		return strconv.AppendInt(dst, int64(f), 10)
 	}
 	significand, scale := grisu2(f)
