@@ -138,7 +138,7 @@ func (k *keySpec) describe(w *resp.Writer) {
 // read. Specifications that follow one another make one range.
 func (c *command) keyRange() (first, last, step int) {
 	for i, k := range c.keys {
-		if k.movable() {
+		if k.counted || k.unknown || k.keyword != "" {
 			break
 		}
 		if i == 0 {
