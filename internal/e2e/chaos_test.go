@@ -157,9 +157,10 @@ func (h *host) footprint() (f footprint) {
 		DisableKeepAlives: true,
 		DialContext:       func(_ context.Context, _, address string) (net.Conn, error) { return h.dial(address) },
 	}}
-	var page []byte
-	// It takes two collections to empty the pools.
-	for _, route := range []string{"debug/pprof/heap?gc=1", "debug/pprof/heap?gc=1", "metrics"} {
+	var pages []byte
+	// It takes two collections to empty the pools. The profile's own figure is read before any new garbage.
+	for _, route := range []string{"debug/pprof/heap?gc=1", "debug/pprof/heap?gc=1&debug=1", "metrics"} {
+		var page []byte
 		reply, err := client.Get("http://127.0.0.1:9121/" + route)
 		if err == nil {
 			page, err = io.ReadAll(reply.Body)
@@ -168,13 +169,14 @@ func (h *host) footprint() (f footprint) {
 		if err != nil || reply.StatusCode != http.StatusOK {
 			h.t.Fatalf("%s: %v %.200s", route, err, page)
 		}
+		pages = append(pages, page...)
 	}
 	for name, figure := range map[string]*float64{
-		"go_memstats_heap_alloc_bytes": &f.heap, "go_goroutines": &f.goroutines, "process_resident_memory_bytes": &f.resident,
+		"# HeapAlloc =": &f.heap, "go_goroutines": &f.goroutines, "process_resident_memory_bytes": &f.resident,
 	} {
-		_, rest, _ := strings.Cut(string(page), "\n"+name+" ")
+		_, rest, _ := strings.Cut(string(pages), "\n"+name+" ")
 		if _, err := fmt.Sscan(rest, figure); err != nil {
-			h.t.Fatalf("%s in /metrics: %v", name, err)
+			h.t.Fatalf("reading %s: %v", name, err)
 		}
 	}
 	return f
