@@ -311,3 +311,10 @@ func TestReplicationCommandsRefuseBadInput(t *testing.T) {
 		debug digest-value none => [0000000000000000000000000000000000000000]
 		debug sleep 1 => (error) ERR unknown subcommand…`})
 }
+
+// The digest is that of Redis 7.2.6. Other types are compared with a running Redis, in package node.
+func TestDigestOfScores(t *testing.T) {
+	playAll(t, map[string]string{"scores": `
+		zadd z 0.1 a 1e100 b inf c -0 d 123456789012345678 e 1e-7 f 3 g 1e15 h 1e21 i 1700000000000 j 4e18 k => 11
+		debug digest-value z => [dc1c88ffbd21a90a29861c4a31c9f397a240f7c1]`})
+}
