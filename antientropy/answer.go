@@ -32,7 +32,7 @@ func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 			return err
 		}
 	}
-	b, held := budget{bytes: r.replyBytes, read: maxRead}, r.store.Holdings().HeldSince(req.Holdings)
+	b, held := budget{bytes: r.replyBudget(), read: maxRead}, r.store.Holdings().HeldSince(req.Holdings)
 	var told placement.Set
 	for _, q := range req.Queries {
 		if !b.left() {

@@ -41,6 +41,8 @@ type pull struct {
 	// queries is a stack, so that partitions are finished before others are begun.
 	queries  []*proto.RepairQuery
 	requests []*request
+	// joined is the memory of joinFetched.
+	joined []byte
 }
 
 // work is the state of one partition.
@@ -53,7 +55,7 @@ type work struct {
 	// differing holds the leaves to compare key by key, and empty those in which
 	// this node has nothing.
 	differing, empty merkle.LeafSet
-	// theirs gathers the peer's listing of the differing leaves.
+	// theirs gathers the peer's listing of the differing leaves. During a relisting it has the keys that this node lacks.
 	theirs map[keyID]uint64
 }
 
@@ -71,7 +73,7 @@ func (pl *pull) nextQueries() []*proto.RepairQuery {
 	i := len(pl.queries)
 	for weight := 0; i > 0 && weight < requestWeight; i-- {
 		if q := pl.queries[i-1]; q.GetList() != nil || q.GetTombstones() != nil {
-			weight += listWeight
+			weight += weightOf(q.GetList())
 		} else {
 			weight += 1 + len(q.GetFetch().GetKey())/keyWeight
 		}
@@ -103,6 +105,8 @@ func (pl *pull) take(wall int64, asked *proto.RepairRequest, reply *proto.Repair
 	for _, q := range slices.Backward(asked.Queries[answered:]) {
 		pl.queries = append(pl.queries, q)
 	}
+	// The answers before this one have been merged together.
+	joined := 0
 	for i, answer := range reply.Answers {
 		q := asked.Queries[i]
 		partition := int(q.Partition)
@@ -114,7 +118,14 @@ func (pl *pull) take(wall int64, asked *proto.RepairRequest, reply *proto.Repair
 		case *proto.RepairQuery_Tombstones:
 			err = pl.takeTombstones(wall, partition, question.Tombstones, answer)
 		case *proto.RepairQuery_Fetch:
-			err = pl.takeFetch(wall, partition, spanOf(question.Fetch), answer)
+			if i < joined {
+				break
+			}
+			if cells, n := pl.joinFetched(asked.Queries[i:], reply.Answers[i:]); n > 0 {
+				joined, err = i+n, pl.reconcile(wall, partition, store.Span{}, cells)
+			} else {
+				err = pl.takeFetch(wall, partition, spanOf(question.Fetch), answer)
+			}
 		}
 		if err != nil {
 			return err
@@ -239,34 +250,46 @@ func (pl *pull) takeList(wall int64, partition int, list *proto.RepairList, answ
 		if !span.Valid() {
 			return errReply
 		}
-		if list.Cells {
+		if id := idOf(span.DB, span.Key); !list.Cells {
+			w.theirs[id] = k.Hash
+		} else if _, lacked := w.theirs[id]; lacked || !w.relists(list) {
 			pl.fetch(partition, span, true)
-		} else {
-			w.theirs[idOf(span.DB, span.Key)] = k.Hash
 		}
 	}
 	if answer.Cursor == 0 && !list.Cells {
-		pl.compareKeys(partition, w)
+		return pl.compareKeys(wall, partition, w)
+	}
+	if answer.Cursor == 0 && w.relists(list) {
+		w.theirs = nil
 	}
 	return nil
 }
 
 // compareKeys fetches each key that differs. One that the peer did not list is
 // asked for too: its tombstones, or the lack of them, decide what stays.
-func (pl *pull) compareKeys(partition int, w *work) {
+func (pl *pull) compareKeys(wall int64, partition int, w *work) error {
+	var unlisted []store.Span
+	listed := len(w.theirs)
 	for cursor, more := uint64(0), true; more; more = cursor != 0 {
 		cursor, _ = pl.store.List(partition, &w.differing, cursor, nil, func(db int, key []byte, mine uint64) {
 			id := idOf(db, key)
-			if w.theirs[id] != mine {
+			if theirs, has := w.theirs[id]; !has {
+				unlisted = append(unlisted, store.Span{DB: db, Key: key})
+			} else if theirs != mine {
 				pl.fetch(partition, store.Span{DB: db, Key: key}, false)
 			}
 			delete(w.theirs, id)
 		})
 	}
+	if pl.dense(len(w.theirs)) && 2*len(w.theirs) > listed {
+		pl.list(partition, w.differing, true)
+		return pl.settleUnlisted(wall, partition, unlisted)
+	}
 	for _, id := range slices.Sorted(maps.Keys(w.theirs)) {
 		pl.fetch(partition, store.Span{DB: int(id[0]), Key: []byte(id[1:])}, true)
 	}
 	w.theirs = nil
+	return pl.settleUnlisted(wall, partition, unlisted)
 }
 
 func (pl *pull) fetch(partition int, span store.Span, whole bool) {

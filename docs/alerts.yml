@@ -47,7 +47,7 @@ groups:
         labels: {severity: critical}
         annotations: {summary: "{{ $labels.instance }} is refusing writes at maxmemory"}
       - alert: GodwitMemoryNearLimit
-        expr: godwit_memory_dataset_bytes / (godwit_memory_limit_bytes > 0) > 0.9
+        expr: godwit_memory_used_bytes / (godwit_memory_limit_bytes > 0) > 0.9 unless on (job) rate(godwit_keys_evicted_total[1h]) > 0
         for: 10m
         labels: {severity: info}
         annotations: {summary: "{{ $labels.instance }} is at {{ $value | humanizePercentage }} of maxmemory"}

@@ -5,7 +5,7 @@ import "github.com/godwitdb/godwit/internal/command"
 const (
 	// Under maxmemory, what waits for one peer's socket is held to this part of it, or to
 	// leastUnsent, which has room for a repair's replies.
-	unsentShare, leastUnsent = 32, 4 << 20
+	unsentShare, leastUnsent = 32, 2 << 20
 	// smallMessage is the size up to which one, such as a heartbeat, is queued regardless.
 	smallMessage = 4 << 10
 )

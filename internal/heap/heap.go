@@ -29,7 +29,7 @@ const (
 	smallestHeap = 4 << 20
 
 	// The process may take one part in overShare more than maxmemory, and overBytes.
-	overShare, overBytes = 8, 12 << 20
+	overShare, overBytes = 16, 10 << 20
 
 	// Memory is given back after quietTicks in which less than quietBytes each was allocated.
 	quietTicks, quietBytes = 5, 256 << 10

@@ -28,7 +28,7 @@ func TestGarbageGetsMoreRoomOnlyWhileTheCollectorIsBusy(t *testing.T) {
 
 func TestLimitLeavesOutMappedPagesAndStaysAboveWhatIsAlive(t *testing.T) {
 	var g governor
-	if p := g.step(reading{limit: 800 * mb, mapped: 700 * mb, live: 20 * mb}); p.limit != 200*mb+overBytes {
+	if p := g.step(reading{limit: 800 * mb, mapped: 700 * mb, live: 20 * mb}); p.limit != 150*mb+overBytes {
 		t.Errorf("the limit is %d MB", p.limit/mb)
 	}
 	if p := g.step(reading{limit: 100 * mb, live: 500 * mb, pooled: 520 * mb, total: 530 * mb}); p.limit < 530*mb {

@@ -17,7 +17,7 @@ const (
 	// Memory is short from shortShare below the limit.
 	shortShare = 8
 	// backlogShare bounds the deltas that are kept for peers, down to minBacklog.
-	backlogShare = 8
+	backlogShare = 16
 	// A node with peers evicts for its own clients from leadShare below the limit. So among
 	// nodes with equal limits the one that takes the commands, and has seen the reads, chooses.
 	leadShare = 32
@@ -25,6 +25,9 @@ const (
 
 const (
 	minBacklog = 256 << 10
+	// The buffers of links and repairs come and go too fast to evict for. So a node with peers
+	// sets aside a part of its limit beyond unreserved, up to mostReserved.
+	reservedShare, unreserved, mostReserved = 4, 32 << 20, 16 << 20
 	// tombstoneBytes is about what one takes, beside its key.
 	tombstoneBytes = 40
 	deadlineBytes  = 12
@@ -114,6 +117,9 @@ func (s *Store) counted(l *Limit) int64 {
 	}
 	if l.Bytes == 0 {
 		return sum + m.backlog.Load()
+	}
+	if s.hasPeers.Load() {
+		sum += min(max(l.Bytes-unreserved, 0)/reservedShare, mostReserved)
 	}
 	return sum + min(m.backlog.Load(), l.Bytes/backlogShare) + max(m.holes.Load()-int64(len(s.partitions))*pageSize-l.Bytes/holeShare, 0)
 }

@@ -5,6 +5,7 @@ import (
 	"math"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
@@ -15,6 +16,8 @@ import (
 // maxGenerations bounds the closed generations that wait to become stable. Past
 // it the youngest keeps growing.
 const maxGenerations = 64
+
+const keptRecent, recentEvery = 8, int64(200 * time.Millisecond)
 
 // graveyard decides when tombstones may go. Each is marked with the generation
 // in which it was made, and closing a generation notes all that the store had
@@ -36,6 +39,10 @@ type cohort struct {
 	// Tombstones up to generation stable are no longer needed. Those up to
 	// covered may go early, since `seen` refuses what they removed.
 	stable, covered uint64
+	// recent has a few generations that closed some time apart, the last at recentAt. During
+	// a long repair they let the partitions that are done go ahead of the rest.
+	recent   []generation
+	recentAt int64
 }
 
 // SetCohorts divides the live partitions, and returns the horizon of each part for
@@ -108,7 +115,11 @@ func (s *Store) planCollection() collection {
 			c.closed = nil
 			continue
 		}
-		c.close(generation{number, s.seen.met(c.partitions), own}, s.seen.floor(c.partitions))
+		closing := generation{number, s.seen.met(c.partitions), own}
+		c.close(closing, s.seen.floor(c.partitions))
+		if since := s.lastMaintained - c.recentAt; since >= recentEvery || since < 0 {
+			c.recent, c.recentAt = append(c.recent[max(len(c.recent)+1-keptRecent, 0):], closing), s.lastMaintained
+		}
 	}
 	return collection{excess: max(1-float64(s.cfg.TombstoneBudget)/float64(max(count, 1)), s.excessGraves())}
 }
@@ -128,6 +139,16 @@ func (c *cohort) close(closing generation, seen crdt.Vector) {
 		}
 		c.stable, c.closed = oldest.number, slices.Delete(c.closed, 0, 1)
 	}
+}
+
+// coveredIn is covered for one partition, given its `seen`.
+func (c *cohort) coveredIn(seen crdt.Vector) uint64 {
+	for _, g := range slices.Backward(c.recent) {
+		if g.number > c.covered && seen.Dominates(g.met) {
+			return g.number
+		}
+	}
+	return c.covered
 }
 
 // collect visits up to limit keys with tombstones, oldest first, and returns how
@@ -174,7 +195,7 @@ func (e *entry) dropTombstones(early bool) (park bool) {
 	s, g := e.tx.store, e.p.cohort
 	upTo := g.stable
 	if early && e.outrunsSeen() {
-		upTo = g.covered
+		upTo = g.coveredIn(s.seen.of[e.p.index].Vector)
 	} else if early {
 		upTo = math.MaxUint64
 	}
