@@ -318,3 +318,25 @@ func TestDigestOfScores(t *testing.T) {
 		zadd z 0.1 a 1e100 b inf c -0 d 123456789012345678 e 1e-7 f 3 g 1e15 h 1e21 i 1700000000000 j 4e18 k => 11
 		debug digest-value z => [dc1c88ffbd21a90a29861c4a31c9f397a240f7c1]`})
 }
+
+func TestEvictionsReachTheReplica(t *testing.T) {
+	for _, replicated := range []bool{false, true} {
+		clock := newFixture(t, nil)
+		f, replica := clock.member(1, replicated), newCopy(clock)
+		r := record(f)
+		for i := range 2000 {
+			f.do(fmt.Sprintf("%s k%d %s", []string{"set", "sadd", "rpush"}[i%3], i, strings.Repeat("v", 500)))
+		}
+		data := f.x.cfg.Store
+		f.play(fmt.Sprintf("config set maxmemory-policy allkeys-lru maxmemory %d => OK", data.Usage().Counted-300<<10))
+		for data.MakeRoom(clock.now.UnixNano(), 1000) {
+		}
+		// Describing it takes memory too.
+		f.do("config set maxmemory 0")
+		want := f.describe()
+		replica.replay(r.since(0))
+		if err := testkit.Differ(want, replica.describe()); err != nil || data.Stats().Evicted == 0 {
+			t.Errorf("after %d evictions: %v", data.Stats().Evicted, err)
+		}
+	}
+}
