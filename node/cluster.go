@@ -192,7 +192,7 @@ func (c *cluster) run() {
 		case <-tick.C:
 			c.engine.SetBacklogBytes(int(min(c.node.settings.Current().ReplBacklogSize, math.MaxInt)))
 			if c.engine.Tick(c.now()) {
-				tick.Reset(busyPause)
+				tick.Reset(upkeepPause())
 			} else {
 				tick.Reset(replica.TickInterval)
 			}

@@ -2,11 +2,21 @@ package node
 
 import (
 	"context"
+	"runtime"
 	"time"
 )
 
 // busyPause lets clients and peers in between slices of background work.
 const busyPause = 200 * time.Microsecond
+
+// upkeepPause is busyPause for expiry and collection, which must keep up with writes. An
+// idle processor rounds a pause up to a millisecond, and with others clients need none.
+func upkeepPause() time.Duration {
+	if runtime.GOMAXPROCS(0) > 1 {
+		return 0
+	}
+	return busyPause
+}
 
 // repeat calls step until ctx ends: after each interval, at a token on wake, and
 // almost at once if it has more to do.

@@ -21,7 +21,14 @@ func (d *standalone) start() error {
 	var ctx context.Context
 	ctx, d.cancel = context.WithCancel(context.Background())
 	d.wg.Go(func() {
-		repeat(ctx, maintenanceInterval, nil, func() bool { return d.store.Maintain(time.Now().UnixNano()) })
+		repeat(ctx, maintenanceInterval, nil, func() bool {
+			for d.store.Maintain(time.Now().UnixNano()) {
+				if upkeepPause() > 0 || ctx.Err() != nil {
+					return true
+				}
+			}
+			return false
+		})
 	})
 	return nil
 }

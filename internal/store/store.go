@@ -166,8 +166,8 @@ func (s *Store) tableHash(key []byte) uint32 {
 }
 
 const (
-	// maintainBudget bounds the keys that one call of Maintain visits, and
-	// maintainSlice those that it visits under one lock.
+	// maintainSlice is about how many keys one call of Maintain visits in the partitions'
+	// queues, since on one core clients wait for it. maintainBudget scales its other work.
 	maintainBudget = 2048
 	maintainSlice  = 512
 )
@@ -183,7 +183,7 @@ func (s *Store) Maintain(wall int64) (more bool) {
 	s.seen.share()
 	s.markSeenIfDue(wall)
 	collect := s.planCollection()
-	t, budget, open := s.merger.tx, maintainBudget, s.holdings.Open()
+	t, budget, open := s.merger.tx, maintainSlice, s.holdings.Open()
 	sharesReads := s.sharesReads()
 	for range s.partitions {
 		p := &s.partitions[s.nextMaintained]
@@ -196,8 +196,8 @@ func (s *Store) Maintain(wall int64) (more bool) {
 			p.clockWentBack = false
 			budget -= t.rebuildDeadlines(p)
 		}
-		done := t.expireDue(p, min(budget, maintainSlice))
-		done += t.collect(p, collect, min(budget, maintainSlice))
+		done := t.expireDue(p, budget)
+		done += t.collect(p, collect, budget)
 		s.reckon(p)
 		walks := sharesReads && p.reads.flips > 0
 		if !walks {
@@ -207,9 +207,8 @@ func (s *Store) Maintain(wall int64) (more bool) {
 		if walks {
 			done += t.shareReads(p, wall)
 		}
-		budget -= done
-		more = more || done >= maintainSlice || budget <= 0
-		if budget <= 0 {
+		if budget -= done; budget <= 0 {
+			more = true
 			break
 		}
 	}

@@ -12,8 +12,8 @@ import (
 const (
 	checkpointBuffer = 256 << 10
 	// checkpointSyncEvery keeps the last fsync of a checkpoint short, and with it
-	// those of the log that queue behind it.
-	checkpointSyncEvery = 8 << 20
+	// those of the log that queue behind it. On one core, clients wait for each too.
+	checkpointSyncEvery = 2 << 20
 )
 
 // CheckpointWriter is a Sink that writes a checkpoint under a temporary name. End
