@@ -122,10 +122,14 @@ func (c *conn) serve() {
 			if !errors.Is(err, os.ErrDeadlineExceeded) {
 				c.drain()
 			}
-			if c.survives(err) {
-				continue
+			if !c.survives(err) {
+				return
 			}
-			return
+			// A pump that is woken again never starts, so it cannot be left to send what was collected.
+			if err := c.flush(); err != nil && !c.survives(err) {
+				return
+			}
+			continue
 		}
 		outcome := c.outcome
 		if outcome == command.Blocked || outcome == command.Waiting {
