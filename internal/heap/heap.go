@@ -9,6 +9,7 @@ import (
 	"context"
 	"math"
 	"os"
+	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
@@ -22,7 +23,7 @@ const (
 
 	// Garbage may take leastRoom, or one part in roomShare of the live heap. While collecting
 	// takes more than busyShare of a processor that doubles, up to mostRoom or mostShare.
-	leastRoom, roomShare = 6 << 20, 8
+	leastRoom, roomShare = 4 << 20, 8
 	mostRoom, mostShare  = 48 << 20, 3
 	busyShare            = 0.05
 	// smallestHeap is the runtime's own floor under the heap that GOGC is a share of.
@@ -127,6 +128,8 @@ func Govern(ctx context.Context) {
 			debug.SetMemoryLimit(limit)
 		}
 		if began := time.Now(); plan.emptied || plan.littered && began.After(restUntil) {
+			// What lies idle in a sync.Pool outlasts one collection.
+			runtime.GC()
 			debug.FreeOSMemory()
 			g.freed()
 			restUntil = time.Now().Add(restFactor * time.Since(began))
@@ -180,7 +183,7 @@ func (g *governor) step(r reading) plan {
 		p.limit = max(r.limit+r.limit/overShare+overBytes-r.mapped, least)
 	}
 	p.emptied = g.mostUsed-r.used > max(worthFreeing, g.mostUsed/4)
-	p.littered = g.quiet >= quietTicks && r.pooled-r.live > max(worthFreeing/2, r.live/16) && r.allocated-g.allocatedAtFree > 2*worthFreeing
+	p.littered = g.quiet >= quietTicks && r.allocated-g.allocatedAtFree > max(2*worthFreeing, r.live/4)
 	return p
 }
 
