@@ -274,6 +274,9 @@ func (t *Tx) SetLastID(key []byte, last StreamID, added int64, maxDeleted Stream
 func (e *entry) writtenQuietly(touched bool) {
 	e.written()
 	if e.touched && !touched {
+		if e.tx.OnTrial() {
+			e.before()
+		}
 		e.p.changes.Add(1)
 	}
 	e.touched = touched
