@@ -1,7 +1,6 @@
 package maelstrom
 
 import (
-	"bytes"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -19,7 +18,6 @@ import (
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/version"
-	"github.com/godwitdb/godwit/resp"
 )
 
 // backlogBytes is so small that a partition of a second or two overflows it, and a
@@ -199,31 +197,4 @@ func (n *node) SendDatagram(to string, msg []byte) {
 func (n *node) SendStream(to string, msg []byte) bool {
 	n.send(message{Src: n.name, Dest: to, Body: body{Type: typeStream, Data: msg}})
 	return true
-}
-
-// do runs one Redis command. An error reply becomes a refusal.
-func (n *node) do(words ...string) (resp.Value, *refusal) {
-	var w resp.Writer
-	n.session.Execute(arguments(words), &w)
-	reply := parseReply(w.Bytes())
-	if reply.Kind == resp.Error {
-		return resp.Value{}, &refusal{aborted, reply.Text}
-	}
-	return reply, nil
-}
-
-func arguments(words []string) [][]byte {
-	args := make([][]byte, len(words))
-	for i, word := range words {
-		args[i] = []byte(word)
-	}
-	return args
-}
-
-func parseReply(encoded []byte) resp.Value {
-	reply, err := resp.NewReplyReader(bytes.NewReader(encoded)).ReadReply()
-	if err != nil {
-		panic("maelstrom: a command's reply is not RESP: " + err.Error())
-	}
-	return reply
 }

@@ -6,12 +6,14 @@ import (
 	"math"
 	"net/netip"
 	"slices"
+	"strconv"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/buffers"
+	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/forward"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/placement"
@@ -35,7 +37,7 @@ var errStopped = errors.New("the node has stopped")
 // goroutine, run, owns the engine; everything else reaches it by channel.
 type cluster struct {
 	node       *Node
-	memory     *memory
+	ident      *identityKeeper
 	name       string
 	store      *store.Store
 	hub        *pubsub.Hub
@@ -49,8 +51,6 @@ type cluster struct {
 	complete bool
 	// departing says that a node that is leaving has handed its partitions on.
 	departing atomic.Bool
-	// streams has the names of the peers whose stream is up.
-	streams sync.Map
 
 	wake     chan struct{} // holds a token while a delta or a message is waiting
 	streamed chan []byte   // unbuffered: a busy engine slows the senders
@@ -65,20 +65,9 @@ type cluster struct {
 	wg     sync.WaitGroup
 }
 
-// latch is a channel that one goroutine closes once.
-type latch chan struct{}
-
-func (l latch) release() {
-	select {
-	case <-l:
-	default:
-		close(l)
-	}
-}
-
-func newCluster(n *Node, storeConfig store.Config, memory *memory) *cluster {
+func newCluster(n *Node, storeConfig store.Config, ident *identityKeeper) *cluster {
 	c := &cluster{
-		node: n, memory: memory, name: n.settings.Current().NodeName, started: time.Now(),
+		node: n, ident: ident, name: n.settings.Current().NodeName, started: time.Now(),
 		wake: make(chan struct{}, 1), streamed: make(chan []byte), stopping: make(latch),
 		ready: make(latch), handedOver: make(latch),
 	}
@@ -94,7 +83,7 @@ func newCluster(n *Node, storeConfig store.Config, memory *memory) *cluster {
 func (c *cluster) start() (err error) {
 	s, k, log := c.node.settings.Current(), c.node.sockets, c.node.log
 	c.engine = replica.New(replica.Config{
-		Name: s.NodeName, Store: c.store, Hub: c.hub, Network: c, Origins: c.memory.origins(),
+		Name: s.NodeName, Store: c.store, Hub: c.hub, Network: c, Origins: c.ident.origins(),
 		Factor: s.ReplicationFactor, Sync: c.sync, BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
 	})
 	c.membership, err = gossip.StartMembership(gossip.MembershipConfig{
@@ -102,7 +91,7 @@ func (c *cluster) start() (err error) {
 			Name: s.NodeName, Region: s.Region, Origin: c.store.Origin(), Release: version.String(),
 			ClusterAddr: k.advertise, SyncPort: uint16(s.SyncPort), ClientAddr: k.clientAddr.String(),
 		},
-		Secret: s.ClusterSecret, SecondSecret: s.SecondSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.memory.roster(), Agreed: agreedSettings(s),
+		Secret: s.ClusterSecret, SecondSecret: s.SecondSecret, Cluster: s.ClusterName, Seeds: s.Join, Known: c.ident.roster(), Agreed: agreedSettings(s),
 		Listener: k.gossipTCP, PacketConn: k.gossipUDP, Log: log,
 	})
 	if err != nil {
@@ -132,6 +121,11 @@ func (c *cluster) start() (err error) {
 	return nil
 }
 
+// agreedSettings returns those that every member must have the same value of.
+func agreedSettings(s *config.Settings) map[string]string {
+	return map[string]string{"strong-prefix": s.PrefixSet(), "replication-factor": strconv.Itoa(s.ReplicationFactor)}
+}
+
 // SendDatagram and SendStream make a cluster the engine's replica.Network.
 func (c *cluster) SendDatagram(to string, msg []byte) { c.membership.SendDatagram(to, msg) }
 func (c *cluster) SendStream(to string, msg []byte) bool {
@@ -147,18 +141,12 @@ func (c *cluster) receiveStreamed(ctx context.Context, msg []byte) {
 
 // streamChanged greets the far end of a new stream, which may be a new process that knows no one.
 func (c *cluster) streamChanged(name string, up bool) {
-	if !up {
-		c.streams.Delete(name)
-		return
+	if up {
+		c.membership.Greet(name)
 	}
-	c.streams.Store(name, true)
-	c.membership.Greet(name)
 }
 
-func (c *cluster) now() replica.Now {
-	now := time.Now()
-	return replica.Now{Wall: now.UnixNano(), Mono: now.Sub(c.started)}
-}
+func (c *cluster) now() replica.Now { return readClocks(c.started) }
 
 func (c *cluster) run() {
 	tick := time.NewTimer(0)
@@ -230,7 +218,7 @@ func (c *cluster) adoptRoster() {
 	for _, m := range c.roster {
 		c.engine.SetProtocol(m.Name, peer.Spoken().Common(m.Protocols))
 	}
-	c.memory.note(slices.Concat(c.roster, c.membership.Removed()), nil)
+	c.ident.note(slices.Concat(c.roster, c.membership.Removed()), nil)
 	c.node.strong.setRoster(c.roster, c.complete)
 }
 

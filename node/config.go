@@ -2,13 +2,11 @@ package node
 
 import (
 	"errors"
-	"fmt"
 	"log/slog"
 	"maps"
 	"slices"
 
 	"github.com/godwitdb/godwit/internal/config"
-	"github.com/godwitdb/godwit/internal/host"
 	"github.com/godwitdb/godwit/internal/rig"
 )
 
@@ -53,29 +51,4 @@ func (c Config) load() (config.Settings, error) {
 		s.SyncPort = 0
 	}
 	return s, nil
-}
-
-const (
-	// reservedFiles are kept from clients, so that they cannot starve the links to peers.
-	reservedFiles = 256
-	// plentyOfClients is Redis's default maxclients. A limit that allows it needs no warning.
-	plentyOfClients = 10000
-)
-
-// fitClients makes maxclients and the limit on open files agree.
-func fitClients(s *config.Settings) {
-	want := min(s.MaxClients, 1<<30) + reservedFiles
-	allowed := host.AllowFiles(want)
-	if allowed >= want {
-		return
-	}
-	fits := max(allowed-reservedFiles, allowed/2)
-	if fits >= s.MaxClients {
-		return
-	}
-	if fits < plentyOfClients || s.MaxClients != config.Defaults().MaxClients {
-		s.Warnings = append(s.Warnings, fmt.Sprintf(
-			"maxclients is lowered to %d because the process may open only %d files: raise `ulimit -n` to %d", fits, allowed, want))
-	}
-	s.MaxClients = fits
 }

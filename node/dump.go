@@ -2,7 +2,6 @@ package node
 
 import (
 	"fmt"
-	"math/rand/v2"
 	"os"
 	"time"
 
@@ -43,7 +42,7 @@ func (f *files) seed(vacant bool) persist.Filler {
 func (f *files) loadDump(into *store.Loader, progress func(done, total int64)) error {
 	s := f.settings.Current()
 	o := transfer.SeedOptions{
-		Origin: crdt.Origin(rand.Uint64N(1<<64-1) + 1), StrongPrefixes: s.StrongPrefixes, Databases: store.Databases, Progress: progress,
+		Origin: newOrigin(), StrongPrefixes: s.StrongPrefixes, Databases: store.Databases, Progress: progress,
 	}
 	if s.ClusterEnabled {
 		o.Databases = 1
@@ -54,7 +53,7 @@ func (f *files) loadDump(into *store.Loader, progress func(done, total int64)) e
 	if err != nil {
 		return fmt.Errorf("%w; move the file out of dir to start empty, and see `godwit import --help`", err)
 	}
-	f.memory.note(nil, map[crdt.Origin]string{o.Origin: s.NodeName})
+	f.ident.note(nil, map[crdt.Origin]string{o.Origin: s.NodeName})
 	f.log.Info("loaded the RDB file", "keys", loaded.Keys(), "libraries", loaded.Libraries,
 		"expired", loaded.Expired, "empty", loaded.Empty, "took", loaded.Took.Round(time.Millisecond))
 	if !s.WritesFiles() {

@@ -15,7 +15,7 @@ import (
 // files drives the node's Keeper and Archiver with real clocks.
 type files struct {
 	dir      disk.Dir
-	memory   *memory
+	ident    *identityKeeper
 	settings *config.Live
 	log      *slog.Logger
 	keeper   *persist.Keeper
@@ -28,8 +28,8 @@ type files struct {
 	wg     sync.WaitGroup
 }
 
-func newFiles(dir disk.Dir, b *backup, data *store.Store, memory *memory, settings *config.Live, yield func(), log *slog.Logger) *files {
-	f := &files{dir: dir, memory: memory, settings: settings, log: log, wake: make(chan struct{}, 1), backup: b}
+func newFiles(dir disk.Dir, b *backup, data *store.Store, ident *identityKeeper, settings *config.Live, yield func(), log *slog.Logger) *files {
+	f := &files{dir: dir, ident: ident, settings: settings, log: log, wake: make(chan struct{}, 1), backup: b}
 	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }, Yield: yield, Seed: f.seed}
 	if b != nil {
 		cfg.Hold = func() uint64 { return f.archiver.Hold() }
@@ -75,7 +75,7 @@ func (f *files) start() {
 // remember keeps the name and roster wherever there is data.
 func (f *files) remember() {
 	if f.keeper.HasDir() {
-		f.memory.save(f.log)
+		f.ident.save(f.log)
 	}
 }
 

@@ -20,8 +20,8 @@ import (
 	"github.com/godwitdb/godwit/internal/identity"
 )
 
-// memory is what the node knows of itself and its cluster from one run to the next.
-type memory struct {
+// identityKeeper holds what the node knows of itself and its cluster from one run to the next.
+type identityKeeper struct {
 	dir disk.Dir
 	// latest is what should be in the file, which the caller must not change.
 	latest atomic.Pointer[identity.File]
@@ -33,7 +33,7 @@ type memory struct {
 }
 
 // recall reads the identity file, and fills in a missing node-name.
-func recall(dir disk.Dir, s *config.Settings, k *sockets) (*memory, error) {
+func recall(dir disk.Dir, s *config.Settings, k *sockets) (*identityKeeper, error) {
 	if s.WritesFiles() {
 		if err := dir.Claim(); err != nil {
 			return nil, err
@@ -70,13 +70,13 @@ func recall(dir disk.Dir, s *config.Settings, k *sockets) (*memory, error) {
 			s.Warnings = append(s.Warnings, fmt.Sprintf("dir was that of a node of the cluster %q: its data is kept, and its roster dropped", saved.Cluster))
 		}
 	}
-	m := &memory{dir: dir, saved: &saved}
-	m.latest.Store(&next)
-	return m, nil
+	id := &identityKeeper{dir: dir, saved: &saved}
+	id.latest.Store(&next)
+	return id, nil
 }
 
-func (m *memory) roster() (members []gossip.Member) {
-	for _, e := range m.latest.Load().Members {
+func (id *identityKeeper) roster() (members []gossip.Member) {
+	for _, e := range id.latest.Load().Members {
 		members = append(members, gossip.Member{
 			Name: e.Name, Region: e.Region, Origin: crdt.Origin(e.Origin),
 			ClusterAddr: e.ClusterAddress, SyncPort: e.SyncPort, ClientAddr: e.ClientAddress, Leaving: e.Leaving, Removed: e.Removed,
@@ -85,17 +85,17 @@ func (m *memory) roster() (members []gossip.Member) {
 	return members
 }
 
-func (m *memory) origins() map[crdt.Origin]string {
+func (id *identityKeeper) origins() map[crdt.Origin]string {
 	origins := map[crdt.Origin]string{}
-	for o, name := range m.latest.Load().Origins {
+	for o, name := range id.latest.Load().Origins {
 		origins[crdt.Origin(o)] = name
 	}
 	return origins
 }
 
 // note takes the roster, and the node of each origin. One goroutine at a time may call it.
-func (m *memory) note(roster []gossip.Member, origins map[crdt.Origin]string) {
-	next := *m.latest.Load()
+func (id *identityKeeper) note(roster []gossip.Member, origins map[crdt.Origin]string) {
+	next := *id.latest.Load()
 	if roster != nil {
 		next.Members, next.RosterLost = nil, next.RosterLost && len(roster) < 2
 	}
@@ -106,30 +106,33 @@ func (m *memory) note(roster []gossip.Member, origins map[crdt.Origin]string) {
 		})
 	}
 	next.Origins = map[identity.Origin]string{}
-	maps.Copy(next.Origins, m.latest.Load().Origins)
+	maps.Copy(next.Origins, id.latest.Load().Origins)
 	for o, name := range origins {
 		next.Origins[identity.Origin(o)] = name
 	}
-	m.latest.Store(&next)
+	id.latest.Store(&next)
 }
 
 // save writes the file if it is out of date. The directory must be claimed.
-func (m *memory) save(log *slog.Logger) {
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	next := m.latest.Load()
-	if next == m.saved {
+func (id *identityKeeper) save(log *slog.Logger) {
+	id.mu.Lock()
+	defer id.mu.Unlock()
+	next := id.latest.Load()
+	if next == id.saved {
 		return
 	}
 	var err error
-	if next.Name != m.saved.Name || next.Cluster != m.saved.Cluster ||
-		!slices.Equal(next.Members, m.saved.Members) || !maps.Equal(next.Origins, m.saved.Origins) {
-		err = identity.Write(m.dir, *next)
+	if next.Name != id.saved.Name || next.Cluster != id.saved.Cluster ||
+		!slices.Equal(next.Members, id.saved.Members) || !maps.Equal(next.Origins, id.saved.Origins) {
+		err = identity.Write(id.dir, *next)
 	}
-	if err != nil && !m.failing {
+	if err != nil && !id.failing {
 		log.Warn("cannot save the node's name and roster; it will be tried again", "error", err)
 	}
-	if m.failing = err != nil; err == nil {
-		m.saved = next
+	if id.failing = err != nil; err == nil {
+		id.saved = next
 	}
 }
+
+// newOrigin draws one that is not zero.
+func newOrigin() crdt.Origin { return crdt.Origin(rand.Uint64N(1<<64-1) + 1) }

@@ -5,11 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/command"
-	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/placement"
 )
 
@@ -17,11 +15,6 @@ import (
 const departTimeout = 5 * time.Second
 
 var _ command.Roster = (*cluster)(nil)
-
-// agreedSettings returns those that every member must have the same value of.
-func agreedSettings(s *config.Settings) map[string]string {
-	return map[string]string{"strong-prefix": s.PrefixSet(), "replication-factor": strconv.Itoa(s.ReplicationFactor)}
-}
 
 // Leave begins to hand this node's partitions on. It stops when that is done.
 func (c *cluster) Leave() error {
@@ -39,14 +32,12 @@ func (c *cluster) Leave() error {
 // Forget takes a member that is gone off the roster.
 func (c *cluster) Forget(name string) error {
 	at := c.Placement()
-	// A node that has only just been stopped is still taken to be in reach.
-	_, streaming := c.streams.Load(name)
 	switch i := slices.IndexFunc(at.Members, func(m placement.Member) bool { return m.Name == name }); {
 	case i < 0:
 		return fmt.Errorf("no member is named %.128q; GODWIT MEMBERS lists them", name)
 	case i == at.Self:
 		return errors.New("a node cannot forget itself; GODWIT LEAVE takes it out of the cluster")
-	case at.Members[i].Reachable && streaming:
+	case at.Members[i].Reachable && c.transport.InReach(name): // Reachable alone outlasts a stop by a moment.
 		return fmt.Errorf("%q is running, and would join again at once; stop it, or send it GODWIT LEAVE", name)
 	}
 	c.membership.Forget(name)

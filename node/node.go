@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"io"
 	"log/slog"
-	"math/rand/v2"
 	"net"
 	"runtime"
 	"sync"
@@ -100,7 +99,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 	if err != nil {
 		return err
 	}
-	memory, err := recall(dir, &s, n.sockets)
+	ident, err := recall(dir, &s, n.sockets)
 	if err != nil {
 		return err
 	}
@@ -116,8 +115,8 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		n.log.Warn(warning)
 	}
 
-	origin := crdt.Origin(rand.Uint64N(1<<64-1) + 1)
-	memory.note(nil, map[crdt.Origin]string{origin: s.NodeName})
+	origin := newOrigin()
+	ident.note(nil, map[crdt.Origin]string{origin: s.NodeName})
 	storeConfig := store.Config{Origin: origin, Lanes: runtime.GOMAXPROCS(0), TombstoneBudget: s.TombstoneBudget}
 	commands := command.Config{Settings: n.settings, Shutdown: n.shutdown, Version: version.String(), Log: n.log}
 	commands.After = func(d time.Duration, wake func()) { time.AfterFunc(d, wake) }
@@ -127,7 +126,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		commands.Store = store.New(storeConfig)
 		n.driver = &standalone{store: commands.Store}
 	} else {
-		c := newCluster(n, storeConfig, memory)
+		c := newCluster(n, storeConfig, ident)
 		commands.Store, commands.Hub, commands.Cluster, commands.Placement, n.driver = c.store, c.hub, c, c, c
 	}
 	poller, err := host.NewPoller()
@@ -135,7 +134,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		return fmt.Errorf("cannot open a pipe: %w; raise the limit on open files", err)
 	}
 	n.closers = append(n.closers, poller)
-	n.files = newFiles(dir, backup, commands.Store, memory, n.settings, poller.Yield, n.log)
+	n.files = newFiles(dir, backup, commands.Store, ident, n.settings, poller.Yield, n.log)
 	commands.Keeper, commands.Archiver = n.files.keeper, n.files.archiver
 	executor := n.newExecutor(commands)
 	n.links.source, n.links.follower = executor.Replication()

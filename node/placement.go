@@ -1,35 +1,6 @@
 package node
 
-import (
-	"errors"
-	"sync/atomic"
-	"time"
-
-	"github.com/godwitdb/godwit/internal/persist"
-	"github.com/godwitdb/godwit/internal/placement"
-)
-
-// savePause follows a checkpoint that a handover could not take.
-const savePause = time.Second
-
-// signal wakes all who wait for the next change. It costs one load while nobody does.
-type signal struct{ next atomic.Pointer[chan struct{}] }
-
-func (s *signal) wait() <-chan struct{} {
-	for {
-		if c := s.next.Load(); c != nil {
-			return *c
-		}
-		c := make(chan struct{})
-		s.next.CompareAndSwap(nil, &c)
-	}
-}
-
-func (s *signal) raise() {
-	if s.next.Load() != nil {
-		close(*s.next.Swap(nil))
-	}
-}
+import "github.com/godwitdb/godwit/internal/placement"
 
 func (c *cluster) Placement() *placement.Snapshot { return c.status.Load().placement }
 
@@ -58,35 +29,4 @@ func unplaced(self placement.Member, factor, partitions int) *placement.Snapshot
 		}
 	}
 	return s
-}
-
-// sync lets the engine wait for the disk without blocking.
-func (c *cluster) sync() <-chan bool {
-	done := make(chan bool, 1)
-	c.wg.Go(func() { done <- c.putOnDisk() == nil })
-	return done
-}
-
-// putOnDisk takes a checkpoint on a node that keeps nothing else.
-func (c *cluster) putOnDisk() error {
-	keeper := c.node.files.keeper
-	if s := c.node.settings.Current(); s.AppendOnly || len(s.Save) == 0 {
-		_, err := keeper.Sync()
-		return err
-	}
-	for {
-		// One that is under way may have passed the keys by.
-		err := keeper.Save()
-		if err == nil {
-			return nil
-		}
-		select {
-		case <-time.After(savePause):
-		case <-c.ctx.Done():
-			return errStopped
-		}
-		if !errors.Is(err, persist.ErrSaving) {
-			return err
-		}
-	}
 }

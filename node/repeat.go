@@ -4,6 +4,8 @@ import (
 	"context"
 	"runtime"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/peer"
 )
 
 // busyPause lets clients and peers in between slices of background work.
@@ -38,10 +40,8 @@ func repeat(ctx context.Context, interval time.Duration, wake <-chan struct{}, s
 	}
 }
 
-// poke leaves a token in a channel of capacity one.
-func poke(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
+// readClocks reads the wall clock, and the monotonic one as a time since began.
+func readClocks(began time.Time) peer.Now {
+	now := time.Now()
+	return peer.Now{Wall: now.UnixNano(), Mono: now.Sub(began)}
 }

@@ -70,7 +70,7 @@ func (c *cluster) publish() {
 	}
 	next.placement.Ready = next.placement.Ready || c.Placement().Ready
 	if len(next.origins) != len(c.status.Swap(next).origins) {
-		c.memory.note(nil, next.origins)
+		c.ident.note(nil, next.origins)
 	}
 	if next.placement.Ready {
 		c.ready.release()

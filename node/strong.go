@@ -77,10 +77,7 @@ func (st *strong) commands() *command.Strong {
 	return st.keys
 }
 
-func (st *strong) now() peer.Now {
-	now := time.Now()
-	return peer.Now{Wall: now.UnixNano(), Mono: now.Sub(st.began)}
-}
+func (st *strong) now() peer.Now { return readClocks(st.began) }
 
 // startDrivers follows the loading of the other keys. The strong ones are opened before
 // any peer is spoken to, since they may refuse the settings.
@@ -203,34 +200,5 @@ func (st *strong) close() {
 		st.wg.Wait()
 		st.lanes.keepOnly(nil)
 		st.lanes.senders.Wait()
-	}
-}
-
-func (st *strong) archive(settings *config.Live) {
-	for rest := time.Duration(0); ; {
-		select {
-		case <-time.After(rest):
-		case <-st.ctx.Done():
-			return
-		}
-		if rest = max(settings.Current().ArchiveInterval, archive.TickInterval); st.archiver.Sync(st.ctx) != nil {
-			rest = max(rest, time.Second)
-		}
-	}
-}
-
-// closeArchive follows close, and gives the object store until a timeout to get the rest.
-func (st *strong) closeArchive(ctx context.Context, timeout time.Duration, atOnce bool) {
-	if st == nil || st.archiver == nil {
-		return
-	}
-	defer st.archiver.Close()
-	if atOnce || timeout == 0 {
-		return
-	}
-	ctx, cancel := context.WithTimeout(ctx, timeout)
-	defer cancel()
-	if err := st.archiver.Sync(ctx); err != nil {
-		st.log.Warn("stopping before the object store has every write to the strong keys", "error", err)
 	}
 }

@@ -1,7 +1,6 @@
 package archive_test
 
 import (
-	"bytes"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -16,7 +15,6 @@ import (
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/testkit"
-	"github.com/godwitdb/godwit/resp"
 )
 
 // world is the clock, the store and the origins that the runs of a test share.
@@ -75,15 +73,7 @@ func (w *world) must(err error) {
 	}
 }
 
-// do runs commands, apart by semicolons, and returns the last reply on one line.
-func (r *run) do(lines string) string {
-	var w resp.Writer
-	for line := range strings.SplitSeq(lines, ";") {
-		w.Reset()
-		r.session.Execute(bytes.Fields([]byte(line)), &w)
-	}
-	return strings.Join(strings.Fields(string(w.Bytes())), " ")
-}
+func (r *run) do(lines string) string { return testkit.Execute(r.session.Execute, lines) }
 
 func (r *run) expect(lines, want string) {
 	r.t.Helper()

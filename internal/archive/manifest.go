@@ -2,6 +2,7 @@ package archive
 
 import (
 	"bytes"
+	"context"
 	"encoding/json"
 	"errors"
 	"fmt"
@@ -147,4 +148,20 @@ func (m *manifest) place() error {
 		return errors.New("its log does not start at its checkpoint")
 	}
 	return nil
+}
+
+func readManifest(ctx context.Context, store Store, node string, e entry) (*manifest, error) {
+	name := manifestsOf(node) + e.name()
+	data, err := store.Get(ctx, name, maxManifestBytes)
+	if err != nil && !errors.Is(err, ErrTooLong) {
+		return nil, fmt.Errorf("reading %s: %w", name, err)
+	}
+	m, err := decodeManifest(data)
+	if err == nil && m.Node != node {
+		err = fmt.Errorf("%w: it is that of the node %q", errDamaged, m.Node)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("%s %w", name, err)
+	}
+	return m, nil
 }

@@ -17,7 +17,7 @@ import (
 // The errors that a Memory gives on demand.
 var (
 	ErrUnavailable = errors.New("the service is unavailable")
-	ErrTimeout     = errors.New("the request timed out")
+	errTimeout     = errors.New("the request timed out")
 )
 
 // Faults gives the chance of each fault in a request, from 0 to 1.
@@ -96,7 +96,7 @@ func (m *Memory) request(ctx context.Context, effect func()) error {
 	case 1:
 		m.late = append(m.late, effect)
 	}
-	return ErrTimeout
+	return errTimeout
 }
 
 func (m *Memory) Put(ctx context.Context, name string, data []byte) error {

@@ -155,13 +155,12 @@ func unknown(node string) identity.File { return identity.File{Name: node, Roste
 
 // Span is a stretch of time to which a node can be restored.
 type Span struct {
-	Manifest string
 	From, To time.Time
 	Bytes    int64
 }
 
 func spanOf(e entry, m *manifest) Span {
-	return Span{manifestsOf(m.Node) + e.name(), time.Unix(0, e.since), time.Unix(0, max(m.Time, e.since)), m.size()}
+	return Span{time.Unix(0, e.since), time.Unix(0, max(m.Time, e.since)), m.size()}
 }
 
 // eachSeries calls use for every series that still exists when its turn comes, and

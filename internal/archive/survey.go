@@ -150,20 +150,4 @@ func isDamage(err error) bool {
 	return damaged
 }
 
-func readManifest(ctx context.Context, store Store, node string, e entry) (*manifest, error) {
-	name := manifestsOf(node) + e.name()
-	data, err := store.Get(ctx, name, maxManifestBytes)
-	if err != nil && !errors.Is(err, ErrTooLong) {
-		return nil, fmt.Errorf("reading %s: %w", name, err)
-	}
-	m, err := decodeManifest(data)
-	if err == nil && m.Node != node {
-		err = fmt.Errorf("%w: it is that of the node %q", errDamaged, m.Node)
-	}
-	if err != nil {
-		return nil, fmt.Errorf("%s %w", name, err)
-	}
-	return m, nil
-}
-
 func formatTime(ns int64) string { return time.Unix(0, ns).UTC().Format(time.RFC3339Nano) }

@@ -6,7 +6,6 @@ import (
 	"math"
 	"math/rand/v2"
 	"net"
-	"os"
 	"sort"
 	"strconv"
 	"strings"
@@ -132,14 +131,4 @@ func signalAll(signal string, servers []*server) (err error) {
 		err = errors.Join(err, s.signal(signal))
 	}
 	return err
-}
-
-func (s *server) peakResident() (mebibytes float64, err error) {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.process.Process.Pid))
-	if err != nil {
-		return 0, err
-	}
-	_, rest, _ := strings.Cut(string(text), "VmHWM:")
-	_, err = fmt.Sscan(rest, &mebibytes)
-	return mebibytes / 1024, err
 }

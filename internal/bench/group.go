@@ -10,7 +10,6 @@ import (
 	"runtime"
 	"slices"
 	"strconv"
-	"strings"
 	"time"
 )
 
@@ -122,29 +121,4 @@ func (g *group) cpu() (total time.Duration) {
 		total += s.cpu()
 	}
 	return total
-}
-
-// awaitInfo waits until INFO replication has some text just n times.
-func (s *server) awaitInfo(text string, n int) error {
-	return s.await(func() error {
-		info, err := s.do("INFO", "replication")
-		if err == nil && strings.Count(info.Text, text) != n {
-			err = fmt.Errorf("wanted %q %d times in %q", text, n, info.Text)
-		}
-		return err
-	})
-}
-
-// peerTotals sums some figures of INFO replication over all peers.
-func (s *server) peerTotals(names ...string) ([]float64, error) {
-	info, err := s.do("INFO", "replication")
-	totals := make([]float64, len(names))
-	for field := range strings.FieldsFuncSeq(info.Text, func(r rune) bool { return r == ',' || r == '\r' }) {
-		name, text, _ := strings.Cut(field, "=")
-		if i := slices.Index(names, name); i >= 0 {
-			n, bad := strconv.ParseFloat(text, 64)
-			totals[i], err = totals[i]+n, errors.Join(err, bad)
-		}
-	}
-	return totals, err
 }

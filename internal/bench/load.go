@@ -5,13 +5,10 @@ import (
 	"encoding/csv"
 	"errors"
 	"fmt"
-	"net"
 	"os/exec"
 	"slices"
 	"strconv"
 	"time"
-
-	"github.com/godwitdb/godwit/resp"
 )
 
 // load is one run of redis-benchmark.
@@ -49,45 +46,4 @@ func (s *server) drive(l load) ([]figure, error) {
 		figures = append(figures, figure{name: l.name + ", p99", unit: "ms", value: column("p99_latency_ms")})
 	}
 	return figures, err
-}
-
-func (s *server) do(words ...string) (resp.Value, error) {
-	return s.send(1, func(int) []string { return words })
-}
-
-// send pipelines n commands on one connection, and returns the last reply.
-func (s *server) send(n int, command func(i int) []string) (last resp.Value, err error) {
-	const batch = 500
-	conn, err := net.Dial("tcp", address(s.port))
-	if err != nil {
-		return last, err
-	}
-	defer conn.Close()
-	replies := resp.NewReplyReader(conn)
-	var w resp.Writer
-	for first := 0; first < n; first += batch {
-		w.Reset()
-		end := min(first+batch, n)
-		for i := first; i < end; i++ {
-			words := command(i)
-			w.Array(len(words))
-			for _, word := range words {
-				w.BulkString(word)
-			}
-		}
-		if err := conn.SetDeadline(time.Now().Add(patience)); err != nil {
-			return last, err
-		}
-		if _, err := conn.Write(w.Bytes()); err != nil {
-			return last, err
-		}
-		for range end - first {
-			if last, err = replies.ReadReply(); err != nil {
-				return last, err
-			} else if last.Kind == resp.Error {
-				return last, errors.New(last.Text)
-			}
-		}
-	}
-	return last, nil
 }

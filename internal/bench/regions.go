@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math/rand/v2"
-	"net"
 	"os"
 	"slices"
 	"strconv"
@@ -92,28 +91,4 @@ func visibility(g *group) ([]figure, error) {
 		{name: "  shown after 40 ms and, at p50", unit: "ms", value: lags[probes/2]},
 		{name: "  shown after 40 ms and, at p99", unit: "ms", value: lags[probes*99/100]},
 	}, nil
-}
-
-// converse sends up to n inline commands, each after the last reply. An empty one ends it.
-func (s *server) converse(n int, command func(i int) string, take func(resp.Value) error) error {
-	conn, err := net.Dial("tcp", address(s.port))
-	if err != nil {
-		return err
-	}
-	defer conn.Close()
-	replies := resp.NewReplyReader(conn)
-	for i := 0; i < n && err == nil; i++ {
-		line := command(i)
-		if line == "" {
-			break
-		}
-		_, sendErr := fmt.Fprintf(conn, "%s\r\n", line)
-		reply, readErr := replies.ReadReply()
-		if err = errors.Join(sendErr, readErr); err == nil && reply.Kind == resp.Error {
-			err = errors.New(reply.Text)
-		} else if err == nil {
-			err = take(reply)
-		}
-	}
-	return err
 }

@@ -135,3 +135,13 @@ func (s *server) resident(name string) ([]figure, error) {
 	_, err = fmt.Sscan(rest, &kib)
 	return []figure{{name: name, unit: "MiB", value: kib / 1024}}, err
 }
+
+func (s *server) peakResident() (mebibytes float64, err error) {
+	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.process.Process.Pid))
+	if err != nil {
+		return 0, err
+	}
+	_, rest, _ := strings.Cut(string(text), "VmHWM:")
+	_, err = fmt.Sscan(rest, &mebibytes)
+	return mebibytes / 1024, err
+}

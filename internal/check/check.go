@@ -31,7 +31,8 @@ type Options struct {
 	Now time.Time
 }
 
-// Path is Dir for a real directory, which must exist.
+// Path reads all that a start would from a directory, which must exist, and reports whether
+// it leaves it damaged. An error means that it could not tell, or could not repair.
 func Path(path string, opts Options) (damaged bool, err error) {
 	switch info, err := os.Stat(path); {
 	case errors.Is(err, fs.ErrNotExist):
@@ -43,21 +44,12 @@ func Path(path string, opts Options) (damaged bool, err error) {
 	}
 	dir := disk.At(path)
 	defer dir.Close()
-	return checkAll(dir, command.StrongDir(dir), opts)
-}
 
-// Dir reads all that a start would, and reports whether it leaves the directory
-// damaged. An error means that it could not tell, or could not repair.
-func Dir(dir disk.Dir, opts Options) (damaged bool, err error) {
-	return checkAll(dir, &disk.Memory{}, opts)
-}
-
-func checkAll(dir, strong disk.Dir, opts Options) (damaged bool, err error) {
 	if err := dir.Claim(); err != nil {
 		return false, err
 	}
-	c := &checking{Options: opts, dir: dir, strong: strongKeys{folder: strong}}
-	defer strong.Close()
+	c := &checking{Options: opts, dir: dir, strong: strongKeys{folder: command.StrongDir(dir)}}
+	defer c.strong.folder.Close()
 	if err := c.readStrong(); err != nil {
 		return false, err
 	}

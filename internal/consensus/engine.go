@@ -315,41 +315,4 @@ func (e *Engine) surviveRaft() {
 	}
 }
 
-// storage is the log as Raft reads it.
-type storage struct {
-	*raft.MemoryStorage
-	e *Engine
-}
-
-// InitialState gives the members as of the last applied entry, where Raft resumes.
-func (s *storage) InitialState() (*pb.HardState, *pb.ConfState, error) {
-	return s.e.hard.proto(), s.e.state.confState(), nil
-}
-
-// Snapshot gives no data but the file's size: the follower fetches it in pieces.
-func (s *storage) Snapshot() (*pb.Snapshot, error) { return s.e.snapshot.proto(), nil }
-
-// clock is the group's time, which follows the leader's wall clock. When an earlier
-// leader has left it ahead of that, it runs a little slow until the two meet, so
-// that it neither goes back nor stands still.
-type clock struct {
-	time int64
-	at   time.Duration
-}
-
-func (c *clock) read(mono time.Duration) int64 { return c.time + int64(mono-c.at)/16*15 }
-
-func (c *clock) observe(time int64, mono time.Duration) {
-	if time > c.read(mono) {
-		*c = clock{time, mono}
-	}
-}
-
-func (e *Engine) time() int64 {
-	if e.role.leads {
-		e.clock.observe(e.now.Wall, e.now.Mono)
-	}
-	return max(e.clock.read(e.now.Mono), e.state.time)
-}
-
 func (e *Engine) drawID() uint64 { return e.cfg.Random.Uint64N(1<<63) + 1 }

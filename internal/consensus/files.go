@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
-	"math"
 	"slices"
 	"strings"
 	"time"
@@ -143,32 +142,6 @@ func (e *Engine) rebase(s state) {
 	e.setSnapshot(snapshot{})
 	e.startLogAt(s)
 	e.hard = hardState{term: s.term, commit: s.index}
-}
-
-func (e *Engine) startLogAt(s state) {
-	if e.storage == nil {
-		e.storage = &storage{e: e}
-	}
-	e.state, e.appliedBytes, e.storage.MemoryStorage = s, 0, raft.NewMemoryStorage()
-	// A new storage takes any snapshot.
-	_ = e.storage.ApplySnapshot(&pb.Snapshot{Metadata: &pb.SnapshotMetadata{Index: new(s.index), Term: new(s.term)}})
-}
-
-// A MemoryStorage fails only for indexes that it does not hold.
-
-func (e *Engine) remember(entries []*pb.Entry) { _ = e.storage.Append(entries) }
-
-func (e *Engine) lastIndex() uint64 {
-	last, _ := e.storage.LastIndex()
-	return last
-}
-
-func (e *Engine) entries(from, through uint64) []*pb.Entry {
-	if from > through {
-		return nil
-	}
-	entries, _ := e.storage.Entries(from, through+1, math.MaxUint64)
-	return entries
 }
 
 // mend writes the files from memory and starts Raft. The log is never appended to

@@ -1,17 +1,10 @@
 package consensus
 
 import (
-	"cmp"
-	"errors"
 	"fmt"
-	"iter"
-	"maps"
 	"slices"
 	"strings"
 	"time"
-
-	"github.com/godwitdb/godwit/internal/peer"
-	"github.com/godwitdb/godwit/internal/wire"
 )
 
 const (
@@ -23,102 +16,6 @@ const (
 	rosterPatience = 2 * time.Second
 	reportInterval = time.Minute
 )
-
-// hello is how nodes that share no leader learn where they stand.
-//
-//	hello = run:8 | echo:8 | asks:1 | led:1 | last term | last index | time:8 | voters:bytes
-type hello struct {
-	// echo is the receiver's run, which shows that the hello is no relic.
-	run, echo uint64
-	// asks for a hello in return.
-	asks, led           bool
-	lastTerm, lastIndex uint64
-	// time is that of the sender's state. With no group, that is a seed or nothing.
-	time   int64
-	voters string
-}
-
-func (h hello) write(w *wire.Writer) {
-	w.Word(h.run)
-	w.Word(h.echo)
-	w.Flag(h.asks)
-	w.Flag(h.led)
-	w.Number(h.lastTerm)
-	w.Number(h.lastIndex)
-	w.Word(uint64(h.time))
-	w.Text(h.voters)
-}
-
-func readHello(r *wire.Reader) hello {
-	return hello{r.Word(), r.Word(), r.Flag(), r.Flag(), r.Number(), r.Number(), int64(r.Word()), r.Text()}
-}
-
-func (e *Engine) ownHello() hello {
-	h := hello{run: e.run, led: e.hasLeader(), time: e.state.time, voters: strings.Join(e.cfg.Voters, ",")}
-	h.lastIndex = e.lastIndex()
-	h.lastTerm, _ = e.storage.Term(h.lastIndex) // The last is never compacted away.
-	return h
-}
-
-func (e *Engine) sayHello(c *contact, asks bool) {
-	h := e.ownHello()
-	h.echo, h.asks = c.hello.run, asks
-	e.send(c.name, kindHello, h.write)
-}
-
-// contacts yields the other nodes by name, so that a seed replays.
-func (e *Engine) contacts() iter.Seq[*contact] {
-	return slices.Values(slices.SortedFunc(maps.Values(e.peers), func(a, b *contact) int { return cmp.Compare(a.name, b.name) }))
-}
-
-// greet is silent in a group that has a leader and every node.
-func (e *Engine) greet() {
-	led := e.hasLeader()
-	interval := min(helloInterval*time.Duration(1+len(e.peers)/10), helloLife/2)
-	if led && !e.role.leads || e.now.Mono-e.greeted < interval {
-		return
-	}
-	e.greeted = e.now.Mono
-	for c := range e.contacts() {
-		if !led || e.state.byID(c.id) == nil {
-			e.sayHello(c, true)
-		}
-	}
-}
-
-func (e *Engine) receiveHello(c *contact, h hello) {
-	c.hello, c.greeted = h, e.now.Mono
-	if h.asks {
-		e.sayHello(c, false)
-	}
-	if e.isRival(c) && (c.reported == 0 || e.now.Mono-c.reported >= reportInterval) {
-		c.reported = e.now.Mono
-		e.cfg.Log.Error(rivalry(c))
-	}
-}
-
-func (e *Engine) isFresh(c *contact) bool {
-	return c.hello.echo == e.run && e.now.Mono-c.greeted <= helloLife
-}
-
-// isRival reports whether a node belongs to a working group that was founded apart from this one's.
-func (e *Engine) isRival(c *contact) bool {
-	return e.isFresh(c) && c.hello.led && e.state.group.exists() && c.group.exists() && c.group.lineage != e.state.group.lineage
-}
-
-func (e *Engine) rival() *contact {
-	for _, c := range e.peers {
-		if e.isRival(c) {
-			return c
-		}
-	}
-	return nil
-}
-
-func rivalry(c *contact) string {
-	return fmt.Sprintf("the strong keys of this node and of %s were founded apart; "+
-		"stop the nodes whose strong keys can go, and remove the folder strong from their dir", c.name)
-}
 
 // founder returns the node that should found the group, or why none may. Every voter
 // and every node of the roster must say that it has none, or there could be two.
@@ -203,61 +100,4 @@ func (e *Engine) adopt(g group) {
 	}
 	e.rebase(state{group: g})
 	e.mend()
-}
-
-// startOver leaves the group as a wiped node would. Its data stays, as a seed.
-func (e *Engine) startOver(why string) {
-	e.cfg.Log.Warn(why + "; it starts again as a new member")
-	e.leaveGroup(why)
-	e.id = e.drawID()
-	e.rebase(state{time: e.state.time})
-	e.unsaved = true
-	e.mend()
-}
-
-// Recover makes this node the one voter of a new group, after the old has lost its majority
-// for good. It keeps every entry that it has, since any may have been acknowledged.
-func (e *Engine) Recover(now peer.Now) error {
-	e.now = now
-	own := e.ownHello()
-	switch {
-	case e.failure != nil:
-		return errors.New(e.obstacle())
-	case own.led:
-		return errors.New("the strong keys have a leader, and need no recovery")
-	case !e.state.group.exists():
-		return errors.New("this node has no copy of the strong keys; recover on one that has")
-	case now.Mono-max(e.started, e.role.heard) < helloLife:
-		return errors.New("the voters may yet elect a leader; try again in a few seconds")
-	}
-	var survivors []member
-	for c := range e.contacts() {
-		switch theirs := c.hello; {
-		case !e.isFresh(c) || c.group != e.state.group:
-		case theirs.led:
-			return fmt.Errorf("%s is in touch with a leader; mend this node's link to it instead", c.name)
-		case cmp.Or(cmp.Compare(theirs.lastTerm, own.lastTerm), cmp.Compare(theirs.lastIndex, own.lastIndex)) > 0:
-			return fmt.Errorf("%s has more of the log; recover there", c.name)
-		case e.state.votes(c.id):
-			survivors = append(survivors, member{id: c.id})
-		}
-	}
-	if e.state.votes(e.id) {
-		survivors = append(survivors, member{id: e.id})
-	}
-	if 2*len(survivors) > len(e.state.voters()) && e.state.index > 0 {
-		return errors.New("a majority of the voters is in reach, and will elect a leader")
-	}
-	e.cfg.Log.Warn("recovering the strong keys, with this node as their one voter", "entries", own.lastIndex)
-	e.leaveGroup("the strong keys are being recovered")
-	e.stopRaft()
-	if err := e.applyAll(e.entries(e.state.index+1, own.lastIndex)); err != nil {
-		return err
-	}
-	wanted := e.state.wanted
-	if len(wanted) == 0 {
-		wanted = slices.Clone(e.cfg.Voters)
-	}
-	e.found(group{e.state.group.lineage, e.state.group.epoch + 1, e.drawID()}, []member{{e.id, e.cfg.Name, true}}, wanted)
-	return e.failure
 }

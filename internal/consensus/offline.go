@@ -2,7 +2,6 @@ package consensus
 
 import (
 	"errors"
-	"fmt"
 	"io/fs"
 	"log/slog"
 	"slices"
@@ -10,12 +9,6 @@ import (
 	pb "go.etcd.io/raft/v3/raftpb"
 
 	"github.com/godwitdb/godwit/internal/disk"
-)
-
-// The names of a node's two files.
-const (
-	LogName      = "log"
-	SnapshotName = "snapshot"
 )
 
 func offline(dir disk.Dir, machine Machine) *Engine {
@@ -89,9 +82,9 @@ func Salvage(dir disk.Dir, machine Machine) (kept []string, seeded bool, err err
 	}
 	// Each file is copied, and the log goes last, so that a repair that is cut short can be run again.
 	for _, name := range []string{LogName, SnapshotName} {
-		aside := name + ".damaged"
-		for n := 2; slices.Contains(names, aside); n++ {
-			aside = fmt.Sprintf("%s.damaged.%d", name, n)
+		aside, err := disk.DamagedName(dir, name)
+		if err != nil {
+			return nil, false, err
 		}
 		data, err := disk.ReadFile(dir, name)
 		if err == nil {
@@ -111,43 +104,4 @@ func Salvage(dir disk.Dir, machine Machine) (kept []string, seeded bool, err err
 		}
 	}
 	return kept, seeded, errors.Join(err, dir.Sync())
-}
-
-// Files is a node's files, open for copying while it runs. The snapshot never changes,
-// and the log only grows, until the node replaces both.
-type Files struct {
-	Log, Snapshot disk.File
-	// Edition changes when it does.
-	Edition uint64
-}
-
-// OpenFiles returns nil for a node that has no copy of a group's state.
-func OpenFiles(dir disk.Dir) (_ *Files, err error) {
-	f := &Files{}
-	// The snapshot is replaced first, so in this order it is never the older.
-	if f.Log, err = dir.Open(LogName); err == nil {
-		f.Snapshot, err = dir.Open(SnapshotName)
-	}
-	var id identity
-	if err == nil {
-		id, _, err = readIdentity(f.Log, dir.Path(LogName))
-	}
-	if err == nil && id.group.exists() && id.base > 0 {
-		f.Edition = id.edition
-		return f, nil
-	}
-	if f.Close(); errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
-	}
-	return nil, err
-}
-
-// Close may be called on nil.
-func (f *Files) Close() {
-	if f != nil && f.Log != nil {
-		f.Log.Close()
-	}
-	if f != nil && f.Snapshot != nil {
-		f.Snapshot.Close()
-	}
 }

@@ -3,7 +3,6 @@ package consensus
 import (
 	"bytes"
 	"fmt"
-	"slices"
 	"time"
 
 	"go.etcd.io/raft/v3"
@@ -311,41 +310,3 @@ func (e *Engine) skipProposals() {
 }
 
 const fellBehind = "this node fell behind the leader"
-
-// voterChange is an entry in the list of voters that the members have yet to follow.
-type voterChange struct {
-	name     string
-	votes    bool
-	deadline time.Duration
-	done     func(error)
-}
-
-// SetVoter makes a node a voter, or a learner. done is called once it is.
-func (e *Engine) SetVoter(now peer.Now, name string, votes bool, done func(error)) {
-	kind := commandRemoveVoter
-	if votes {
-		kind = commandAddVoter
-	}
-	e.now = now
-	e.propose(kind, []byte(name), func(err error) {
-		if err != nil {
-			done(err)
-			return
-		}
-		e.changes = append(e.changes, voterChange{name, votes, now.Mono + Patience, done})
-	})
-}
-
-func (e *Engine) finishChanges() {
-	e.changes = slices.DeleteFunc(e.changes, func(c voterChange) bool {
-		switch m := e.state.byName(c.name); {
-		case c.votes == (m != nil && m.voter):
-			c.done(nil)
-		case c.deadline <= e.now.Mono:
-			c.done(&Failure{Uncertain: true, Reason: "the change is recorded, and waits for the new voters to be in reach and up to date"})
-		default:
-			return false
-		}
-		return true
-	})
-}

@@ -11,7 +11,7 @@ import (
 	"os"
 	"runtime"
 	"runtime/debug"
-	"runtime/metrics"
+	"slices"
 	"sync"
 	"time"
 
@@ -42,12 +42,22 @@ const (
 // Tenant returns a node's maxmemory, and the memory that it has in use.
 type Tenant func() (limit, used int64)
 
-var tenants sync.Map // of *Tenant
+var tenants struct {
+	sync.Mutex
+	// all is replaced, never changed, so that it can be read after the lock is let go.
+	all []*Tenant
+}
 
 // Join tells Govern of a node, until leave is called.
 func Join(t Tenant) (leave func()) {
-	tenants.Store(&t, nil)
-	return func() { tenants.Delete(&t) }
+	tenants.Lock()
+	defer tenants.Unlock()
+	tenants.all = append(slices.Clip(tenants.all), &t)
+	return func() {
+		tenants.Lock()
+		defer tenants.Unlock()
+		tenants.all = slices.DeleteFunc(slices.Clone(tenants.all), func(other *Tenant) bool { return other == &t })
+	}
 }
 
 // reading is the state of the process, in bytes.
@@ -63,11 +73,13 @@ type reading struct {
 
 func read() (r reading) {
 	unlimited := false
-	tenants.Range(func(t, _ any) bool {
-		limit, used := (*t.(*Tenant))()
+	tenants.Lock()
+	all := tenants.all
+	tenants.Unlock()
+	for _, t := range all {
+		limit, used := (*t)()
 		r.limit, r.used, unlimited = r.limit+min(limit, math.MaxInt64>>16), r.used+used, unlimited || limit == 0
-		return true
-	})
+	}
 	if unlimited {
 		r.limit = 0
 	}
@@ -77,34 +89,6 @@ func read() (r reading) {
 	r.total, r.allocated = Held()-r.mapped, Sum("/gc/heap/allocs:bytes")
 	r.collecting = time.Duration(Sum("/cpu/classes/gc/mark/assist:cpu-seconds", "/cpu/classes/gc/mark/dedicated:cpu-seconds"))
 	return r
-}
-
-// Sum adds up metrics of the runtime. Those in seconds count in nanoseconds.
-func Sum(names ...string) (sum int64) {
-	samples := make([]metrics.Sample, len(names))
-	for i, name := range names {
-		samples[i].Name = name
-	}
-	metrics.Read(samples)
-	for _, sample := range samples {
-		switch sample.Value.Kind() {
-		case metrics.KindUint64:
-			sum += int64(sample.Value.Uint64())
-		case metrics.KindFloat64:
-			sum += int64(sample.Value.Float64() * float64(time.Second))
-		}
-	}
-	return sum
-}
-
-// Allocated returns the bytes of the process's objects, stacks and pages, garbage included.
-func Allocated() int64 {
-	return Sum("/memory/classes/heap/objects:bytes", "/memory/classes/heap/stacks:bytes") + pages.Mapped()
-}
-
-// Held returns the bytes that the process has taken from the system, and not given back.
-func Held() int64 {
-	return Sum("/memory/classes/total:bytes") - Sum("/memory/classes/heap/released:bytes") + pages.Mapped()
 }
 
 // Govern sets the collector's target and the runtime's limit until ctx ends. It leaves

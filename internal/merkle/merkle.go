@@ -9,18 +9,18 @@ import "math/bits"
 const (
 	// Fanout is the number of branches, and of leaves under each.
 	Fanout = 16
-	// Leaves is the number of leaves in a tree.
-	Leaves = Fanout * Fanout
+	// leafCount is the number of leaves in a tree.
+	leafCount = Fanout * Fanout
 )
 
 // Tree is one partition's tree. The zero Tree is empty.
 type Tree struct {
 	root   uint64
-	leaves *[Leaves]uint64
+	leaves *[leafCount]uint64
 }
 
 // LeafOf returns the leaf of the key with the given cluster-wide hash.
-func LeafOf(keyHash uint64) int { return int(keyHash % Leaves) }
+func LeafOf(keyHash uint64) int { return int(keyHash % leafCount) }
 
 // Toggle adds a hash to a leaf, or takes out one that was added.
 func (t *Tree) Toggle(leaf int, hash uint64) {
@@ -30,7 +30,7 @@ func (t *Tree) Toggle(leaf int, hash uint64) {
 		leaves[leaf] ^= hash
 		return
 	}
-	t.leaves = new([Leaves]uint64)
+	t.leaves = new([leafCount]uint64)
 	t.leaves[leaf] = hash
 }
 
@@ -65,7 +65,7 @@ func (t *Tree) Branch(branch int) (hashes [Fanout]uint64) {
 }
 
 // LeafSet is a set of leaves.
-type LeafSet [Leaves / 8]byte
+type LeafSet [leafCount / 8]byte
 
 // Add puts a leaf in the set.
 func (s *LeafSet) Add(leaf int) { s[leaf/8] |= 1 << (leaf % 8) }

@@ -11,7 +11,7 @@ import (
 func TestTreeIsTheXOROfItsCells(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var tree Tree
-		var leaves [Leaves]uint64
+		var leaves [leafCount]uint64
 		for hash, kept := range rapid.MapOf(rapid.Uint64(), rapid.Bool()).Draw(t, "cells") {
 			if tree.Toggle(LeafOf(hash), hash); kept {
 				leaves[LeafOf(hash)] ^= hash
@@ -36,12 +36,12 @@ func TestTreeIsTheXOROfItsCells(t *testing.T) {
 func TestLeafSet(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		var set LeafSet
-		var want [Leaves]bool
-		for _, leaf := range rapid.SliceOf(rapid.IntRange(0, Leaves-1)).Draw(t, "leaves") {
+		var want [leafCount]bool
+		for _, leaf := range rapid.SliceOf(rapid.IntRange(0, leafCount-1)).Draw(t, "leaves") {
 			set.Add(leaf)
 			want[leaf] = true
 		}
-		for leaf := range Leaves {
+		for leaf := range leafCount {
 			if set.Has(leaf) != want[leaf] {
 				t.Fatalf("Has(%d) = %v", leaf, !want[leaf])
 			}

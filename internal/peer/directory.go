@@ -45,4 +45,4 @@ func (d *Directory) Names() map[crdt.Origin]string {
 func (d *Directory) Name(o crdt.Origin) string { return d.names[o] }
 
 // Summarize lists as much of v as running origins can fill.
-func (d *Directory) Summarize(v crdt.Vector) Summary { return Summarize(v, d.Size+spareListed) }
+func (d *Directory) Summarize(v crdt.Vector) Summary { return summarizeNewest(v, d.Size+spareListed) }

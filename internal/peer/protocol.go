@@ -23,12 +23,12 @@ type Protocols struct{ Oldest, Newest Protocol }
 // Spoken returns the versions that this release speaks.
 func Spoken() Protocols { return Protocols{oldestProtocol, newestProtocol} }
 
-// Has reports whether p is in the range.
-func (r Protocols) Has(p Protocol) bool { return p != 0 && r.Oldest <= p && p <= r.Newest }
+// has reports whether p is in the range.
+func (r Protocols) has(p Protocol) bool { return p != 0 && r.Oldest <= p && p <= r.Newest }
 
 // Common returns the highest version in both ranges, or 0.
 func (r Protocols) Common(other Protocols) Protocol {
-	if p := min(r.Newest, other.Newest); r.Has(p) && other.Has(p) {
+	if p := min(r.Newest, other.Newest); r.has(p) && other.has(p) {
 		return p
 	}
 	return 0

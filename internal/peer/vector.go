@@ -24,8 +24,8 @@ type Summary struct {
 // Whole returns the summary that lists all of v.
 func Whole(v crdt.Vector) Summary { return Summary{Listed: v} }
 
-// Summarize lists the n newest entries of v.
-func Summarize(v crdt.Vector, n int) Summary {
+// summarizeNewest lists the n newest entries of v.
+func summarizeNewest(v crdt.Vector, n int) Summary {
 	if v.Len() <= n {
 		return Whole(v)
 	}

@@ -25,11 +25,11 @@ func TestSummaryExpandsToTheTruthOrNotAtAll(t *testing.T) {
 	rapid.Check(t, func(t *rapid.T) {
 		shared := raise(t, crdt.Vector{}, 12)
 		theirs, mine, n := raise(t, shared, 2), raise(t, shared, 2), rapid.IntRange(0, 8).Draw(t, "listed")
-		s, err := ParseSummary(Summarize(theirs, n).Proto())
+		s, err := ParseSummary(summarizeNewest(theirs, n).Proto())
 		if err != nil || s.Listed.Len() != min(n, theirs.Len()) {
 			t.Fatalf("summary %v, %v", s, err)
 		}
-		base := Summarize(mine, n)
+		base := summarizeNewest(mine, n)
 		if beside, err := ParseBeside(s.ProtoBeside(base), base); err != nil || !equal(beside.Listed, s.Listed) || !beside.SameRest(s) {
 			t.Fatalf("beside %v, %v came back as %v, %v", base, s, beside, err)
 		}

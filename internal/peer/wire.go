@@ -42,7 +42,7 @@ func Decode(msg []byte) (*proto.Envelope, error) {
 	if len(msg) < headerSize {
 		return nil, errChecksum
 	}
-	if !Spoken().Has(Protocol(msg[0])) || msg[1] == 0 || msg[1] > delta.Version {
+	if !Spoken().has(Protocol(msg[0])) || msg[1] == 0 || msg[1] > delta.Version {
 		return nil, fmt.Errorf("message has protocol version %d and delta version %d; this node speaks protocol %v, with deltas up to version %d",
 			msg[0], msg[1], Spoken(), delta.Version)
 	}

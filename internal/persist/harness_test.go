@@ -15,6 +15,7 @@ import (
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/testkit"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -81,15 +82,7 @@ func (r *run) configure(settings ...string) {
 	}
 }
 
-// do runs commands, apart by semicolons, and returns the last reply on one line.
-func (r *run) do(lines string) string {
-	var w resp.Writer
-	for line := range strings.SplitSeq(lines, ";") {
-		w.Reset()
-		r.session.Execute(bytes.Fields([]byte(line)), &w)
-	}
-	return strings.Join(strings.Fields(string(w.Bytes())), " ")
-}
+func (r *run) do(lines string) string { return testkit.Execute(r.session.Execute, lines) }
 
 // pipeline is do for commands that arrive together, and returns every reply.
 func (r *run) pipeline(lines string) string {

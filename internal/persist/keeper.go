@@ -52,7 +52,7 @@ type Config struct {
 	// Seed, if set, is called once the files have been read. If they were vacant it may
 	// return a Filler. Its data is saved as one checkpoint, so a crash leaves all or none.
 	Seed func(vacant bool) Filler
-	Log   *slog.Logger
+	Log  *slog.Logger
 }
 
 // Keeper is safe for concurrent use. Call Load first, and Close last.
@@ -138,6 +138,21 @@ func (k *Keeper) Sync() (synced bool, err error) {
 	k.mu.Unlock()
 	err = k.log.Sync()
 	return logging && err == nil && k.lost.Load() == nil, k.vouch(err)
+}
+
+// Mark returns a point in the log that follows every write so far.
+func (k *Keeper) Mark() uint64 { return k.log.Appended() }
+
+// Synced reports whether the writes before a mark would survive a loss of power.
+// It never waits for the disk, and asks for no fsync.
+func (k *Keeper) Synced(mark uint64) bool {
+	// In this order: a log that starts afresh counts as synced, and lost is set before that.
+	if k.log.SyncedEntries() < mark || !k.cfg.Settings.Current().AppendOnly {
+		return false
+	}
+	k.mu.Lock()
+	defer k.mu.Unlock()
+	return k.status.Logging && k.lost.Load() == nil
 }
 
 // vouch must follow the wait for the log: a log that starts afresh lets its

@@ -14,7 +14,7 @@ import (
 	"github.com/godwitdb/godwit/internal/testkit"
 )
 
-const partitions = MaxPartitions - 1
+const partitions = maxPartitions - 1
 
 func ownerNames(nodes []Node, factor, partitions int) (names [][]string) {
 	for _, owners := range Owners(nodes, factor, partitions) {
@@ -112,7 +112,7 @@ func TestSetsAgreeWithLists(t *testing.T) {
 		a, b := lists.Draw(t, "a"), lists.Draw(t, "b")
 		s, u := SetOf(a...), SetOf(b...)
 		and, or, without := s.And(u), s.Or(u), s.Without(u)
-		for p := range MaxPartitions {
+		for p := range maxPartitions {
 			if inA, inB := slices.Contains(a, p), slices.Contains(b, p); and.Has(p) != (inA && inB) || or.Has(p) != (inA || inB) || without.Has(p) != (inA && !inB) {
 				t.Fatalf("partition %d is in the wrong sets", p)
 			}
@@ -121,7 +121,7 @@ func TestSetsAgreeWithLists(t *testing.T) {
 		if a = slices.Compact(a); !slices.Equal(s.List(), a) || s.Len() != len(a) {
 			t.Fatalf("the list is %v", s.List())
 		}
-		if again, err := ParseSet(s.Encode(), MaxPartitions); err != nil || again != s {
+		if again, err := ParseSet(s.Encode(), maxPartitions); err != nil || again != s {
 			t.Fatalf("came back as %v, %v", again.List(), err)
 		}
 	})
@@ -131,7 +131,7 @@ func FuzzParseSet(f *testing.F) {
 	f.Add(SetOf(1, 900).Encode(), uint16(1000))
 	f.Add(First(100).Encode(), uint16(99))
 	f.Fuzz(func(t *testing.T, b []byte, n uint16) {
-		limit := int(n) % (MaxPartitions + 1)
+		limit := int(n) % (maxPartitions + 1)
 		s, err := ParseSet(b, limit)
 		if again, errAgain := ParseSet(s.Encode(), limit); errAgain != nil || again != s || !First(limit).Contains(s) {
 			t.Fatalf("%v, %v came back as %v, %v", s.List(), err, again.List(), errAgain)

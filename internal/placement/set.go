@@ -8,11 +8,11 @@ import (
 	"slices"
 )
 
-// MaxPartitions is the most that a Set holds: those of clients' keys, and the system partition.
-const MaxPartitions = 1024 + 1
+// maxPartitions is the most that a Set holds: those of clients' keys, and the system partition.
+const maxPartitions = 1024 + 1
 
 // Set is a set of partitions. The zero Set is empty, and sets compare with ==.
-type Set [(MaxPartitions + 63) / 64]uint64
+type Set [(maxPartitions + 63) / 64]uint64
 
 // First returns the set of the first n partitions.
 func First(n int) (s Set) {

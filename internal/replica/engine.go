@@ -10,13 +10,10 @@ import (
 	"slices"
 	"time"
 
-	"github.com/zeebo/xxh3"
-
 	"github.com/godwitdb/godwit/antientropy"
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/peer"
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/proto"
@@ -140,69 +137,8 @@ func New(cfg Config) *Engine {
 	return e
 }
 
-// SetRoster is SetMembers for members of one region.
-func (e *Engine) SetRoster(names []string, complete bool) {
-	nodes := make([]placement.Node, len(names))
-	for i, name := range names {
-		nodes[i].Name = name
-	}
-	e.SetMembers(nodes, complete)
-}
-
 // SetBacklogBytes changes Config.BacklogBytes.
 func (e *Engine) SetBacklogBytes(limit int) { e.router.SetLimit(limit) }
-
-// SetMembers gives the roster; this node may be in it. complete is false while there
-// may be members that it has never heard of.
-func (e *Engine) SetMembers(nodes []placement.Node, complete bool) {
-	if nodes = e.sortRoster(nodes); complete == e.complete && slices.Equal(nodes, e.table.nodes) {
-		return
-	}
-	var members []*member
-	var peers []*peer.Peer
-	for _, n := range nodes {
-		name := n.Name
-		if name == e.self.Name {
-			continue
-		}
-		m := e.member(name)
-		if m == nil {
-			// What this node holds may have reached the newcomer some other way.
-			m = &member{Peer: peer.Peer{Self: &e.self, Name: name, Exposed: e.store.Clock()}, fresh: true}
-			e.nextHeartbeat = 0
-		}
-		members, peers = append(members, m), append(peers, &m.Peer)
-	}
-	for _, m := range e.members {
-		if !slices.Contains(members, m) {
-			e.repairer.Forget(&m.Peer)
-			e.former.since = e.now.Mono
-		}
-	}
-	e.members, e.complete = members, complete
-	e.router.SetPeers(peers, complete)
-	e.relay.SetPeers(peers)
-	e.place(nodes)
-	e.former.names = 0
-	e.membersChanged()
-}
-
-func (e *Engine) member(name string) *member {
-	i, found := slices.BinarySearchFunc(e.members, name, func(m *member, name string) int { return cmp.Compare(m.Name, name) })
-	if !found {
-		return nil
-	}
-	return e.members[i]
-}
-
-func (e *Engine) membersChanged() {
-	hash := xxh3.HashStringSeed(e.self.Name, uint64(e.self.Origin))
-	for _, m := range e.members {
-		hash ^= xxh3.HashStringSeed(m.Name, uint64(m.Origin))
-	}
-	e.directory.Size, e.directory.Members = len(e.members)+1, hash
-	e.holdingsChanged()
-}
 
 // Flush sends the store's new deltas and the hub's new messages. Call it when
 // either wakes its driver. It returns the size of the deltas.

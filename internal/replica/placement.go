@@ -1,7 +1,6 @@
 package replica
 
 import (
-	"cmp"
 	"slices"
 
 	"github.com/godwitdb/godwit/internal/placement"
@@ -22,13 +21,6 @@ type table struct {
 	// first has the partitions for which this node was the first server in its reach
 	// at the last heartbeat.
 	first placement.Set
-}
-
-// sortRoster returns the nodes by name, each once, with this one among them.
-func (e *Engine) sortRoster(nodes []placement.Node) []placement.Node {
-	nodes = append(slices.Clone(nodes), placement.Node{Name: e.self.Name})
-	slices.SortStableFunc(nodes, func(a, b placement.Node) int { return cmp.Compare(a.Name, b.Name) })
-	return slices.CompactFunc(nodes, func(a, b placement.Node) bool { return a.Name == b.Name })
 }
 
 // place works out the ring. The members must be those of nodes.
@@ -136,17 +128,4 @@ func (e *Engine) Placement() *placement.Snapshot {
 		s.Moving = moving.Without(e.system()).Len()
 	}
 	return s
-}
-
-// Departed reports whether this node is leaving and has handed on all its partitions.
-// Under factor 0 that is left to the handover, once a member that stays is in reach.
-func (e *Engine) Departed() bool {
-	t := &e.table
-	if !t.nodes[t.self].Leaving || !t.owned.Empty() {
-		return false
-	}
-	if e.selective() {
-		return e.store.Holdings().Held() == e.system()
-	}
-	return slices.ContainsFunc(e.members, func(m *member) bool { return m.Reachable && !m.owned.Empty() })
 }

@@ -7,7 +7,6 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/peer"
-	"github.com/godwitdb/godwit/internal/placement"
 )
 
 // Status is a snapshot of an engine.
@@ -72,47 +71,4 @@ func (e *Engine) ready() bool {
 // mayAnswer reports whether a member is in reach, or has not had the time to show it.
 func (e *Engine) mayAnswer(m *member) bool {
 	return m.Reachable || m.fresh || m.Origin != 0 && e.now.Mono-m.adoptedAt < e.silence()
-}
-
-// BeginHandover notes all that this node has. Call it once clients have stopped
-// writing, and keep driving the engine until HandedOver.
-func (e *Engine) BeginHandover(now Now) {
-	e.Flush(now)
-	e.handover = e.store.SeenGroupsIn(e.store.Holdings().Live())
-	e.sendHeartbeats()
-}
-
-// HandedOver reports whether every peer in reach has all that this node had for it at
-// BeginHandover, whoever wrote it.
-func (e *Engine) HandedOver() bool {
-	if e.handover == nil {
-		return false
-	}
-	return !slices.ContainsFunc(e.members, func(m *member) bool { return e.mayAnswer(m) && !e.handedTo(m) })
-}
-
-func (e *Engine) handedTo(m *member) bool {
-	h := e.store.Holdings()
-	if h.Draining.And(m.owned).Without(m.took).Meets(m.Holdings.Open()) {
-		return false
-	}
-	owed := h.Live()
-	if m.Holdings.Version > 0 {
-		owed = owed.And(m.Holdings.Open())
-	}
-	for _, g := range e.handover {
-		left := placement.SetOf(g.Partitions...).And(owed)
-		for _, s := range m.shares {
-			if !s.partitions.Meets(left) {
-				continue
-			}
-			if theirs, _ := s.latest.seen.Expand(e.store.SeenIn(s.partitions)); theirs.Dominates(g.Seen) {
-				left = left.Without(s.partitions)
-			}
-		}
-		if !left.Empty() {
-			return false
-		}
-	}
-	return true
 }

@@ -34,9 +34,6 @@ type Traffic struct {
 	Datagrams, DatagramBytes, StreamMessages, StreamBytes int
 }
 
-// Messages returns the count on both paths.
-func (t Traffic) Messages() int { return t.Datagrams + t.StreamMessages }
-
 // Bytes returns the bytes on both paths.
 func (t Traffic) Bytes() int { return t.DatagramBytes + t.StreamBytes }
 

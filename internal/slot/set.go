@@ -1,7 +1,7 @@
 package slot
 
-// MaxPacked is the size past which a set becomes a Tree.
-const MaxPacked = 1200
+// maxPacked is the size past which a set becomes a Tree.
+const maxPacked = 1200
 
 // Set is a handle on one set, in either form. Open it, use it, and store what
 // Packed or Tree returns. A handle is meant to be reused.
@@ -63,20 +63,20 @@ func (s *Set) Put(slot Slot, hashChange uint64, h Hasher) {
 	}
 	if s.placed = false; s.tree != nil {
 		s.tree.put(&s.at, &slot, hashChange, h)
-		if root := &s.tree.root; root.branch == nil && len(root.page) <= MaxPacked/2 {
+		if root := &s.tree.root; root.branch == nil && len(root.page) <= maxPacked/2 {
 			s.Open(root.page, nil)
 		}
 		return
 	}
 	p := s.packed.page
 	size := len(p) - (s.at.end - s.at.start) + slot.size()
-	if size > MaxPacked {
+	if size > maxPacked {
 		p = p.splice(newPage(size+growth), s.at.start, s.at.end, &slot)
 		s.Open(nil, &Tree{root: node{page: p, sum: p.sum(h)}, bytes: cap(p) + nodeBytes})
 		return
 	}
 	if s.scratch == nil {
-		s.scratch = newPage(MaxPacked)
+		s.scratch = newPage(maxPacked)
 	}
 	if s.counted {
 		change := p.change(&s.at, &slot)

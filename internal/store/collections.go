@@ -64,16 +64,6 @@ func soleValue(cells []byte) (value []byte, ok bool) {
 	return value, uint64(len(value)) == size
 }
 
-// Glance runs reads of a key, which do not count as a use of it.
-func (t *Tx) Glance(key []byte, read func()) {
-	used := t.peek(key).used
-	read()
-	if e := t.peek(key); e.ref != 0 {
-		e.used = used
-		putUsed(e.p.arena.record(e.ref), used)
-	}
-}
-
 // uniform reports whether every live slot is an element of a kind that shows,
 // which spares counting those of other kinds.
 func (e *entry) uniform(kind delta.Kind) bool {

@@ -1,13 +1,6 @@
 package store
 
-import (
-	"encoding/binary"
-
-	"github.com/godwitdb/godwit/crdt"
-	"github.com/godwitdb/godwit/internal/delta"
-	"github.com/godwitdb/godwit/internal/placement"
-	"github.com/godwitdb/godwit/internal/slot"
-)
+import "encoding/binary"
 
 const (
 	// layoutKey, in the system database, holds four bits for each database
@@ -22,6 +15,14 @@ const (
 func storedDB(layout uint64, db int) int { return int(layout >> (4 * db) & 15) }
 
 func (t *Tx) storedDB(db int) int { return storedDB(t.layout, db) }
+
+// shownDB returns the number by which clients know a stored database.
+func shownDB(layout uint64, stored int) (db int) {
+	for db < Databases-1 && storedDB(layout, db) != stored {
+		db++
+	}
+	return db
+}
 
 // followLayout takes up a layout that this Tx has just written or merged.
 func (t *Tx) followLayout() {
@@ -49,143 +50,4 @@ func (t *Tx) Swap(a, b int) {
 	e.set(binary.LittleEndian.AppendUint64(nil, layout), NoDeadline)
 	e.save()
 	t.followLayout()
-}
-
-func (s *Store) systemKeyChanged(e *entry) {
-	if s.systemListener != nil {
-		s.systemListener(e.key, e.bytes, e.value.Mark)
-	}
-	if string(e.key) == holdKey {
-		s.expiryHold.Store(readHold(e.bytes))
-	}
-	if string(e.key) != layoutKey {
-		return
-	}
-	layout, named := uint64(plainLayout), 0
-	if len(e.bytes) == 8 {
-		layout = binary.LittleEndian.Uint64(e.bytes)
-	}
-	for db := range Databases {
-		named |= 1 << storedDB(layout, db)
-	}
-	if named != allDatabases {
-		layout = plainLayout
-	}
-	s.layout.Store(layout)
-}
-
-// Flush removes all that the selected database holds in the partitions served. It needs AddAll.
-func (t *Tx) Flush() { t.flush(1 << t.storedDB(t.selected)) }
-
-// FlushAll is Flush for every database.
-func (t *Tx) FlushAll() { t.flush(allDatabases) }
-
-// flush sends one vector for all that `seen` covers. Only cells that arrived
-// past a gap need removals of their own.
-func (t *Tx) flush(databases uint64) {
-	t.openAll()
-	t.beginFlush()
-	defer t.endFlush()
-	s := t.store
-	served := s.all.Where(t.ServesPartition)
-	if !s.makesDeltas() {
-		t.eachRecordIn(served, databases, func(e *entry) {
-			e.removeSeen()
-			e.save()
-		})
-		return
-	}
-	var some []byte
-	if s.cfg.Selective {
-		if served = served.And(placement.First(s.cfg.Partitions)); served.Empty() {
-			return
-		}
-		some = served.Encode()
-	}
-	own := t.stamp()
-	s.seen.mu.RLock()
-	seen := s.seen.floor(served)
-	s.seen.mu.RUnlock()
-	seen.Raise(own)
-	t.log().FlushIn(some, databases, seen)
-	t.eachRecordIn(served, databases, func(e *entry) {
-		e.flush(seen, true)
-		e.removeSeen()
-		e.save()
-	})
-	t.entry.named = false
-}
-
-// flush merges a peer's.
-func (m *merger) flush(op *delta.Op) {
-	s, in := m.tx.store, m.tx.store.all
-	if len(op.Name) > 0 {
-		in, _ = placement.ParseSet(op.Name, s.cfg.Partitions) // decode has checked it.
-	}
-	if s.cfg.Selective {
-		// The journal is given the op as it took effect.
-		in = in.And(placement.First(s.cfg.Partitions)).Where(m.admit)
-		op.Name = in.Encode()
-	}
-	s.MeetIn(in, op.Vector)
-	// One trace cannot tell of a flush of some partitions, as in the files of a
-	// selective run. Repair removes what it would have refused.
-	if s.cfg.Selective || len(op.Name) == 0 {
-		s.seen.mu.Lock()
-		s.seen.eachTrace(in, func(tr *trace) { tr.noteFlush(op.N, op.Vector) })
-		s.seen.mu.Unlock()
-	}
-	m.tx.beginFlush()
-	defer m.tx.endFlush()
-	m.tx.eachRecordIn(in, op.N, func(e *entry) {
-		e.flush(op.Vector, false)
-		e.save()
-	})
-}
-
-func (tr *trace) noteFlush(databases uint64, v crdt.Vector) {
-	if tr.flushed == nil {
-		tr.flushed = make([]crdt.Vector, Databases)
-	}
-	for db := range tr.flushed {
-		if databases&(1<<db) != 0 {
-			tr.flushed[db].Merge(v)
-		}
-	}
-}
-
-// eachRecordIn is the walk of a flush, which saves every record.
-func (t *Tx) eachRecordIn(partitions placement.Set, databases uint64, visit func(*entry)) {
-	t.reflectFlush(partitions, databases)
-	defer t.endReflectFlush()
-	for i := range partitions.All() {
-		for db := range Databases {
-			if databases&(1<<db) != 0 {
-				t.eachRecord(&t.store.partitions[i], db, visit)
-			}
-		}
-	}
-}
-
-// flush removes the cells that a vector covers. Tombstones are needed only
-// where those may have replaced cells that `seen` does not cover.
-func (e *entry) flush(v crdt.Vector, local bool) {
-	keep := e.mayBeAhead() || e.tx.store.copies.Load() > 0
-	gone := func(m crdt.Mark) crdt.Mark {
-		if keep {
-			return crdt.Mark{Stamp: m.Stamp, Removed: true}
-		}
-		return crdt.Mark{}
-	}
-	if e.value.Live() && v.Covers(e.value.Stamp) {
-		e.setValue(gone(e.value.Mark), nil)
-	}
-	if e.ttl.Live() && v.Covers(e.ttl.Stamp) {
-		e.setTTL(gone(e.ttl.Mark), NoDeadline)
-	}
-	e.rewrite(sharedSpan(), slot.Live, func(d *edit, c *cell) {
-		if c.Live() && v.Covers(c.Stamp) {
-			d.sweep(c, keep, local)
-		}
-	})
 }

@@ -108,6 +108,9 @@ func (t *Tx) settle() {
 	}
 }
 
+// Settle tells watches and the follower of all the changes so far.
+func (t *Tx) Settle() { t.settle() }
+
 // loadFound opens a key that a scan of p's tables found, since the last settle.
 func (t *Tx) loadFound(p *partition, found uint64) *entry {
 	e, record := &t.entry, p.arena.record(refOf(found))

@@ -19,32 +19,6 @@ const (
 	minRetry, maxRetry = 200, 3000
 )
 
-// Horizon is what replication has learnt of the other members that hold some partitions.
-type Horizon struct {
-	// All holds for every one of them, and Near for those in reach.
-	All, Near Reach
-	// Stable covers what each has seen, as known directly or through a peer.
-	Stable crdt.Vector
-	// Present lists this store's origin and those of the holders in reach.
-	Present []crdt.Origin
-}
-
-// Reach says that some members have each reported a wall clock of Wall or more,
-// in Unix milliseconds, and a `seen` that covers Seen; and that this store has
-// all that they had then.
-type Reach struct {
-	Seen crdt.Vector
-	Wall int64
-}
-
-// SetExposed gives a time after which the members in reach have stamped nothing that
-// an absent member was sent, and says whether any is in reach.
-func (s *Store) SetExposed(time uint64, anyInReach bool) {
-	if s.exposed.Store(time); anyInReach {
-		s.hasPeers.Store(true)
-	}
-}
-
 // due returns when expiry should remove the key, or 0 for never.
 func (e *entry) due() int64 {
 	if e.deadline == NoDeadline && e.typ == None && (e.ttl.Live() || e.flags&mixed != 0) {
@@ -130,13 +104,8 @@ func (e *entry) allCells(ok func(s crdt.Stamp, since uint64) bool) bool {
 func (t *Tx) expireDue(p *partition, limit int) (done int) {
 	for ; done < limit && p.deadlines.anyBefore(t.now); done++ {
 		d := p.deadlines.pop()
-		tb := p.tables[d.db]
-		if tb == nil {
-			continue
-		}
 		d.at = 0
-		t.found = tb.segment(d.hash).between(t.found[:0], d.hash, d.hash+1)
-		for _, found := range t.found {
+		for _, found := range t.withHash(p, d.db, d.hash) {
 			if again := t.loadFound(p, found).expire(); again != 0 && (d.at == 0 || again < d.at) {
 				d.at = again
 			}

@@ -2,7 +2,6 @@ package store
 
 import (
 	"bytes"
-	"encoding/binary"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/delta"
@@ -41,7 +40,7 @@ func (s *Store) ListTombstones(partition int, which Generations, cursor uint64, 
 	visit func(db int, key []byte),
 ) (next uint64, read int) {
 	return s.walk(partition, cursor, func(record []byte) bool {
-		return recordFlags(binary.LittleEndian.Uint16(record[2:]))&hasTombstones != 0
+		return recordFlagsOf(record)&hasTombstones != 0
 	}, func(e *entry) {
 		if e.object == nil {
 			e.tellTombstones(cells, which, nil, maxString)

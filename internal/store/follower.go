@@ -21,12 +21,6 @@ func (s *Store) SetFollower(f Follower) {
 	}
 }
 
-// Settle tells watches and the follower of all the changes so far.
-func (t *Tx) Settle() { t.settle() }
-
-// SetNoTouch says whether operations other than Touch leave a key's idle time alone.
-func (t *Tx) SetNoTouch(on bool) { t.noTouch = on }
-
 func (e *entry) tellFollower(f Follower) {
 	t := e.tx
 	if e.db != systemDB && !t.flushing && f.Changed(t, e.key, e.stored.due != 0 && e.stored.due < t.now) {

@@ -251,6 +251,9 @@ func (t *Tx) Serves() bool {
 // ServesPartition is Serves for one of the partitions that the Tx has locked.
 func (t *Tx) ServesPartition(index int) bool { return !t.store.partitions[index].unserved }
 
+// ServesAll reports whether clients are served every partition here. It needs AddAll.
+func (t *Tx) ServesAll() bool { return t.store.all.Where(t.ServesPartition) == t.store.all }
+
 // LocalKeys counts the keys of all databases, in every partition that is held. It needs AddAll.
 func (t *Tx) LocalKeys() (keys int) {
 	t.openAll()

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"fmt"
 	"math"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -63,15 +62,6 @@ func (l *Loader) Seen(partitions []int, seen crdt.Vector) error {
 	return nil
 }
 
-func checkPartitions(partitions []int, count int) error {
-	for _, p := range partitions {
-		if p >= count {
-			return fmt.Errorf("there is no partition %d", p)
-		}
-	}
-	return nil
-}
-
 // replayDrop needs AddAll.
 func (m *merger) replayDrop(op *delta.Op) {
 	s := m.tx.store
@@ -112,23 +102,3 @@ func (l *Loader) Done() {
 		t.Commit()
 	}
 }
-
-// Checker refuses just what the Loader of a node would, and keeps nothing. The zero
-// Checker is ready for use.
-type Checker struct{ merger merger }
-
-func (c *Checker) Delta(author crdt.Origin, encoded []byte) error {
-	f, _, err := delta.Next(encoded)
-	if err != nil {
-		return err
-	}
-	return c.merger.decode(f, author)
-}
-
-func (c *Checker) Cells(ops []byte) error { return c.merger.decode(delta.Frame{Ops: ops}, 0) }
-
-func (c *Checker) Seen(partitions []int, _ crdt.Vector) error {
-	return checkPartitions(partitions, defaultPartitions+1)
-}
-
-func (c *Checker) Met(crdt.Vector) error { return nil }

@@ -102,14 +102,6 @@ func (t *Tx) commitMirrored() {
 	}
 }
 
-// shownDB returns the number by which clients know a stored database.
-func shownDB(layout uint64, stored int) (db int) {
-	for db < Databases-1 && storedDB(layout, db) != stored {
-		db++
-	}
-	return db
-}
-
 // lend lets read use the Tx on the open key, in the midst of an operation, and leave no trace.
 func (e *entry) lend(read func()) {
 	t, m := e.tx, e.tx.needMirrored()
@@ -193,6 +185,3 @@ func (t *Tx) reflectLayout(old uint64) {
 		}
 	}
 }
-
-// ServesAll reports whether clients are served every partition here. It needs AddAll.
-func (t *Tx) ServesAll() bool { return t.store.all.Where(t.ServesPartition) == t.store.all }

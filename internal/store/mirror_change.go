@@ -237,9 +237,3 @@ func (e *entry) hasTwin(id StreamID, key []byte) (has bool) {
 	})
 	return has
 }
-
-// HasConsumer reports whether the group has a consumer of a name.
-func (g Group) HasConsumer(name []byte) bool {
-	var buf [keyRoom]byte
-	return g.open().slots.Get(g.consumerKey(buf[:0], kindConsumer, name)).Live
-}

@@ -30,7 +30,7 @@ type lane struct {
 	stamped uint64
 	// neighbour is the lane to try if this one is busy. roamerLane has none.
 	neighbour *lane
-	_         [64]byte // keeps lanes off one cache line
+	_         [cacheLine]byte // keeps lanes off one cache line
 }
 
 func (o *outbox) init(writers int) {

@@ -66,6 +66,14 @@ func recordUsed(record []byte) uint32 { return binary.LittleEndian.Uint32(record
 
 func putUsed(record []byte, used uint32) { binary.LittleEndian.PutUint32(record[5:], used) }
 
+func recordFlagsOf(record []byte) recordFlags {
+	return recordFlags(binary.LittleEndian.Uint16(record[2:]))
+}
+
+func putFlags(record []byte, flags recordFlags) {
+	binary.LittleEndian.PutUint16(record[2:], uint16(flags))
+}
+
 // madeAt is about when a register was written, in Unix milliseconds.
 func (r *register) madeAt() int64 { return int64(r.Stamp.Time / 1e6) }
 
@@ -101,7 +109,7 @@ func (e *entry) decode(record []byte) {
 		return
 	}
 	origins := &e.tx.store.origins
-	flags := recordFlags(binary.LittleEndian.Uint16(record[2:]))
+	flags := recordFlagsOf(record)
 	e.flags, e.typ = flags&stateFlags, recordType(record)
 	e.used = recordUsed(record)
 	_, b := recordKey(record)
@@ -191,7 +199,7 @@ func (e *entry) encode(dst []byte, tombstones int) []byte {
 	if tombstones > 0 {
 		flags |= hasTombstones
 	}
-	binary.LittleEndian.PutUint16(dst[2:], uint16(flags))
+	putFlags(dst, flags)
 	if e.typ == String && !e.value.present() {
 		dst = append(dst, make([]byte, -len(dst)&(counterAlign-1))...)
 	} else if len(e.bytes) <= maxInlineValue {

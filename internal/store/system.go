@@ -2,6 +2,7 @@ package store
 
 import (
 	"bytes"
+	"encoding/binary"
 
 	"github.com/godwitdb/godwit/crdt"
 )
@@ -49,4 +50,27 @@ func (t *Tx) DeleteSystem(key string) {
 
 func (t *Tx) openSystem(key string) *entry {
 	return t.load(t.store.partitionIn(systemDB, nil), systemDB, []byte(key))
+}
+
+func (s *Store) systemKeyChanged(e *entry) {
+	if s.systemListener != nil {
+		s.systemListener(e.key, e.bytes, e.value.Mark)
+	}
+	if string(e.key) == holdKey {
+		s.expiryHold.Store(readHold(e.bytes))
+	}
+	if string(e.key) != layoutKey {
+		return
+	}
+	layout, named := uint64(plainLayout), 0
+	if len(e.bytes) == 8 {
+		layout = binary.LittleEndian.Uint64(e.bytes)
+	}
+	for db := range Databases {
+		named |= 1 << storedDB(layout, db)
+	}
+	if named != allDatabases {
+		layout = plainLayout
+	}
+	s.layout.Store(layout)
 }

@@ -1,7 +1,6 @@
 package store
 
 import (
-	"encoding/binary"
 	"math"
 	"slices"
 	"sync/atomic"
@@ -9,7 +8,6 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
-	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/slot"
 )
 
@@ -28,42 +26,6 @@ type graveyard struct {
 	count, bytes atomic.Int64
 	// awaited lists the origins whose resets stay however stable they are.
 	awaited []crdt.Origin
-}
-
-// cohort is some partitions that the same members hold. Its tombstones and expired
-// keys wait for those members alone.
-type cohort struct {
-	partitions placement.Set
-	horizon    Horizon
-	closed     []generation
-	// Tombstones up to generation stable are no longer needed. Those up to
-	// covered may go early, since `seen` refuses what they removed.
-	stable, covered uint64
-	// recent has a few generations that closed some time apart, the last at recentAt. During
-	// a long repair they let the partitions that are done go ahead of the rest.
-	recent   []generation
-	recentAt int64
-}
-
-// SetCohorts divides the live partitions, and returns the horizon of each part for
-// the caller to keep up. A part that was there before keeps all that it had.
-func (s *Store) SetCohorts(parts []placement.Set) (horizons []*Horizon) {
-	old, none := s.cohorts, &cohort{}
-	s.cohorts = nil
-	for i := range s.partitions {
-		s.partitions[i].cohort = none
-	}
-	for _, part := range parts {
-		c := &cohort{partitions: part}
-		if i := slices.IndexFunc(old, func(c *cohort) bool { return c.partitions == part }); i >= 0 {
-			c = old[i]
-		}
-		for p := range part.All() {
-			s.partitions[p].cohort = c
-		}
-		s.cohorts, horizons = append(s.cohorts, c), append(horizons, &c.horizon)
-	}
-	return horizons
 }
 
 // KeepResets keeps the resets of some origins' tallies, and no longer any others. It
@@ -220,36 +182,4 @@ func (e *entry) dropTombstones(early bool) (park bool) {
 		}
 	})
 	return park && !waiting
-}
-
-// graveQueue lists the keys that have tombstones, each once, by generation.
-// An item is: generation | db:1 | len(key) | key.
-type graveQueue struct {
-	items []byte
-	// latest is the last generation in which a key with tombstones was saved.
-	latest uint64
-}
-
-func (q *graveQueue) empty() bool { return len(q.items) == 0 }
-
-func (q *graveQueue) push(generation uint64, db int, key []byte) {
-	q.items = append(binary.AppendUvarint(q.items, generation), byte(db))
-	q.items = append(binary.AppendUvarint(q.items, uint64(len(key))), key...)
-}
-
-func (q *graveQueue) split() (generation uint64, db int, key, rest []byte) {
-	generation, b := uvarint(q.items)
-	size, rest := uvarint(b[1:])
-	return generation, int(b[0]), rest[:size], rest[size:]
-}
-
-func (q *graveQueue) peek() (generation uint64, db int, key []byte) {
-	generation, db, key, _ = q.split()
-	return generation, db, key
-}
-
-func (q *graveQueue) pop() {
-	if _, _, _, q.items = q.split(); q.empty() {
-		q.items = nil
-	}
 }

@@ -104,3 +104,16 @@ func (t *Tx) SetUse(key []byte, idle, frequency int64) {
 		e.setUsed(l.usedAt(t.now - 1000*min(idle, longestIdle)))
 	}
 }
+
+// SetNoTouch says whether operations other than Touch leave a key's idle time alone.
+func (t *Tx) SetNoTouch(on bool) { t.noTouch = on }
+
+// Glance runs reads of a key, which do not count as a use of it.
+func (t *Tx) Glance(key []byte, read func()) {
+	used := t.peek(key).used
+	read()
+	if e := t.peek(key); e.ref != 0 {
+		e.used = used
+		putUsed(e.p.arena.record(e.ref), used)
+	}
+}

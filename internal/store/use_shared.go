@@ -1,10 +1,6 @@
 package store
 
-import (
-	"encoding/binary"
-
-	"github.com/godwitdb/godwit/internal/delta"
-)
+import "github.com/godwitdb/godwit/internal/delta"
 
 // An eviction removes a key on every node, and a node sees only its own clients' reads. So as
 // a cache turns over, each node walks its keys and tells its peers which have been read here.
@@ -23,14 +19,6 @@ type readWalk struct {
 }
 
 func (l *Limit) ranksByUse() bool { return l.Order == LeastRecent || l.Order == LeastFrequent }
-
-func recordFlagsOf(record []byte) recordFlags {
-	return recordFlags(binary.LittleEndian.Uint16(record[2:]))
-}
-
-func putFlags(record []byte, flags recordFlags) {
-	binary.LittleEndian.PutUint16(record[2:], uint16(flags))
-}
 
 // noteRead marks the record. A save takes the mark off, since peers hear of a write anyway.
 func (e *entry) noteRead() {

@@ -45,14 +45,6 @@ func dial(ctx context.Context, dialer conns.Dialer, address string) (net.Conn, e
 	}
 }
 
-// directListener makes each connection direct.
-type directListener struct{ net.Listener }
-
-func (l directListener) Accept() (net.Conn, error) {
-	conn, err := l.Listener.Accept()
-	return direct(conn), err
-}
-
 // watchedConn notes that bytes arrive. Counting bytes, not pulses, covers the handshakes too.
 type watchedConn struct {
 	net.Conn

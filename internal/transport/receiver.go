@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"io"
+	"net"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -70,4 +71,12 @@ func pulse(ctx context.Context, stream proto.Sync_CarryServer, received *atomic.
 			return
 		}
 	}
+}
+
+// directListener makes each connection direct.
+type directListener struct{ net.Listener }
+
+func (l directListener) Accept() (net.Conn, error) {
+	conn, err := l.Listener.Accept()
+	return direct(conn), err
 }

@@ -23,9 +23,8 @@ func (n *Node) noteUnsent(x *command.Executor) {
 		return
 	}
 	unsent := 0
-	c.streams.Range(func(peer, _ any) bool {
-		unsent += c.transport.Queued(peer.(string))
-		return true
-	})
+	for _, m := range c.Members() {
+		unsent += c.transport.Queued(m.Name)
+	}
 	x.NoteUnsent(unsent)
 }
