@@ -5,6 +5,8 @@ import (
 	"errors"
 	"io"
 	"math"
+
+	"github.com/godwitdb/godwit/internal/number"
 )
 
 const (
@@ -29,6 +31,14 @@ const (
 
 	maxEmptyReads = 100
 )
+
+// ProtocolError reports input that is not RESP, or that breaks a limit. The
+// stream cannot be read further. For commands, its text is Redis's.
+type ProtocolError struct {
+	reason string
+}
+
+func (e *ProtocolError) Error() string { return "Protocol error: " + e.reason }
 
 // ErrCommandTooLarge reports a command that passed [Limits].MaxCommand.
 var ErrCommandTooLarge = errors.New("resp: command is larger than the query buffer limit")
@@ -170,7 +180,7 @@ func (r *Reader) parseArray(in []byte) (complete bool, err error) {
 		if !ok {
 			return false, r.checkLine(in, "too big mbulk count string")
 		}
-		n, ok := parseInt(line[1:])
+		n, ok := number.ParseInt(line[1:])
 		switch {
 		case !ok || n > math.MaxInt32:
 			return false, &ProtocolError{"invalid multibulk length"}
@@ -210,7 +220,7 @@ func (r *Reader) parseBulkHeader(in []byte) (complete bool, err error) {
 	if in[r.pos] != '$' {
 		return false, &ProtocolError{"expected '$', got '" + string(in[r.pos:r.pos+1]) + "'"}
 	}
-	n, ok := parseInt(line[1:])
+	n, ok := number.ParseInt(line[1:])
 	switch {
 	case !ok || n < 0 || n > limitOr(r.Limits.MaxBulk, defaultMaxBulk):
 		return false, &ProtocolError{"invalid bulk length"}

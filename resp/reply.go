@@ -9,6 +9,8 @@ import (
 	"math"
 	"strconv"
 	"strings"
+
+	"github.com/godwitdb/godwit/internal/number"
 )
 
 const (
@@ -59,7 +61,7 @@ func (r *ReplyReader) value(depth int) (Value, error) {
 	}
 	switch kind := Kind(line[0]); kind {
 	case Bulk, Verbatim, bulkError, Array, Map, Set, Push, attributes:
-		n, ok := parseInt(line[1:])
+		n, ok := number.ParseInt(line[1:])
 		switch {
 		case ok && n == -1 && (kind == Bulk || kind == Array):
 			return Value{Kind: Null}, nil

@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"os"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -46,4 +47,20 @@ Exit codes: 0 sound or repaired, 1 the check could not be made, 2 damaged.`,
 	cmd.Flags().BoolVar(&opts.Repair, "repair", false, "salvage a damaged directory")
 	addStoreFlags(cmd)
 	return cmd
+}
+
+func namesStore(cmd *cobra.Command, args []string) bool {
+	return cmd.Flags().Changed("object-store") || len(args) == 1 && strings.Contains(args[0], "://")
+}
+
+// checkStore is `godwit check` of an object store.
+func checkStore(cmd *cobra.Command, args []string, repair bool) (damaged bool, err error) {
+	if repair {
+		return false, errors.New("--repair is for a directory; in an object store, restore from a time that is sound")
+	}
+	t, err := storeTool(cmd, args)
+	if err != nil {
+		return false, err
+	}
+	return t.Check(cmd.Context())
 }

@@ -68,8 +68,8 @@ func lower(text string) string {
 
 const blanks = " \t\n\v\f\r"
 
-// IsWord reports whether text can stand as one word in a file of users.
-func IsWord(text string) bool { return !strings.ContainsAny(text, blanks+"\x00") }
+// isWord reports whether text can stand as one word in a file of users.
+func isWord(text string) bool { return !strings.ContainsAny(text, blanks+"\x00") }
 
 func words(text string) []string {
 	return strings.FieldsFunc(text, func(r rune) bool { return strings.ContainsRune(blanks, r) })

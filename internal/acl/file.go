@@ -39,7 +39,7 @@ func (us *Users) define(d Definition) (*User, error) {
 	if len(d.Words) == 0 {
 		return nil, fmt.Errorf("%s should start with user keyword followed by the username, with plain spaces between", d.Source)
 	}
-	if !IsWord(d.Words[0]) {
+	if !isWord(d.Words[0]) {
 		return nil, fmt.Errorf("%s: the username contains invalid characters", d.Source)
 	}
 	rules, unclosed := joinSelectors(d.Words[1:])

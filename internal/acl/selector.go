@@ -95,7 +95,7 @@ func (s *Selector) addKeys(rule string) error {
 	}
 	kinds, pattern, _ := strings.Cut(rule, "~")
 	access := map[string]Access{"": Read | Write, "%r": Read, "%w": Write, "%rw": Read | Write, "%wr": Read | Write}[lower(kinds)]
-	if access == 0 || !IsWord(pattern) {
+	if access == 0 || !isWord(pattern) {
 		return errSyntax
 	}
 	if i := slices.IndexFunc(s.keys, func(k keyPattern) bool { return string(k.glob) == pattern }); i >= 0 {
@@ -110,7 +110,7 @@ func (s *Selector) addChannels(pattern string) error {
 	switch {
 	case s.allChannels:
 		return errAfterAllChannels
-	case !IsWord(pattern):
+	case !isWord(pattern):
 		return errSyntax
 	case !s.hasChannelPattern([]byte(pattern)):
 		s.channels = append(s.channels, []byte(pattern))
@@ -171,7 +171,7 @@ func (s *Selector) allowFirstArg(name string) error {
 		return errUnknownName
 	case strings.Contains(name[:bar], "|"):
 		return errDeepFirstArg
-	case arg == "" || !IsWord(arg):
+	case arg == "" || !isWord(arg):
 		return errSyntax
 	case s.catalog.subcommands[id] != nil:
 		return errUnknownName

@@ -103,7 +103,7 @@ func (us *Users) RequirePass(password string) {
 // Set applies all of the rules or none to a user, who may be new. Its error is Redis's
 // reply without "ERR ", and may quote a password.
 func (us *Users) Set(name string, rules []string) (*Account, error) {
-	if !IsWord(name) {
+	if !isWord(name) {
 		return nil, errors.New("Usernames can't contain spaces or null characters") //nolint:staticcheck // Redis's text.
 	}
 	us.mu.Lock()

@@ -7,7 +7,6 @@ import (
 	"strings"
 
 	"github.com/godwitdb/godwit/internal/acl"
-	"github.com/godwitdb/godwit/resp"
 )
 
 const errNoACLFile replyError = "ERR This Redis instance is not configured to use an ACL file. You may want to specify users " +
@@ -16,15 +15,14 @@ const errNoACLFile replyError = "ERR This Redis instance is not configured to us
 
 func aclCommands() family {
 	const (
-		asks      = noScript | anytime
-		manages   = asks | admin
-		everyNode = "request_policy:all_nodes response_policy:all_succeeded"
+		asks    = noScript | anytime
+		manages = asks | admin
 	)
 	return family{group: "server", commands: []command{
 		{name: "acl", arity: -2, summary: "Manage this node's users, and what they may do.", subcommands: []command{
-			{name: "setuser", arity: -3, flags: manages, run: aclSetUser, tips: everyNode,
+			{name: "setuser", arity: -3, flags: manages, run: aclSetUser, tips: tipEveryNode,
 				syntax: "username [rule...]", summary: "Create or change a user on this node, by all of the rules or none."},
-			{name: "deluser", arity: -3, flags: manages, run: aclDelUser, tips: everyNode,
+			{name: "deluser", arity: -3, flags: manages, run: aclDelUser, tips: tipEveryNode,
 				syntax: "username...", summary: "Delete users on this node, and close their connections."},
 			{name: "getuser", arity: 3, flags: manages, run: aclGetUser,
 				syntax: "username", summary: "Describe a user."},
@@ -44,18 +42,11 @@ func aclCommands() family {
 				syntax: "[count:integer|RESET]", summary: "List or forget what was lately denied on this node."},
 			{name: "load", arity: 2, flags: manages, run: aclLoad,
 				summary: "Replace the users with those of aclfile."},
-			{name: "save", arity: 2, flags: manages, run: aclSave, tips: everyNode,
+			{name: "save", arity: 2, flags: manages, run: aclSave, tips: tipEveryNode,
 				summary: "Write the users to aclfile."},
 			helpCommand(),
 		}},
 	}}
-}
-
-func writeTexts(w *resp.Writer, header func(int), texts []string) {
-	header(len(texts))
-	for _, text := range texts {
-		w.BulkString(text)
-	}
 }
 
 func aclSetUser(s *Session, args [][]byte) error {

@@ -17,16 +17,11 @@ import (
 
 var errAccessEnded = errors.New("the client's user was deleted, or lost a channel")
 
-// redisCommands are names that rules written for Redis may hold, whether or not the table has them.
-const redisCommands = `client|caching client|getredir client|no-evict client|no-touch client|pause client|tracking
-	client|trackinginfo client|unpause cluster|addslots cluster|addslotsrange cluster|bumpepoch cluster|count-failure-reports
-	cluster|delslots cluster|delslotsrange cluster|failover cluster|flushslots cluster|forget cluster|links cluster|meet
-	cluster|myshardid cluster|replicas cluster|replicate cluster|reset cluster|saveconfig cluster|set-config-epoch
-	cluster|setslot cluster|slaves config|rewrite debug dump failover latency latency|doctor latency|graph latency|help
-	latency|histogram latency|history latency|latest latency|reset lolwut memory|doctor memory|malloc-stats memory|purge
-	memory|stats migrate module module|help module|list module|load module|loadex module|unload monitor pfdebug pfselftest
-	psync replconf replicaof restore restore-asking role script|debug slaveof slowlog slowlog|get slowlog|help slowlog|len
-	slowlog|reset sync`
+// redisCommands are names that the table lacks, and that rules written for Redis may hold.
+const redisCommands = `cluster|addslots cluster|addslotsrange cluster|bumpepoch cluster|count-failure-reports cluster|delslots
+	cluster|delslotsrange cluster|failover cluster|flushslots cluster|forget cluster|links cluster|meet cluster|myshardid
+	cluster|replicas cluster|replicate cluster|reset cluster|saveconfig cluster|set-config-epoch cluster|setslot cluster|slaves
+	failover lolwut module|load module|loadex module|unload pfdebug pfselftest restore-asking`
 
 // access is a node's users, and what they were denied.
 type access struct {
@@ -132,12 +127,4 @@ func (s *Session) dismissIfBarred(account *acl.Account) bool {
 		hub.Leave(&s.mail.Subscriber)
 	}
 	return barred
-}
-
-func infoDenials(s *Session, r *report) {
-	log := &s.x.access.log
-	r.addInt("acl_access_denied_auth", log.Total(acl.DeniedAuth))
-	r.addInt("acl_access_denied_cmd", log.Total(acl.DeniedCommand))
-	r.addInt("acl_access_denied_key", log.Total(acl.DeniedKey))
-	r.addInt("acl_access_denied_channel", log.Total(acl.DeniedChannel))
 }

@@ -42,6 +42,11 @@ func echoed(arg []byte) []byte {
 // excerpt is echoed, cut to limit bytes.
 func excerpt(arg []byte, limit int) []byte { return echoed(arg[:min(len(arg), limit)]) }
 
+// subcommandSyntax is Redis's error for a subcommand with too many arguments.
+func subcommandSyntax(args [][]byte) error {
+	return errorf("unknown subcommand or wrong number of arguments for '%s'. Try %s HELP.", args[1], bytes.ToUpper(args[0]))
+}
+
 // is reports whether arg is the lower-case word, in any ASCII case.
 func is(arg []byte, word string) bool {
 	if len(arg) != len(word) {
@@ -82,15 +87,6 @@ func parseAtLeast(arg []byte, low int64, complaint replyError) (int64, error) {
 		return n, nil
 	}
 	return 0, complaint
-}
-
-// holds reports whether a key exists, and fails if it has another type than typ.
-func (s *Session) holds(key []byte, typ store.Type) (bool, error) {
-	held := s.tx.Type(key)
-	if held != typ && held != store.None {
-		return false, errWrongType
-	}
-	return held == typ, nil
 }
 
 func parseInt32(arg []byte) (int, error) {

@@ -112,14 +112,7 @@ type bitRange struct{ first, last int64 }
 
 // clampBits takes indexes in units of so many bits, negative ones from the end.
 func clampBits(value []byte, start, end, unit int64) (r bitRange, empty bool) {
-	length := int64(len(value)) * 8 / unit
-	if start < 0 {
-		start = max(start+length, 0)
-	}
-	if end < 0 {
-		end = max(end+length, 0)
-	}
-	end = min(end, length-1)
+	start, end = clampString(start, end, int64(len(value))*8/unit)
 	return bitRange{start * unit, (end+1)*unit - 1}, start > end
 }
 

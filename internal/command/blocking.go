@@ -140,6 +140,14 @@ func (s *Session) parseTimeout(arg []byte) (int64, error) {
 	return s.checkTimeout(int64(math.Ceil(max(seconds*1000, -1))))
 }
 
+func (s *Session) parseMilliseconds(arg []byte) (int64, error) {
+	timeout, err := parseInt(arg)
+	if err != nil {
+		return 0, replyError("ERR timeout is not an integer or out of range")
+	}
+	return s.checkTimeout(timeout)
+}
+
 // checkTimeout takes milliseconds.
 func (s *Session) checkTimeout(timeout int64) (int64, error) {
 	switch {

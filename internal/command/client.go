@@ -1,33 +1,24 @@
 package command
 
-import (
-	"cmp"
-	"maps"
-	"slices"
-
-	"github.com/godwitdb/godwit/internal/config"
-)
+import "slices"
 
 const errClientName replyError = "ERR Client names cannot contain spaces, newlines or special characters."
 
 func clientCommands() family {
-	const (
-		flags     = noScript | anytime
-		everyNode = "request_policy:all_nodes response_policy:all_succeeded"
-	)
+	const flags = noScript | anytime
 	return family{group: "connection", categories: catConnection, commands: []command{
 		{name: "client", arity: -2, summary: "Look at, label and control connections.", subcommands: slices.Concat([]command{
 			{name: "id", arity: 2, flags: flags, run: clientID,
 				summary: "Tell this connection's number."},
 			{name: "getname", arity: 2, flags: flags, run: clientGetName,
 				summary: "Tell this connection's name."},
-			{name: "setname", arity: 3, flags: flags, run: clientSetName, tips: everyNode,
+			{name: "setname", arity: 3, flags: flags, run: clientSetName, tips: tipEveryNode,
 				syntax: "name", summary: "Name this connection; an empty name removes it."},
-			{name: "setinfo", arity: 4, flags: flags, run: clientSetInfo, tips: everyNode,
+			{name: "setinfo", arity: 4, flags: flags, run: clientSetInfo, tips: tipEveryNode,
 				syntax: "(LIB-NAME name|LIB-VER version)", summary: "Record which library this connection uses."},
-			{name: "info", arity: 2, flags: flags, run: clientInfo, tips: "nondeterministic_output",
+			{name: "info", arity: 2, flags: flags, run: clientInfo, tips: tipAnyOutput,
 				summary: "Describe this connection."},
-			{name: "list", arity: -2, flags: flags | admin | lengthy, run: clientList, tips: "nondeterministic_output",
+			{name: "list", arity: -2, flags: flags | admin | lengthy, run: clientList, tips: tipAnyOutput,
 				syntax: "[TYPE (NORMAL|MASTER|REPLICA|PUBSUB)|ID client-id:integer...]", summary: "Describe this node's connections."},
 			{name: "kill", arity: -3, flags: flags | admin | wholeStore, run: clientKill,
 				syntax:  "(address|(ID client-id:integer|TYPE (NORMAL|MASTER|REPLICA|PUBSUB)|USER username|ADDR address|LADDR address|SKIPME (YES|NO))...)",
@@ -110,43 +101,4 @@ func clientList(s *Session, args [][]byte) error {
 		return s.describeClients(args, chosen)
 	}
 	return errSyntax
-}
-
-func (p *profile) class() config.ClientClass {
-	if p.subscribed() {
-		return config.PubSub
-	}
-	return p.peer
-}
-
-func (x *Executor) openSessions() []*Session {
-	x.mu.Lock()
-	all := slices.Collect(maps.Values(x.sessions))
-	x.mu.Unlock()
-	return slices.DeleteFunc(all, func(s *Session) bool { return s.killed.Load() })
-}
-
-// allSessions returns the open sessions, oldest first.
-func (x *Executor) allSessions() []*Session {
-	all := x.openSessions()
-	slices.SortFunc(all, func(a, b *Session) int { return cmp.Compare(a.id, b.id) })
-	return all
-}
-
-func (x *Executor) session(id int64) *Session {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	if s := x.sessions[id]; s != nil && !s.killed.Load() {
-		return s
-	}
-	return nil
-}
-
-func (x *Executor) sessionCount() (n int) {
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	for _, s := range x.sessions {
-		n += countTrue(!s.killed.Load())
-	}
-	return n
 }

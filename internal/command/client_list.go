@@ -10,55 +10,6 @@ import (
 	"github.com/godwitdb/godwit/internal/pubsub"
 )
 
-// buffers is what a session knows of its connection's memory, in bytes.
-type buffers struct {
-	// input is what the running batch came in, and inputSize the room that it had.
-	input, inputSize int
-	// output is the replies that wait for the end of the batch, in a buffer of outputSize.
-	// outputPeak is the most that has been sent at once.
-	output, outputSize, outputPeak int
-	// arguments is of the running command, and queued of those since MULTI.
-	arguments, queued int
-	// partial is the input that has come since a command last began, and listed about
-	// what subscriptions and watched keys take.
-	partial, listed int
-	// reported is the total that maxmemory-clients last heard of.
-	reported int
-}
-
-// SetDescriptor gives CLIENT LIST the number of the client's socket.
-func (s *Session) SetDescriptor(fd int) { s.descriptor = fd }
-
-// CountRead notes that a read from the client has filled part of a buffer.
-func (s *Session) CountRead(received, room int) {
-	s.count[readsProcessed] += int64(countTrue(received > 0))
-	s.count[bytesReceived] += int64(received)
-	s.buffers.input, s.buffers.inputSize = received, room
-	if s.buffers.partial += received; s.buffers.partial > OutputChunk {
-		s.reportGrowth()
-	}
-}
-
-// CountWrite notes that replies are about to be sent, from a buffer of some size.
-func (s *Session) CountWrite(sent, size int) {
-	s.count[writesProcessed] += int64(countTrue(sent > 0))
-	s.count[bytesSent] += int64(sent)
-	s.buffers.outputSize, s.buffers.outputPeak = size, max(s.buffers.outputPeak, sent)
-	s.buffers.listed = listedBytes * (s.watch.Len() + s.subscriptions[pubsub.Channel] + s.subscriptions[pubsub.Pattern] + s.subscriptions[pubsub.Shard])
-}
-
-// unread returns the output that has left the session and not reached the client's
-// socket. Any goroutine may call it.
-func (s *Session) unread() int {
-	s.mail.mu.Lock()
-	defer s.mail.mu.Unlock()
-	return s.unreadLocked()
-}
-
-func (b *buffers) total(unread int) int {
-	return max(b.partial-b.input, 0) + b.inputSize + b.outputSize + b.queued + b.listed + unread
-}
-
 // describeClients is given the arguments of the command that asks.
 func (s *Session) describeClients(args [][]byte, sessions []*Session) error {
 	s.buffers.output = s.out.Len()
@@ -95,9 +46,6 @@ func (s *Session) appendDescription(text []byte, now int64) []byte {
 	return fmt.Appendf(text, "cmd=%s user=%s redir=%d resp=%d lib-name=%s lib-ver=%s\n",
 		latest, p.account.User().Name(), p.reader.redirection(), p.protocol, p.libName, p.libVersion)
 }
-
-// OutputChunk is the most that one queued write to a client holds.
-const OutputChunk = 64 << 10
 
 // flags takes the session's snapshot, and may be called from any goroutine.
 func (s *Session) flags(p *profile) (letters string) {

@@ -13,16 +13,15 @@ import (
 )
 
 func clusterCommands() family {
-	const varies = "nondeterministic_output"
 	return family{group: "cluster", commands: []command{
 		{name: "cluster", arity: -2, summary: "Look at this region as a Redis Cluster. Needs cluster-enabled.", subcommands: []command{
-			{name: "slots", arity: 2, flags: anytime, run: inCluster(clusterSlots), tips: varies,
+			{name: "slots", arity: 2, flags: anytime, run: inCluster(clusterSlots), tips: tipAnyOutput,
 				summary: "List the ranges of slots, each with its node."},
-			{name: "shards", arity: 2, flags: anytime, run: inCluster(clusterShards), tips: varies,
+			{name: "shards", arity: 2, flags: anytime, run: inCluster(clusterShards), tips: tipAnyOutput,
 				summary: "List the nodes, each with its ranges of slots."},
-			{name: "nodes", arity: 2, flags: stale, run: inCluster(clusterNodes), tips: varies,
+			{name: "nodes", arity: 2, flags: stale, run: inCluster(clusterNodes), tips: tipAnyOutput,
 				summary: "List the nodes and their slots, a line each."},
-			{name: "info", arity: 2, flags: stale, run: inCluster(clusterInfo), tips: varies,
+			{name: "info", arity: 2, flags: stale, run: inCluster(clusterInfo), tips: tipAnyOutput,
 				summary: "Tell whether every slot is served."},
 			{name: "myid", arity: 2, flags: stale, run: inCluster(clusterMyID),
 				summary: "Tell this node's identifier, which follows from its name."},
@@ -30,7 +29,7 @@ func clusterCommands() family {
 				syntax: "key:string", summary: "Tell a key's slot."},
 			{name: "countkeysinslot", arity: 3, flags: stale | wholeStore, run: inCluster(countKeysInSlot),
 				syntax: "slot:integer", summary: "Count the keys of a slot that this node serves."},
-			{name: "getkeysinslot", arity: 4, flags: stale | wholeStore, run: inCluster(getKeysInSlot), tips: varies,
+			{name: "getkeysinslot", arity: 4, flags: stale | wholeStore, run: inCluster(getKeysInSlot), tips: tipAnyOutput,
 				syntax: "slot:integer count:integer", summary: "List keys of a slot that this node serves."},
 			helpCommand(),
 		}},

@@ -9,7 +9,7 @@ import (
 func connectionCommands() family {
 	const handshake = noScript | anytime | fast | noAuth | allowBusy
 	return family{group: "connection", categories: catConnection, commands: []command{
-		{name: "ping", arity: -1, flags: fast | whileSubscribed, run: ping, tips: "request_policy:all_shards response_policy:all_succeeded",
+		{name: "ping", arity: -1, flags: fast | whileSubscribed, run: ping, tips: tipEveryShard,
 			syntax: "[message]", summary: "Check that the node answers."},
 		{name: "echo", arity: 2, flags: anytime | fast, run: echo,
 			syntax: "message", summary: "Send a message back."},

@@ -80,7 +80,7 @@ func (c *courier) send(t *routes, e *errand, alone bool) error {
 	if s.sent = true; alone {
 		s.expectAlone(e)
 	} else {
-		s.expect(e, e.size())
+		s.expect(e, sizeOfCalls(e.calls))
 	}
 	return nil
 }

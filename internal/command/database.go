@@ -1,14 +1,13 @@
 package command
 
 func databaseCommands() family {
-	const everywhere = "request_policy:all_shards response_policy:all_succeeded"
 	return family{group: "server", categories: catKeyspace, commands: []command{
 		{name: "dbsize", arity: 1, flags: readOnly | fast | wholeStore, run: dbsize,
 			tips:    "request_policy:all_shards response_policy:agg_sum",
 			summary: "Count the keys of the current database."},
-		{name: "flushdb", arity: -1, flags: write | wholeStore, categories: catDangerous, run: flushdb, rule: removesSeen, tips: everywhere,
+		{name: "flushdb", arity: -1, flags: write | wholeStore, categories: catDangerous, run: flushdb, rule: removesSeen, tips: tipEveryShard,
 			syntax: "[ASYNC|SYNC]", summary: "Empty the current database, on every node."},
-		{name: "flushall", arity: -1, flags: write | wholeStore, categories: catDangerous, run: flushall, rule: removesSeen, tips: everywhere,
+		{name: "flushall", arity: -1, flags: write | wholeStore, categories: catDangerous, run: flushall, rule: removesSeen, tips: tipEveryShard,
 			syntax: "[ASYNC|SYNC]", summary: "Empty all databases, on every node."},
 		{name: "swapdb", arity: 3, flags: write | fast | wholeStore, categories: catDangerous, run: swapdb, rule: lastWriterWins,
 			syntax: "index1:integer index2:integer", summary: "Exchange the contents of two databases."},

@@ -12,7 +12,7 @@ const maxRestored = 4 << 30
 
 func dumpCommands() family {
 	return family{group: "generic", categories: catKeyspace, commands: []command{
-		{name: "dump", arity: 2, flags: readOnly | lengthy, keys: oneKey(keyRO | keyAccess), run: dump, tips: "nondeterministic_output",
+		{name: "dump", arity: 2, flags: readOnly | lengthy, keys: oneKey(keyRO | keyAccess), run: dump, tips: tipAnyOutput,
 			syntax: "key", summary: "Give a key's value as a payload that RESTORE takes, here or in Redis."},
 		{name: "restore", arity: -4, flags: write | denyOOM | lengthy, keys: oneKey(keyOW | keyUpdate), categories: catDangerous,
 			run: restore, rule: storesResult,

@@ -3,6 +3,7 @@ package command
 import (
 	"bytes"
 
+	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -80,4 +81,19 @@ func (s *Session) Settle(w *resp.Writer) {
 		}
 	}
 	w.Raw(replies[sent:])
+}
+
+// commitLog waits for the log, and notes it if that is slow.
+func (x *Executor) commitLog() error {
+	settings := x.cfg.Settings.Current()
+	if settings.LatencyThreshold == 0 {
+		return x.cfg.Keeper.Commit()
+	}
+	event, began := "aof-write", x.elapsed()
+	if settings.Fsync == config.FsyncAlways {
+		event = "aof-fsync-always"
+	}
+	err := x.cfg.Keeper.Commit()
+	x.noteLatency(event, x.elapsed()-began)
+	return err
 }

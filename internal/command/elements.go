@@ -15,13 +15,6 @@ const (
 	errNoKeyCount  replyError = "ERR numkeys should be greater than 0"
 )
 
-// reads is holds for a command that only reads the key, and so counts as a hit or a miss.
-func (s *Session) reads(key []byte, typ store.Type) (bool, error) {
-	found, err := s.holds(key, typ)
-	s.countLookup(found || err != nil)
-	return found, err
-}
-
 // notifyRemoval announces that elements have gone, and the key too if they were its last.
 func (s *Session) notifyRemoval(ev store.Event, key []byte) {
 	emptied := !s.has(key)
@@ -143,17 +136,6 @@ func parseMultiPop(args [][]byte, front, back string) (multiPop, error) {
 		return p, errSyntax
 	}
 	return p, nil
-}
-
-// firstHolding returns the index of the first key that exists, or -1, and fails if
-// that key has another type than typ.
-func (s *Session) firstHolding(keys [][]byte, typ store.Type) (int, error) {
-	for i, key := range keys {
-		if found, err := s.holds(key, typ); found || err != nil {
-			return i, err
-		}
-	}
-	return -1, nil
 }
 
 // eachElement visits a whole collection, a small one in the order that Redis has it in.

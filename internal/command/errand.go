@@ -61,15 +61,6 @@ type part struct {
 	doubtful bool
 }
 
-func (e *errand) size() (bytes int) {
-	for _, c := range e.calls {
-		for _, arg := range c.args {
-			bytes += len(arg) + argumentOverhead
-		}
-	}
-	return bytes
-}
-
 func (p *part) request() *proto.ForwardRequest {
 	e := p.errand
 	request := &proto.ForwardRequest{Kind: e.kind, Db: uint32(e.db), Protocol: uint32(e.protocol)}
@@ -96,7 +87,7 @@ func (p *part) request() *proto.ForwardRequest {
 		follow(int(partition))
 	}
 	// Functions are in the system partition.
-	if slices.ContainsFunc(e.calls, func(c call) bool { return c.command.flags&runsScript != 0 }) {
+	if hasScript(e.calls) {
 		follow(s.x.systemPartition())
 	}
 	return request
@@ -183,8 +174,6 @@ func (p *part) miss(status proto.ForwardReply_Status) {
 		p.state, e.untouched = unsent, false
 	}
 }
-
-func isError(reply []byte) bool { return len(reply) > 0 && reply[0] == byte(resp.Error) }
 
 func (e *errand) keep(w *resp.Writer) bool {
 	e.courier.advance()

@@ -1,26 +1,18 @@
-// Package command runs Redis commands against the store.
-//
-// One table says what each command is. From it the dispatcher makes the shared
-// checks, takes the partition locks and answers COMMAND, so that a handler only
-// reads its arguments, calls the store and writes its reply. To add a family of
-// commands, put its rows and handlers in a file and name it in families.
-//
-// The package has no sockets and starts no goroutines, and its clock and
-// randomness are passed in: the server, the simulator and Maelstrom all drive it.
 package command
 
 import (
+	"cmp"
 	"fmt"
 	"log/slog"
+	"maps"
 	"math/rand/v2"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
 
-	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/config"
-	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
@@ -30,34 +22,6 @@ import (
 // redisVersion is the release whose behaviour Godwit follows. Clients choose
 // features by it.
 const redisVersion = "7.2.6"
-
-// Cluster tells commands about the other nodes. Its methods are called under
-// partition locks, so they must answer from a snapshot and never wait for
-// anything that uses the store.
-type Cluster interface {
-	// Members lists every node, this one included.
-	Members() []Member
-	// NodeOf names the node that ran as origin.
-	NodeOf(origin crdt.Origin) (name string, ok bool)
-}
-
-// Member is one node, as this node sees it.
-type Member struct {
-	Name, Region, Address, State string
-	Self                         bool
-	RoundTrip, Lag, Skew         time.Duration
-	// Version is its release, and Protocol the highest that it and this node speak. Both are zero if unknown.
-	Version  string
-	Protocol peer.Protocol
-	// Figures are added to the member's line in INFO replication.
-	Figures []Figure
-}
-
-// Figure is a named count.
-type Figure struct {
-	Name  string
-	Value uint64
-}
 
 // Config holds what an Executor needs. Store and Settings are required.
 type Config struct {
@@ -141,6 +105,9 @@ func New(cfg Config) *Executor {
 	if cfg.Seed == 0 {
 		cfg.Seed = rand.Uint64()
 	}
+	if cfg.Log == nil {
+		cfg.Log = slog.New(slog.DiscardHandler)
+	}
 	if cfg.Hub == nil {
 		cfg.Hub = pubsub.NewHub(nil)
 	}
@@ -167,41 +134,40 @@ func New(cfg Config) *Executor {
 	return x
 }
 
-// NewSession starts the state of one client. The addresses are shown by CLIENT
-// LIST and may be empty. The caller must Close the session. Its client cannot
-// wait, so blocking commands answer at once, as they do in a transaction.
-func (x *Executor) NewSession(remoteAddr, localAddr string) *Session {
-	return x.NewLinkedSession(remoteAddr, localAddr, nil)
-}
-
-// NewLinkedSession is NewSession for a client that can wait.
-func (x *Executor) NewLinkedSession(remoteAddr, localAddr string, link Link) *Session {
-	now := x.cfg.Now().UnixNano()
-	s := &Session{
-		x:          x,
-		tx:         x.cfg.Store.NewTx(),
-		remoteAddr: remoteAddr,
-		localAddr:  localAddr,
-		opened:     now,
-		link:       link,
-		profile:    profile{now: now, descriptor: -1},
-	}
-	s.mail.Deliver = s.deliver
-	s.router = newRouter(s)
-	s.resetState()
-	s.count[connectionsReceived] = 1
-	s.EndBatch()
-
-	x.mu.Lock()
-	defer x.mu.Unlock()
-	x.lastID++
-	s.id = x.lastID
-	x.sessions[s.id] = s
-	return s
-}
-
 // CountRejected records a connection that was refused before it had a session.
 func (x *Executor) CountRejected() { x.record(&counters{connectionsRejected: 1}) }
+
+func (x *Executor) openSessions() []*Session {
+	x.mu.Lock()
+	all := slices.Collect(maps.Values(x.sessions))
+	x.mu.Unlock()
+	return slices.DeleteFunc(all, func(s *Session) bool { return s.killed.Load() })
+}
+
+// allSessions returns the open sessions, oldest first.
+func (x *Executor) allSessions() []*Session {
+	all := x.openSessions()
+	slices.SortFunc(all, func(a, b *Session) int { return cmp.Compare(a.id, b.id) })
+	return all
+}
+
+func (x *Executor) session(id int64) *Session {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	if s := x.sessions[id]; s != nil && !s.killed.Load() {
+		return s
+	}
+	return nil
+}
+
+func (x *Executor) sessionCount() (n int) {
+	x.mu.Lock()
+	defer x.mu.Unlock()
+	for _, s := range x.sessions {
+		n += countTrue(!s.killed.Load())
+	}
+	return n
+}
 
 func (x *Executor) retire(s *Session) {
 	x.mu.Lock()

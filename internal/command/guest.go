@@ -6,7 +6,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/proto"
 	"github.com/godwitdb/godwit/resp"
@@ -264,44 +263,4 @@ func (g *Guest) Close() {
 	if g.s.Close(); w != nil {
 		g.s.x.waiting.revisit(w)
 	}
-}
-
-// sighting waits for this node to have some writes.
-type sighting struct {
-	marks []*proto.ForwardMark
-	// synced waits for the disk too, once seen: up to logged.
-	synced, seen bool
-	logged       uint64
-	began        time.Time
-}
-
-func (a *sighting) done(x *Executor) bool {
-	keeper := x.cfg.Keeper
-	if !a.seen {
-		if a.seen = x.seesAll(a.marks); a.seen && keeper != nil {
-			a.logged = keeper.Mark()
-		}
-	}
-	return a.seen && (!a.synced || keeper != nil && keeper.Synced(a.logged))
-}
-
-func (x *Executor) seesAll(marks []*proto.ForwardMark) bool {
-	return !slices.ContainsFunc(marks, func(m *proto.ForwardMark) bool {
-		return !x.sees(int(m.Partition), crdt.Stamp{Time: m.Time, Origin: crdt.Origin(m.Origin)})
-	})
-}
-
-// sees reports whether this node has an origin's writes to a partition, up to a time.
-func (x *Executor) sees(partition int, stamp crdt.Stamp) bool {
-	data := x.cfg.Store
-	if partition != anyPartition {
-		return data.Sees(partition, stamp)
-	}
-	t := x.routes()
-	for p := range t.Holdings {
-		if t.serves(t.Self, p) && !data.Sees(p, stamp) {
-			return false
-		}
-	}
-	return data.Sees(x.systemPartition(), stamp)
 }

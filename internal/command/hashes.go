@@ -5,11 +5,6 @@ import (
 	"github.com/godwitdb/godwit/internal/store"
 )
 
-const (
-	tipAnyOrder  = "nondeterministic_output_order"
-	tipAnyOutput = "nondeterministic_output"
-)
-
 func hashCommands() family {
 	const quickWrite = write | denyOOM | fast
 	read, probe, count := oneKey(keyRO|keyAccess), oneKey(keyRO), oneKey(keyRW|keyAccess|keyUpdate)

@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"fmt"
 	"os"
 	"runtime"
@@ -9,32 +10,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
 )
-
-// report is the text of INFO. A field that Godwit does not measure is left out.
-type report struct{ text []byte }
-
-func (r *report) add(name, value string) {
-	r.text = fmt.Appendf(r.text, "%s:%s\r\n", name, value)
-}
-
-func (r *report) addInt(name string, n int64) { r.add(name, strconv.FormatInt(n, 10)) }
-
-// addBytes gives a size twice: exactly, and as name_human.
-func (r *report) addBytes(name string, n int64) {
-	r.addInt(name, n)
-	size, units := float64(n), "BKMGTP"
-	for size >= 1024 && len(units) > 1 {
-		size, units = size/1024, units[1:]
-	}
-	if n < 1024 {
-		r.add(name+"_human", fmt.Sprintf("%dB", n))
-	} else {
-		r.add(name+"_human", fmt.Sprintf("%.2f%c", size, units[0]))
-	}
-}
 
 func info(s *Session, args [][]byte) error {
 	asked := func(name string) bool {
@@ -147,6 +126,14 @@ func infoStats(s *Session, r *report) {
 	infoDenials(s, r)
 }
 
+func infoDenials(s *Session, r *report) {
+	log := &s.x.access.log
+	r.addInt("acl_access_denied_auth", log.Total(acl.DeniedAuth))
+	r.addInt("acl_access_denied_cmd", log.Total(acl.DeniedCommand))
+	r.addInt("acl_access_denied_key", log.Total(acl.DeniedKey))
+	r.addInt("acl_access_denied_channel", log.Total(acl.DeniedChannel))
+}
+
 // infoReplication lists the node's peers in the style of Redis's replica lines.
 func infoReplication(s *Session, r *report) {
 	peers := slices.DeleteFunc(s.x.members(), func(m Member) bool { return m.Self })
@@ -162,6 +149,53 @@ func infoReplication(s *Session, r *report) {
 			line += fmt.Sprintf(",%s=%d", figure.Name, figure.Value)
 		}
 		r.add("peer"+strconv.Itoa(i), line)
+	}
+}
+
+// addPlacement tells whether the node is ready, and what it holds.
+func (r *report) addPlacement(x *Executor) {
+	if x.cfg.Placement == nil {
+		r.addInt("ready", int64(countTrue(x.cfg.Keeper == nil || !x.cfg.Keeper.Loading())))
+		return
+	}
+	at := x.cfg.Placement.Placement()
+	self := at.Members[at.Self]
+	r.addInt("ready", int64(countTrue(at.Ready)))
+	r.addInt("leaving", int64(countTrue(self.Leaving)))
+	r.addInt("replication_factor", int64(at.Factor))
+	r.addInt("partitions_owned", int64(self.Owned))
+	r.addInt("partitions_filling", int64(self.Filling))
+	r.addInt("partitions_serving", int64(self.Serving))
+	r.addInt("partitions_draining", int64(self.Draining))
+	r.addInt("partitions_moving", int64(at.Moving))
+}
+
+func infoStrong(s *Session, r *report) {
+	st := s.x.cfg.Strong
+	if r.addInt("strong_enabled", int64(countTrue(st != nil))); st == nil {
+		return
+	}
+	status := st.status.Load()
+	var voters []string
+	for _, m := range status.Members {
+		if m.Votes {
+			voters = append(voters, infoWord(m.Name))
+		}
+	}
+	r.add("strong_status", cmp.Or(oneLine(status.Obstacle), "ok"))
+	r.add("strong_leader", infoWord(status.Leader))
+	r.add("strong_voters", strings.Join(voters, ","))
+	r.addInt("strong_term", int64(status.Term))
+	r.addInt("strong_last_index", int64(status.Last))
+	r.addInt("strong_applied_index", int64(status.Applied))
+	r.addInt("strong_snapshot_index", int64(status.Snapshot))
+	r.addInt("strong_bytes", s.x.strongBytes())
+	if a := st.Archiver.Load(); a != nil {
+		health := "ok"
+		if a.Failure() != nil {
+			health = "err"
+		}
+		r.add("strong_object_store_status", health)
 	}
 }
 
@@ -185,15 +219,4 @@ func infoKeyspace(s *Session, r *report) {
 			r.add("db"+strconv.Itoa(db), fmt.Sprintf("keys=%d,expires=%d,avg_ttl=%d", size.Keys, size.Volatile, size.MeanTTL))
 		}
 	}
-}
-
-// infoWord keeps text that an operator or a peer chose from starting a new line
-// or field.
-func infoWord(text string) string {
-	return strings.Map(func(c rune) rune {
-		if c < ' ' || c == ',' || c == '=' {
-			return '_'
-		}
-		return c
-	}, text)
 }

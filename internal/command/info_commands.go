@@ -41,8 +41,3 @@ func infoLatencyStats(s *Session, r *report) {
 		r.add("latency_percentiles_usec_"+c.Name, strings.Join(figures, ","))
 	}
 }
-
-// infoName is infoWord for a part of a field's name.
-func infoName(text string) string {
-	return strings.NewReplacer(":", "_", "#", "_").Replace(infoWord(text))
-}

@@ -1,7 +1,6 @@
 package command
 
 import (
-	"bytes"
 	"slices"
 	"strings"
 
@@ -10,18 +9,17 @@ import (
 )
 
 func introspectionCommands() family {
-	const unordered = "nondeterministic_output_order"
 	return family{group: "server", categories: catConnection, commands: []command{
-		{name: "command", arity: -1, flags: anytime, run: commandAll, tips: unordered,
+		{name: "command", arity: -1, flags: anytime, run: commandAll, tips: tipAnyOrder,
 			summary: "Describe every command.", subcommands: []command{
 				{name: "count", arity: 2, flags: anytime, run: commandCount,
 					summary: "Count the commands."},
-				{name: "list", arity: -2, flags: anytime, run: commandList, tips: unordered,
+				{name: "list", arity: -2, flags: anytime, run: commandList, tips: tipAnyOrder,
 					syntax:  "[FILTERBY (MODULE module-name|ACLCAT category|PATTERN pattern:pattern)]",
 					summary: "Name the commands and subcommands."},
-				{name: "info", arity: -2, flags: anytime, run: commandInfo, tips: unordered,
+				{name: "info", arity: -2, flags: anytime, run: commandInfo, tips: tipAnyOrder,
 					syntax: "[command-name...]", summary: "Give the arity, flags and keys of some commands, or of all."},
-				{name: "docs", arity: -2, flags: anytime | lengthy, run: commandDocs, tips: unordered,
+				{name: "docs", arity: -2, flags: anytime | lengthy, run: commandDocs, tips: tipAnyOrder,
 					syntax: "[command-name...]", summary: "Give the purpose, syntax and conflict rule of some commands, or of all."},
 				{name: "getkeys", arity: -3, flags: anytime, run: commandGetKeys(false),
 					syntax: "command [arg...]", summary: "Pick out the keys of a whole command."},
@@ -67,11 +65,7 @@ func (c *command) describe(w *resp.Writer) {
 	w.Int(int64(last))
 	w.Int(int64(step))
 	writeNames(w, bitNames(c.categories, categoryNames))
-	tips := strings.Fields(c.tips)
-	w.Set(len(tips))
-	for _, tip := range tips {
-		w.BulkString(tip)
-	}
+	writeTexts(w, w.Set, strings.Fields(c.tips))
 	w.Set(len(c.keys))
 	for i := range c.keys {
 		c.keys[i].describe(w)
@@ -206,13 +200,19 @@ func commandGetKeys(withFlags bool) handler {
 	}
 }
 
-// lacksKeys reports whether a call has none where the specification demands some.
-func (k *keySpec) lacksKeys(args [][]byte) bool {
-	first, last, _ := k.locate(args)
-	return first > last && (k.counted || k.keyword == "STREAMS")
+// helpCommand is the HELP row of any command that has subcommands.
+func helpCommand() command {
+	return command{name: "help", arity: 2, flags: anytime, run: help, summary: "Print this help."}
 }
 
-// subcommandSyntax is Redis's error for a subcommand with too many arguments.
-func subcommandSyntax(args [][]byte) error {
-	return errorf("unknown subcommand or wrong number of arguments for '%s'. Try %s HELP.", args[1], bytes.ToUpper(args[0]))
+func help(s *Session, args [][]byte) error {
+	parent := s.x.table.find(args[0])
+	s.w.Array(1 + 2*len(parent.subcommands))
+	s.w.Simple(strings.ToUpper(parent.name) + " <subcommand> [<arg> [value] [opt] ...]. Subcommands are:")
+	for i := range parent.subcommands {
+		sub := &parent.subcommands[i]
+		s.w.Simple(strings.TrimSpace(strings.ToUpper(sub.name) + " " + plainSyntax(sub.syntax)))
+		s.w.Simple("    " + sub.summary)
+	}
+	return nil
 }

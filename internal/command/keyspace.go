@@ -39,15 +39,6 @@ func keyspaceCommands() family {
 	}}
 }
 
-func (s *Session) has(key []byte) bool { return s.tx.Type(key) != store.None }
-
-func (s *Session) hasIn(db int, key []byte) bool {
-	s.tx.Select(db)
-	found := s.has(key)
-	s.tx.Select(s.db)
-	return found
-}
-
 func del(s *Session, args [][]byte) error {
 	n := 0
 	for _, key := range args[1:] {

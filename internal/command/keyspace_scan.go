@@ -95,12 +95,16 @@ func (s *Session) eachKey(visit func(key []byte, typ store.Type)) {
 	}
 }
 
-func scan(s *Session, args [][]byte) error {
-	cursor, err := parseCursor(args[1])
-	if err != nil {
-		return err
+// parseScan reads a whole SCAN command.
+func parseScan(args [][]byte) (cursor uint64, o scanOptions, err error) {
+	if cursor, err = parseCursor(args[1]); err == nil {
+		o, err = parseScanOptions(args[2:], true)
 	}
-	o, err := parseScanOptions(args[2:], true)
+	return cursor, o, err
+}
+
+func scan(s *Session, args [][]byte) error {
+	cursor, o, err := parseScan(args)
 	if err != nil {
 		return err
 	}

@@ -1,6 +1,10 @@
 package command
 
-import "github.com/godwitdb/godwit/resp"
+import (
+	"iter"
+
+	"github.com/godwitdb/godwit/resp"
+)
 
 // keyFlag says what a command does with a key, in the terms of Redis's key
 // specifications.
@@ -46,6 +50,9 @@ type keySpec struct {
 // oneKey describes a command whose only key is its first argument.
 func oneKey(flags keyFlag) []keySpec { return []keySpec{{flags: flags, first: 1, step: 1}} }
 
+// secondKey describes a subcommand whose only key follows its name.
+func secondKey(flags keyFlag) []keySpec { return []keySpec{{flags: flags, first: 2, step: 1}} }
+
 // twoKeys describes a command that starts with a source and a destination.
 func twoKeys(source, destination keyFlag) []keySpec {
 	return []keySpec{{flags: source, first: 1, step: 1}, {flags: destination, first: 2, step: 1}}
@@ -81,6 +88,26 @@ func (k *keySpec) locate(args [][]byte) (first, last, step int) {
 		return k.first, len(args) + k.last, k.step
 	}
 	return k.first, k.first + k.last, k.step
+}
+
+// lacksKeys reports whether a call has none where the specification demands some.
+func (k *keySpec) lacksKeys(args [][]byte) bool {
+	first, last, _ := k.locate(args)
+	return first > last && (k.counted || k.keyword == "STREAMS")
+}
+
+// namedKeys yields the keys among a call's arguments.
+func (c *command) namedKeys(args [][]byte) iter.Seq[[]byte] {
+	return func(yield func([]byte) bool) {
+		for i := 0; i < len(c.keys) && c.flags&usesChannels == 0; i++ {
+			first, last, step := c.keys[i].locate(args)
+			for at := first; at <= last; at += step {
+				if !yield(args[at]) {
+					return
+				}
+			}
+		}
+	}
 }
 
 // likelyHasKeyAt guesses from its index alone whether an argument is a key, in a call

@@ -84,21 +84,6 @@ func (x *Executor) noteLatency(name string, took time.Duration) {
 	}
 }
 
-// commitLog waits for the log, and notes it if that is slow.
-func (x *Executor) commitLog() error {
-	settings := x.cfg.Settings.Current()
-	if settings.LatencyThreshold == 0 {
-		return x.cfg.Keeper.Commit()
-	}
-	event, began := "aof-write", x.elapsed()
-	if settings.Fsync == config.FsyncAlways {
-		event = "aof-fsync-always"
-	}
-	err := x.cfg.Keeper.Commit()
-	x.noteLatency(event, x.elapsed()-began)
-	return err
-}
-
 func withEvents(run func(*Session, latencyEvents, [][]byte) error) handler {
 	return func(s *Session, args [][]byte) error {
 		m := &s.x.latency

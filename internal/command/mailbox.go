@@ -71,6 +71,14 @@ func (s *Session) post(class config.ClientClass, size int, write func(*resp.Writ
 	}
 }
 
+// unread returns the output that has left the session and not reached the client's
+// socket. Any goroutine may call it.
+func (s *Session) unread() int {
+	s.mail.mu.Lock()
+	defer s.mail.mu.Unlock()
+	return s.unreadLocked()
+}
+
 func (s *Session) unreadLocked() int {
 	if s.link == nil {
 		return s.mail.messages.Len()

@@ -24,7 +24,7 @@ func memoryCommands() []command {
 			summary: "Look for waste in this node's memory, and give advice."},
 		{name: "malloc-stats", arity: 2, run: memoryMallocStats, tips: tips,
 			summary: "Give the Go runtime's own account of its memory."},
-		{name: "purge", arity: 2, flags: lengthy, run: memoryPurge, tips: everyShard,
+		{name: "purge", arity: 2, flags: lengthy, run: memoryPurge, tips: tipEveryShard,
 			summary: "Collect garbage, and give free memory back to the system."},
 	}
 }
@@ -112,6 +112,14 @@ func infoMemory(s *Session, r *report) {
 	r.add("mem_allocator", "go")
 	r.addInt("lazyfree_pending_objects", 0)
 	infoScripts(s, r)
+}
+
+func infoScripts(s *Session, r *report) {
+	catalog := s.x.scripts.catalog
+	libraries, functions := catalog.Counts()
+	r.addInt("number_of_cached_scripts", int64(catalog.Scripts()))
+	r.addInt("number_of_functions", int64(functions))
+	r.addInt("number_of_libraries", int64(libraries))
 }
 
 func memoryStats(s *Session, _ [][]byte) error {

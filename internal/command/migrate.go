@@ -16,7 +16,7 @@ func migrateCommand() command {
 			{flags: flags, first: 3, step: 1, find: migratedKeys},
 			{flags: flags | keyIncomplete, keyword: "KEYS", first: -2, last: -1, step: 1, find: noKeys},
 		},
-		tips: "nondeterministic_output",
+		tips: tipAnyOutput,
 		syntax: "host port:integer key destination-db:integer timeout:integer [COPY] [REPLACE] [AUTH password] " +
 			"[AUTH2 username password] [KEYS keys:key...]",
 		summary: "Move or copy keys to another server. Other clients go on meanwhile.",

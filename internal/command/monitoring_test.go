@@ -62,8 +62,8 @@ func TestCommandStats(t *testing.T) {
 func TestErrorCodesAreBounded(t *testing.T) {
 	f := newFixture(t, nil)
 	f.do(`EVAL "local t = {} for i = 1, 1000 do t[i] = {err = 'E' .. i .. ' x'} end return t" 0`)
-	if stats := f.x.Stats(); len(stats.Errors) != maxErrorCodes || stats.ErrorReplies != 1000 {
-		t.Errorf("%d codes of %d errors", len(stats.Errors), stats.ErrorReplies)
+	if codes, replies := len(f.x.Stats().Errors), f.x.totals()[errorReplies]; codes != maxErrorCodes || replies != 1000 {
+		t.Errorf("%d codes of %d errors", codes, replies)
 	}
 }
 

@@ -11,7 +11,7 @@ import (
 const sharedIntegers = 10000
 
 func objectCommands() family {
-	key := []keySpec{{flags: keyRO, first: 2, step: 1}}
+	key := secondKey(keyRO)
 	object := func(name string, describe func(*Session, []byte, store.Type) error, summary string) command {
 		return command{name: name, arity: 3, flags: readOnly, categories: catKeyspace, keys: key, run: describeKey(describe),
 			tips: tipAnyOutput, syntax: "key", summary: summary}

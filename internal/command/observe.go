@@ -6,7 +6,6 @@ import (
 
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/script"
-	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -62,13 +61,6 @@ func (s *Session) recordTally() {
 func (s *Session) countErrors(text string, n int) {
 	if s.guest == nil && s.x.machine == nil {
 		s.x.countErrors(text, n)
-	}
-}
-
-// reject answers a command that may not run. c is nil if it is unknown.
-func (s *Session) reject(c *command, err error) {
-	if s.fail(err); c != nil && s.countsCommands() {
-		s.note(sample{command: c.id, rejected: true})
 	}
 }
 
@@ -228,24 +220,5 @@ func (s *Session) noteTraced(calls []tracedCall) {
 		if s.note(traced.use); traced.args != nil {
 			s.x.showMonitors(traced.db, scriptAddress, traced.call)
 		}
-	}
-}
-
-// strongExpired counts the strong keys that have reached their deadlines.
-func (x *Executor) strongExpired() int64 {
-	if x.cfg.Strong == nil {
-		return 0
-	}
-	m := &x.cfg.Strong.machine
-	return m.expiredEarlier.Load() + m.store.Load().Stats().Expired
-}
-
-// follow prepares for data to become the store of the strong keys.
-func (m *strongMachine) follow(data *store.Store) {
-	if old := m.store.Load(); old != nil && old != data {
-		m.expiredEarlier.Add(old.Stats().Expired)
-	}
-	if x := m.st.x; x != nil {
-		x.tracking.replaceStrongStore(data)
 	}
 }

@@ -2,8 +2,6 @@ package command
 
 import (
 	"errors"
-	"fmt"
-	"time"
 
 	"github.com/godwitdb/godwit/internal/persist"
 )
@@ -29,7 +27,7 @@ func persistenceCommands() family {
 		{name: "bgrewriteaof", arity: 1, flags: flags, run: withKeeper(bgrewriteaof),
 			summary: "Take a checkpoint in the background, and drop the log before it."},
 		{name: "lastsave", arity: 1, flags: anytime | fast, categories: catAdmin | catDangerous, run: lastsave,
-			tips: "nondeterministic_output", summary: "Tell when the last checkpoint was finished."},
+			tips: tipAnyOutput, summary: "Tell when the last checkpoint was finished."},
 		{name: "shutdown", arity: -1, flags: admin | noScript | anytime | noMulti | allowBusy, run: shutdown,
 			syntax: "[NOSAVE|SAVE] [NOW] [FORCE] [ABORT]", summary: "Hand peers what they lack, sync the log, and stop the node."},
 	}}
@@ -148,59 +146,6 @@ func shutdown(s *Session, args [][]byte) error {
 	s.x.cfg.Shutdown(how)
 	s.outcome = Quit
 	return nil
-}
-
-func infoPersistence(s *Session, r *report) {
-	st, settings, now := s.x.diskStatus(), s.x.cfg.Settings.Current(), time.Unix(0, s.now)
-	flag := func(name string, on bool) { r.addInt(name, int64(countTrue(on))) }
-	status := func(name string, err error) { r.add(name, map[bool]string{true: "ok", false: "err"}[err == nil]) }
-	seconds := func(name string, d time.Duration, known bool) {
-		r.addInt(name, map[bool]int64{true: int64(max(d, 0) / time.Second), false: -1}[known])
-	}
-	// One that has been asked for counts as begun, unless it must wait for another.
-	running := st.Running &^ persist.ForFlush
-	if running == 0 {
-		running, st.Scheduled, st.RunningSince = st.Scheduled, 0, now
-	}
-	if settings.AppendOnly && !st.Logging && !st.Loading && s.x.cfg.Keeper != nil {
-		st.Scheduled |= persist.ForLog &^ running
-	}
-	saving, rewriting := (running|st.Scheduled)&persist.ForSave != 0, running&persist.ForLog != 0
-
-	flag("loading", st.Loading)
-	flag("async_loading", false)
-	r.addInt("rdb_changes_since_last_save", st.Changes)
-	flag("rdb_bgsave_in_progress", saving)
-	r.addInt("rdb_last_save_time", st.LastSave.Unix())
-	status("rdb_last_bgsave_status", st.SaveError)
-	seconds("rdb_last_bgsave_time_sec", st.LastDuration, st.Saves > 0)
-	seconds("rdb_current_bgsave_time_sec", now.Sub(st.RunningSince), saving)
-	r.addInt("rdb_saves", st.Saves)
-	r.addInt("rdb_last_load_keys_expired", st.KeysExpired)
-	r.addInt("rdb_last_load_keys_loaded", st.KeysLoaded)
-	flag("aof_enabled", settings.AppendOnly && s.x.cfg.Keeper != nil)
-	flag("aof_rewrite_in_progress", rewriting)
-	flag("aof_rewrite_scheduled", st.Scheduled&persist.ForLog != 0)
-	seconds("aof_last_rewrite_time_sec", st.LastDuration, st.Rewrites > 0)
-	seconds("aof_current_rewrite_time_sec", now.Sub(st.RunningSince), rewriting)
-	status("aof_last_bgrewrite_status", st.SaveError)
-	r.addInt("aof_rewrites", st.Rewrites)
-	r.addInt("aof_rewrites_consecutive_failures", st.Failures)
-	status("aof_last_write_status", st.LogError)
-	if settings.AppendOnly && s.x.cfg.Keeper != nil {
-		r.addInt("aof_current_size", st.CheckpointBytes+st.LogBytes)
-		r.addInt("aof_base_size", st.CheckpointBytes)
-		flag("aof_pending_rewrite", st.Scheduled&persist.ForLog != 0)
-		r.addInt("aof_buffer_length", st.WaitingBytes)
-	}
-	infoArchive(s, r)
-	if st.Loading {
-		r.addInt("loading_start_time", st.LoadStarted.Unix())
-		r.addInt("loading_total_bytes", st.BytesToLoad)
-		r.addInt("loading_loaded_bytes", st.LoadedBytes)
-		r.add("loading_loaded_perc", fmt.Sprintf("%.2f", 100*float64(st.LoadedBytes)/float64(max(st.BytesToLoad, 1))))
-		r.addInt("loading_eta_seconds", max(int64(now.Sub(st.LoadStarted)/time.Second)*(st.BytesToLoad-st.LoadedBytes)/(st.LoadedBytes+1), 1))
-	}
 }
 
 // saveAfterFlush keeps a crash from bringing back what FLUSHALL removed, where

@@ -119,10 +119,6 @@ func (s *Session) mayOvertake(c *command, args [][]byte) bool {
 	return c.fullName == "ping" || c.fullName == "echo" || c.fullName == "select" || c.fullName == "multi"
 }
 
-func mayBlock(c *command, args [][]byte) bool {
-	return c.flags&blocking != 0 && (c.group != "stream" || slices.ContainsFunc(args, func(arg []byte) bool { return is(arg, "block") }))
-}
-
 // stepBehind is step for a command whose reply must wait for a promise.
 func (s *Session) stepBehind(args [][]byte) {
 	last, out := s.pledged.queue[len(s.pledged.queue)-1], s.out

@@ -49,11 +49,6 @@ func pubSubCommands() family {
 // kindPrefixes start the words "subscribe", "unsubscribe" and "message".
 var kindPrefixes = [pubsub.Kinds]string{pubsub.Pattern: "p", pubsub.Shard: "s"}
 
-func (p *profile) subscribed() bool { return p.subscriptions != [pubsub.Kinds]int{} }
-
-// onlyListens reports whether replies would be mistaken for messages.
-func (p *profile) onlyListens() bool { return p.subscribed() && p.protocol == 2 }
-
 // confirm is a push, so CLIENT REPLY does not silence it. A nil name is a null.
 func (s *Session) confirm(kind pubsub.Kind, verb string, name []byte) {
 	s.out.Push(3)
@@ -133,10 +128,7 @@ func listChannels(kind pubsub.Kind) handler {
 		names := slices.DeleteFunc(s.x.cfg.Hub.Names(kind), func(name string) bool {
 			return len(args) == 3 && !glob.Match(args[2], []byte(name))
 		})
-		s.w.Array(len(names))
-		for _, name := range names {
-			s.w.BulkString(name)
-		}
+		writeTexts(s.w, s.w.Array, names)
 		return nil
 	}
 }

@@ -119,9 +119,6 @@ func (r *report) addMaster(f *psync.FollowerStatus) {
 	r.addInt("slave_repl_offset", max(f.Offset, 0))
 }
 
-// infoSentence keeps spaces, and takes out what makes clients read a value as a list of fields.
-func infoSentence(text string) string { return infoWord(strings.ReplaceAll(text, ",", "")) }
-
 func (r *report) addSyncs(x *Executor) {
 	counts := x.replication.source.Status().Counts
 	r.addInt("sync_full", counts.FullSyncs)

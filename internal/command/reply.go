@@ -1,10 +1,6 @@
 package command
 
-import (
-	"strings"
-
-	"github.com/godwitdb/godwit/resp"
-)
+import "github.com/godwitdb/godwit/resp"
 
 // The reply methods return nil so that a handler can end with "return s.ok()".
 
@@ -57,6 +53,14 @@ func writeInt(w *resp.Writer, key string, value int64) {
 	w.Int(value)
 }
 
+// writeTexts writes an aggregate of bulk strings, which header starts.
+func writeTexts(w *resp.Writer, header func(int), texts []string) {
+	header(len(texts))
+	for _, text := range texts {
+		w.BulkString(text)
+	}
+}
+
 // writeNames writes a set of simple strings.
 func writeNames(w *resp.Writer, names []string) {
 	w.Set(len(names))
@@ -75,19 +79,11 @@ func countTrue(conditions ...bool) int {
 	return n
 }
 
-// helpCommand is the HELP row of any command that has subcommands.
-func helpCommand() command {
-	return command{name: "help", arity: 2, flags: anytime, run: help, summary: "Print this help."}
-}
+func isError(reply []byte) bool { return len(reply) > 0 && reply[0] == byte(resp.Error) }
 
-func help(s *Session, args [][]byte) error {
-	parent := s.x.table.find(args[0])
-	s.w.Array(1 + 2*len(parent.subcommands))
-	s.w.Simple(strings.ToUpper(parent.name) + " <subcommand> [<arg> [value] [opt] ...]. Subcommands are:")
-	for i := range parent.subcommands {
-		sub := &parent.subcommands[i]
-		s.w.Simple(strings.TrimSpace(strings.ToUpper(sub.name) + " " + plainSyntax(sub.syntax)))
-		s.w.Simple("    " + sub.summary)
-	}
-	return nil
+func nullArray(protocol int) []byte {
+	var w resp.Writer
+	w.SetProtocol(protocol)
+	w.NullArray()
+	return w.Bytes()
 }

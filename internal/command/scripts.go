@@ -1,16 +1,9 @@
 package command
 
 import (
-	"cmp"
-	"log/slog"
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/internal/script"
-)
-
-const (
-	everyShard = "request_policy:all_shards response_policy:all_succeeded"
-	anyShard   = "request_policy:all_shards response_policy:one_succeeded"
 )
 
 // scripting is what a node's sessions share of scripts and functions.
@@ -27,7 +20,6 @@ type scripting struct {
 }
 
 func (sc *scripting) init(cfg *Config) {
-	cfg.Log = cmp.Or(cfg.Log, slog.New(slog.DiscardHandler))
 	sc.catalog = script.NewCatalog(script.Config{RedisVersion: redisVersion, Log: cfg.Log, Seed: int32(cfg.Seed)})
 	cfg.Store.FollowSystem(sc.catalog.Changed)
 }
@@ -47,22 +39,19 @@ func readOnlyRow(c command) command {
 }
 
 func scriptCommands() family {
-	const (
-		flags     = noScript | roams
-		everyNode = "request_policy:all_nodes response_policy:all_succeeded"
-	)
+	const flags = noScript | roams
 	bySource := scriptRow("eval", eval, "script", "Run a Lua script as one step, which peers also see as one.")
 	bySHA := scriptRow("evalsha", evalSHA, "sha1", "Run a Lua script that has been loaded.")
 	return family{group: "scripting", categories: catScripting, commands: []command{
 		bySource, readOnlyRow(bySource), bySHA, readOnlyRow(bySHA),
 		{name: "script", arity: -2, summary: "Manage Lua scripts.", subcommands: []command{
-			{name: "load", arity: 3, flags: flags | stale, run: changeScripts(scriptLoad), tips: everyNode,
+			{name: "load", arity: 3, flags: flags | stale, run: changeScripts(scriptLoad), tips: tipEveryNode,
 				syntax: "script", summary: "Keep a script on every node, and return its SHA-1."},
 			{name: "exists", arity: -3, flags: flags, run: scriptExists, tips: "request_policy:all_shards response_policy:agg_logical_and",
 				syntax: "sha1...", summary: "Tell which of the scripts this node has."},
-			{name: "flush", arity: -2, flags: flags, run: changeScripts(scriptFlush), tips: everyNode,
+			{name: "flush", arity: -2, flags: flags, run: changeScripts(scriptFlush), tips: tipEveryNode,
 				syntax: "[ASYNC|SYNC]", summary: "Forget all scripts, on every node."},
-			{name: "kill", arity: 2, flags: flags | allowBusy, run: killScript(false), tips: anyShard,
+			{name: "kill", arity: 2, flags: flags | allowBusy, run: killScript(false), tips: tipAnyShard,
 				summary: "End the script that keeps this node busy, unless it has written."},
 			{name: "debug", arity: 3, flags: noScript, run: scriptDebug,
 				syntax: "NO", summary: "Leave the Lua debugger off. Godwit has none to turn on."},
@@ -157,13 +146,4 @@ func scriptDebug(s *Session, args [][]byte) error {
 		return replyError("ERR Godwit has no Lua debugger")
 	}
 	return replyError("ERR Use SCRIPT DEBUG YES/SYNC/NO")
-}
-
-// infoScripts belongs in INFO memory.
-func infoScripts(s *Session, r *report) {
-	catalog := s.x.scripts.catalog
-	libraries, functions := catalog.Counts()
-	r.addInt("number_of_cached_scripts", int64(catalog.Scripts()))
-	r.addInt("number_of_functions", int64(functions))
-	r.addInt("number_of_libraries", int64(libraries))
 }

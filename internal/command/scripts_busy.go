@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/internal/script"
-	"github.com/godwitdb/godwit/internal/store"
 )
 
 const (
@@ -42,29 +41,6 @@ func (o *overdueScript) busyError() error {
 }
 
 func (sc *scripting) busyError() error { return sc.overdue.Load().busyError() }
-
-// enter is begin for a client's command, which an overdue script refuses. The commands
-// that are about that script go on without locks.
-func (s *Session) enter(c *command) error {
-	if !s.wanted {
-		return nil
-	}
-	s.wanted = false
-	switch s.tx.Enter(s.now) {
-	case store.Refused:
-		if c.flags&(allowBusy|roams) == allowBusy|roams {
-			return nil
-		}
-		return s.x.scripts.busyError()
-	case store.Delayed:
-		s.now = s.x.cfg.Now().UnixNano()
-		s.tx.Retime(s.now)
-		s.restartTiming()
-	case store.Entered:
-	}
-	s.locked = true
-	return nil
-}
 
 // pollBeforeCall lets a script of slow commands be noticed, and spares a short one the clock.
 func (r *scriptRun) pollBeforeCall() error {

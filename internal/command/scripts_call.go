@@ -91,6 +91,22 @@ func (r *scriptRun) checkWrite(c *command) error {
 	}
 }
 
+// runScript runs what beginScript has admitted.
+func (r *scriptRun) runScript(run func(*script.Call) script.Errors) error {
+	s, alone := r.s, !r.caller.executing
+	if alone {
+		s.beginTrial()
+	}
+	errs := run(&r.call)
+	switch s.w = r.caller.w; {
+	case !s.strong.trial.mixed:
+		return s.scriptReplied(errs)
+	case alone:
+		return s.undoTrial(errMixedKeys)
+	}
+	return errReplied
+}
+
 func (r *scriptRun) end() {
 	s, caller := r.s, &r.caller
 	s.script, s.w, s.command, s.executing = nil, caller.w, caller.command, caller.executing
@@ -172,4 +188,32 @@ func (r *scriptRun) admit(c *command, args [][]byte) error {
 // mayReplicate reports whether Redis keeps a command that is not a write from read-only scripts.
 func mayReplicate(c *command) bool {
 	return c.fullName == "publish" || c.fullName == "spublish" || c.fullName == "pfcount"
+}
+
+const (
+	errNotLocal  replyError = "ERR Script attempted to access a non local key in a cluster node"
+	errNoCluster replyError = "ERR Can not run script on cluster, 'no-cluster' flag is set."
+)
+
+// forbidWhenSpread refuses a script what a client would be refused where keys are spread over nodes.
+func (x *Executor) forbidWhenSpread(c *command, args [][]byte) error {
+	redirects := x.cfg.Settings.Current().ClusterEnabled
+	if !redirects && !x.cfg.Store.Selective() {
+		return nil
+	}
+	return (&router{redirects: redirects}).forbid(c, args)
+}
+
+// callOnServed runs a script's command over the whole keyspace, which for a script is
+// what this node serves.
+func (s *Session) callOnServed(c *command, args [][]byte) {
+	served := []int{}
+	for p := range s.x.systemPartition() {
+		if s.tx.ServesPartition(p) {
+			served = append(served, p)
+		}
+	}
+	s.tx.Limit(served)
+	defer s.tx.Limit(nil)
+	s.call(c, args)
 }

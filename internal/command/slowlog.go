@@ -1,6 +1,7 @@
 package command
 
 import (
+	"cmp"
 	"fmt"
 	"slices"
 	"sync"
@@ -19,7 +20,7 @@ func slowLogCommand() command {
 			syntax: "[count:integer]", summary: "List the latest slow commands: ten, a number, or with -1 all."},
 		{name: "len", arity: 2, flags: flags, run: slowLogLen, tips: "request_policy:all_nodes response_policy:agg_sum nondeterministic_output",
 			summary: "Count the entries of the slow log."},
-		{name: "reset", arity: 2, flags: flags, run: slowLogReset, tips: "request_policy:all_nodes response_policy:all_succeeded",
+		{name: "reset", arity: 2, flags: flags, run: slowLogReset, tips: tipEveryNode,
 			summary: "Empty the slow log."},
 		helpCommand(),
 	}}
@@ -135,4 +136,25 @@ func slowLogReset(s *Session, _ [][]byte) error {
 	defer l.mu.Unlock()
 	l.entries = nil
 	return s.ok()
+}
+
+// SlowCommand is an entry of the slow log, without its arguments.
+type SlowCommand struct {
+	ID int64
+	// Name is as in "get" and "config|get".
+	Name, ClientAddr string
+	Ended            time.Time
+	Took             time.Duration
+}
+
+// SlowCommands returns up to limit of the slow log's entries from an id on, oldest first.
+func (x *Executor) SlowCommands(from int64, limit int) (commands []SlowCommand) {
+	l := &x.slowLog
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	first, _ := slices.BinarySearchFunc(l.entries, from, func(e slowEntry, id int64) int { return cmp.Compare(e.id, id) })
+	for _, e := range l.entries[first:min(first+limit, len(l.entries))] {
+		commands = append(commands, SlowCommand{e.id, e.command.fullName, e.address, e.ended, e.took})
+	}
+	return commands
 }

@@ -102,11 +102,7 @@ func (r *router) covers(t *routes, partition int) bool {
 // nodes. Within a partition it leaves only that, since the others' work would be wasted.
 func (e *errand) narrowScan(t *routes) error {
 	args := e.calls[0].args
-	cursor, err := parseCursor(args[1])
-	if err != nil {
-		return err
-	}
-	o, err := parseScanOptions(args[2:], true)
+	cursor, o, err := parseScan(args)
 	if err != nil {
 		return err
 	}

@@ -49,22 +49,9 @@ func (c *counters) add(more *counters) {
 	}
 }
 
-// countLookup records a client's read of the key that the Tx last looked at, and
-// returns found.
-func (s *Session) countLookup(found bool) bool {
-	if found {
-		s.count[keyspaceHits]++
-	} else {
-		s.count[keyspaceMisses]++
-		s.tx.NotifyMiss()
-	}
-	return found
-}
-
 // Stats is a node's figures since it started, or since CONFIG RESETSTAT.
 type Stats struct {
 	ConnectionsReceived, ConnectionsRejected int64
-	CommandsProcessed, ErrorReplies          int64
 	BytesReceived, BytesSent                 int64
 	KeyspaceHits, KeyspaceMisses             int64
 	KeysExpired, OutputLimitDrops            int64
@@ -93,7 +80,6 @@ func (x *Executor) Stats() Stats {
 	totals := x.totals()
 	return Stats{
 		ConnectionsReceived: totals[connectionsReceived], ConnectionsRejected: totals[connectionsRejected],
-		CommandsProcessed: totals[commandsProcessed], ErrorReplies: totals[errorReplies],
 		BytesReceived: totals[bytesReceived], BytesSent: totals[bytesSent],
 		KeyspaceHits: totals[keyspaceHits], KeyspaceMisses: totals[keyspaceMisses],
 		KeysExpired: totals[keysExpired], OutputLimitDrops: totals[outputLimitDrops],

@@ -10,22 +10,16 @@ const (
 	errIDTooSmall replyError = "ERR The ID specified in XADD is equal or smaller than the target stream top item"
 	// maxEntrySize bounds an entry's fields and values together.
 	maxEntrySize = 1 << 30
-
-	entriesSurvive conflictRule = "every entry survives"
-	greatestIDWins conflictRule = "the greater ID wins"
-	firstStartWins conflictRule = "the first to create a group sets its start; pending entries are kept"
-	laterStartWins conflictRule = "the later one wins, and beats reads that did not see it"
 )
 
 func streamCommands() family {
 	const (
-		varies   = "nondeterministic_output"
 		trimming = "(MAXLEN|MINID) [=|~] threshold [LIMIT count:integer]"
 		reading  = "[COUNT count:integer] [BLOCK milliseconds:integer] "
 	)
 	reads, updates, deletes := oneKey(keyRO|keyAccess), oneKey(keyRW|keyUpdate), oneKey(keyRW|keyDelete)
 	return family{group: "stream", categories: catStream, commands: []command{
-		{name: "xadd", arity: -5, flags: write | denyOOM | fast, keys: updates, run: xadd, rule: entriesSurvive, tips: varies,
+		{name: "xadd", arity: -5, flags: write | denyOOM | fast, keys: updates, run: xadd, rule: entriesSurvive, tips: tipAnyOutput,
 			syntax: "key [NOMKSTREAM] [" + trimming + "] id (field value)...", summary: "Add an entry to a stream."},
 		{name: "xlen", arity: 2, flags: readOnly | fast, keys: oneKey(keyRO), run: xlen,
 			syntax: "key", summary: "Count a stream's entries."},
@@ -35,7 +29,7 @@ func streamCommands() family {
 			syntax: "key end start [COUNT count:integer]", summary: "Read the entries between two IDs, last first."},
 		{name: "xdel", arity: -3, flags: write | fast, keys: deletes, run: xdel, rule: removesSeen,
 			syntax: "key id...", summary: "Remove entries by ID."},
-		{name: "xtrim", arity: -4, flags: write, keys: deletes, run: xtrim, rule: removesSeen, tips: varies,
+		{name: "xtrim", arity: -4, flags: write, keys: deletes, run: xtrim, rule: removesSeen, tips: tipAnyOutput,
 			syntax: "key " + trimming, summary: "Remove a stream's oldest entries."},
 		{name: "xsetid", arity: -3, flags: write | denyOOM | fast, keys: updates, run: xsetid, rule: greatestIDWins,
 			syntax:  "key last-id [ENTRIESADDED entries-added:integer] [MAXDELETEDID max-deleted-id]",
@@ -47,14 +41,14 @@ func streamCommands() family {
 			summary: "Take entries that a group has not had, or read a consumer's pending ones again."},
 		{name: "xack", arity: -4, flags: write | fast, keys: updates, run: xack, rule: removesSeen,
 			syntax: "key group id...", summary: "Take entries off a group's pending list."},
-		{name: "xpending", arity: -3, flags: readOnly, keys: reads, run: xpending, tips: varies,
+		{name: "xpending", arity: -3, flags: readOnly, keys: reads, run: xpending, tips: tipAnyOutput,
 			syntax:  "key group [[IDLE min-idle-time:integer] start end count:integer [consumer]]",
 			summary: "Sum up or list a group's pending entries."},
-		{name: "xclaim", arity: -6, flags: write | fast, keys: updates, run: xclaim, rule: addOrLastWins, tips: varies,
+		{name: "xclaim", arity: -6, flags: write | fast, keys: updates, run: xclaim, rule: addOrLastWins, tips: tipAnyOutput,
 			syntax: "key group consumer min-idle-time id... [IDLE ms:integer] [TIME unix-time-milliseconds:unix-time] " +
 				"[RETRYCOUNT count:integer] [FORCE] [JUSTID] [LASTID lastid]",
 			summary: "Hand pending entries to a consumer."},
-		{name: "xautoclaim", arity: -6, flags: write | fast, keys: deletes, run: xautoclaim, rule: addOrLastWins, tips: varies,
+		{name: "xautoclaim", arity: -6, flags: write | fast, keys: deletes, run: xautoclaim, rule: addOrLastWins, tips: tipAnyOutput,
 			syntax:  "key group consumer min-idle-time start [COUNT count:integer] [JUSTID]",
 			summary: "Find entries that have been pending for long, and hand them to a consumer."},
 		xgroupCommand(),
@@ -263,14 +257,6 @@ func xsetid(s *Session, args [][]byte) error {
 	s.tx.SetLastID(key, last, added, maxDeleted)
 	s.tx.Notify(store.EventXSetID, key)
 	return s.ok()
-}
-
-// needKey takes the results of holds or reads.
-func needKey(held bool, err error) error {
-	if err == nil && !held {
-		return errNoSuchKey
-	}
-	return err
 }
 
 func (s *Session) hasEntryIn(key []byte, from, to store.StreamID) bool {

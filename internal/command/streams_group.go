@@ -2,13 +2,9 @@ package command
 
 import (
 	"fmt"
-	"strings"
 
 	"github.com/godwitdb/godwit/internal/store"
 )
-
-// secondKey describes a subcommand whose only key follows its name.
-func secondKey(flags keyFlag) []keySpec { return []keySpec{{flags: flags, first: 2, step: 1}} }
 
 func xgroupCommand() command {
 	const counted = "[ENTRIESREAD entries-read:integer]"
@@ -26,10 +22,6 @@ func xgroupCommand() command {
 			syntax: "key group consumer", summary: "Remove a consumer, and take its entries off the pending list."},
 		helpCommand(),
 	}}
-}
-
-func errSubcommandSyntax(parent string, args [][]byte) error {
-	return errorf("unknown subcommand or wrong number of arguments for '%s'. Try %s HELP.", args[1], strings.ToUpper(parent))
 }
 
 func noKeyOrGroup(key, group []byte, where string) error {
@@ -74,7 +66,7 @@ func parseGroupOptions(args [][]byte, creating bool) (entriesRead int64, makeStr
 			}
 			rest = rest[2:]
 		default:
-			err = errSubcommandSyntax("xgroup", args)
+			err = subcommandSyntax(args)
 		}
 	}
 	return entriesRead, makeStream, err
@@ -90,7 +82,7 @@ func xgroupCreate(s *Session, args [][]byte) error {
 		return err
 	}
 	if len(args) > 8 {
-		return errSubcommandSyntax("xgroup", args)
+		return subcommandSyntax(args)
 	}
 	last := s.tx.LastID(key)
 	if !isWord(args[4], "$") {
@@ -116,7 +108,7 @@ func xgroupSetID(s *Session, args [][]byte) error {
 		return err
 	}
 	if len(args) > 7 {
-		return errSubcommandSyntax("xgroup", args)
+		return subcommandSyntax(args)
 	}
 	last := s.tx.LastID(args[2])
 	if !isWord(args[4], "$") {

@@ -12,7 +12,7 @@ func xinfoCommand() command {
 			syntax: "key [FULL [COUNT count:integer]]", summary: "Describe a stream; with FULL, its entries and groups too."},
 		{name: "groups", arity: 3, flags: readOnly, keys: keys, run: xinfoGroups,
 			syntax: "key", summary: "Describe a stream's groups."},
-		{name: "consumers", arity: 4, flags: readOnly, keys: keys, run: xinfoConsumers, tips: "nondeterministic_output",
+		{name: "consumers", arity: 4, flags: readOnly, keys: keys, run: xinfoConsumers, tips: tipAnyOutput,
 			syntax: "key group", summary: "Describe a group's consumers."},
 		helpCommand(),
 	}}
@@ -40,7 +40,7 @@ func parseFull(args [][]byte) (limit int, err error) {
 		}
 		return entryLimit(count), err
 	}
-	return 0, errSubcommandSyntax("xinfo", args)
+	return 0, subcommandSyntax(args)
 }
 
 func xinfoStream(s *Session, args [][]byte) error {

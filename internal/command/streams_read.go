@@ -45,7 +45,7 @@ func (s *Session) parseStreamRead(args [][]byte, grouped bool) (r streamRead, er
 		case len(rest) > 1 && isWord(rest[0], "block") && s.script != nil:
 			err = errorf("%s command is not allowed with BLOCK option from scripts", args[0])
 		case len(rest) > 1 && isWord(rest[0], "block"):
-			r.timeout, err = s.parseBlock(rest[1])
+			r.timeout, err = s.parseMilliseconds(rest[1])
 			r.blocks, rest = true, rest[2:]
 		case len(rest) > 1 && isWord(rest[0], "count"):
 			var count int64
@@ -67,14 +67,6 @@ func (s *Session) parseStreamRead(args [][]byte, grouped bool) (r streamRead, er
 		err = replyError("ERR Missing GROUP option for XREADGROUP")
 	}
 	return r, err
-}
-
-func (s *Session) parseBlock(arg []byte) (int64, error) {
-	timeout, err := parseInt(arg)
-	if err != nil {
-		return 0, replyError("ERR timeout is not an integer or out of range")
-	}
-	return s.checkTimeout(timeout)
 }
 
 func (r *streamRead) needGroup(option string) error {

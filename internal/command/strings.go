@@ -198,15 +198,20 @@ func getrange(s *Session, args [][]byte) error {
 	if end < start && start < 0 {
 		return s.bulk(nil)
 	}
-	length := int64(len(value))
+	if start, end = clampString(start, end, int64(len(value))); start > end {
+		return s.bulk(nil)
+	}
+	return s.bulk(value[start : end+1])
+}
+
+// clampString resolves two indexes, both included and negative from the end. Unlike
+// clampRange, it takes an end that is before the string for its start.
+func clampString(start, end, length int64) (first, last int64) {
 	if start < 0 {
 		start = max(start+length, 0)
 	}
 	if end < 0 {
 		end = max(end+length, 0)
 	}
-	if end = min(end, length-1); start > end {
-		return s.bulk(nil)
-	}
-	return s.bulk(value[start : end+1])
+	return start, min(end, length-1)
 }

@@ -73,7 +73,7 @@ func (p supplemented) keep(w *resp.Writer) bool {
 	switch {
 	case !p.promise.keep(&reply):
 		return false
-	case reply.Bytes()[0] == byte(resp.Error):
+	case isError(reply.Bytes()):
 		w.Raw(reply.Bytes())
 	default:
 		strongSupplement(p.command)(p.s, p.args, reply.Bytes(), w)
@@ -142,27 +142,21 @@ func (s *Session) prepareWholeStore(c *command, args [][]byte) bool {
 	return s.hold(c, args)
 }
 
-// view lends this node's copy of the strong keys to any goroutine.
-func (st *Strong) view(db int, use func(*store.Tx)) {
-	tx := st.machine.store.Load().NewTx()
-	tx.Select(db)
-	tx.AddAll()
-	tx.Begin(st.machine.time.Load())
-	defer tx.Commit()
-	use(tx)
-}
-
-func (st *Strong) size(db int) (size store.Size) {
-	st.view(db, func(tx *store.Tx) { size = tx.Size(db) })
-	return size
-}
-
 // strongBytes is the memory that the strong keys take, if there are any.
 func (x *Executor) strongBytes() int64 {
 	if x.cfg.Strong == nil {
 		return 0
 	}
 	return x.cfg.Strong.machine.store.Load().Stats().Bytes
+}
+
+// strongExpired counts the strong keys that have reached their deadlines.
+func (x *Executor) strongExpired() int64 {
+	if x.cfg.Strong == nil {
+		return 0
+	}
+	m := &x.cfg.Strong.machine
+	return m.expiredEarlier.Load() + m.store.Load().Stats().Expired
 }
 
 // withStrongKeys adds a database's strong keys to the size of the rest.
@@ -234,9 +228,7 @@ func addStrongScan(s *Session, args [][]byte, reply []byte, w *resp.Writer) {
 		w.Raw(reply)
 		return
 	}
-	// The arguments have been found sound.
-	cursor, _ := parseCursor(args[1])
-	o, _ := parseScanOptions(args[2:], true)
+	cursor, o, _ := parseScan(args) // They have been found sound.
 	page, cursor := s.scanStrong(cursor-min(cursor, strongCursor), o)
 	if cursor != 0 {
 		cursor += strongCursor

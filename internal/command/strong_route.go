@@ -2,7 +2,6 @@ package command
 
 import (
 	"bytes"
-	"iter"
 	"slices"
 	"strings"
 
@@ -33,20 +32,6 @@ const (
 	ordinarySide
 	bothSides = strongSide | ordinarySide
 )
-
-// namedKeys yields the keys among a call's arguments.
-func (c *command) namedKeys(args [][]byte) iter.Seq[[]byte] {
-	return func(yield func([]byte) bool) {
-		for i := 0; i < len(c.keys) && c.flags&usesChannels == 0; i++ {
-			first, last, step := c.keys[i].locate(args)
-			for at := first; at <= last; at += step {
-				if !yield(args[at]) {
-					return
-				}
-			}
-		}
-	}
-}
 
 func (st *Strong) sideOf(key []byte) sides {
 	if st.holds(key) {
@@ -193,7 +178,7 @@ func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 		s.strong.logged = c
 	}
 	if !alone {
-		s.expect(c, o.size())
+		s.expect(c, sizeOfCalls(o.calls))
 		return
 	}
 	if s.expectAlone(c); o.exec {
@@ -229,20 +214,4 @@ func (s *Session) followsLog() bool {
 		s.strong.logged = nil
 	}
 	return s.strong.logged != nil
-}
-
-func (o *strongOrder) size() (bytes int) {
-	for _, c := range o.calls {
-		for _, arg := range c.args {
-			bytes += len(arg) + argumentOverhead
-		}
-	}
-	return bytes
-}
-
-func nullArray(protocol int) []byte {
-	var w resp.Writer
-	w.SetProtocol(protocol)
-	w.NullArray()
-	return w.Bytes()
 }

@@ -2,7 +2,6 @@ package command
 
 import (
 	"bytes"
-	"slices"
 
 	"github.com/godwitdb/godwit/internal/script"
 )
@@ -22,10 +21,6 @@ type trial struct {
 	mixed bool
 	// movable says that it has used nothing so far but what the log has too.
 	movable bool
-}
-
-func hasScript(calls []call) bool {
-	return slices.ContainsFunc(calls, func(c call) bool { return c.command.flags&runsScript != 0 })
 }
 
 // beginTrial comes before the step's first write, and before its reply.
@@ -49,38 +44,6 @@ func (s *Session) undoTrial(refusal error) error {
 	}
 	s.wrote, t.mixed = t.wrote, t.movable
 	return refusal
-}
-
-// runQueued is the heart of EXEC.
-func (s *Session) runQueued(calls []call, run func(*Session, *command, [][]byte)) error {
-	if hasScript(calls) {
-		s.beginTrial()
-	}
-	s.w.Array(len(calls))
-	s.executing = true
-	for i := 0; i < len(calls) && !s.strong.trial.mixed; i++ {
-		run(s, calls[i].command, calls[i].args)
-	}
-	if s.executing = false; s.strong.trial.mixed {
-		return s.undoTrial(abortedBy(errMixedKeys))
-	}
-	return nil
-}
-
-// runScript runs what beginScript has admitted.
-func (r *scriptRun) runScript(run func(*script.Call) script.Errors) error {
-	s, alone := r.s, !r.caller.executing
-	if alone {
-		s.beginTrial()
-	}
-	errs := run(&r.call)
-	switch s.w = r.caller.w; {
-	case !s.strong.trial.mixed:
-		return s.scriptReplied(errs)
-	case alone:
-		return s.undoTrial(errMixedKeys)
-	}
-	return errReplied
 }
 
 // checkScriptsKeys keeps a script to one kind of key, and one on strong keys from asking

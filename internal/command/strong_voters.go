@@ -1,9 +1,7 @@
 package command
 
 import (
-	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/godwitdb/godwit/internal/consensus"
 )
@@ -11,7 +9,7 @@ import (
 const errNoStrongKeys replyError = "ERR this node has no strong keys: set strong-prefix"
 
 func votersCommand() command {
-	return command{name: "voters", arity: -2, flags: admin | noScript | noMulti | stale, run: godwitVoters, tips: "nondeterministic_output",
+	return command{name: "voters", arity: -2, flags: admin | noScript | noMulti | stale, run: godwitVoters, tips: tipAnyOutput,
 		syntax:  "[ADD name|REMOVE name|RECOVER]",
 		summary: "List or change the nodes that vote on strong keys, or recover from the loss of their majority."}
 }
@@ -68,34 +66,5 @@ func (s *Session) listVoters() {
 		writeText(s.w, "role", role)
 		s.w.BulkString("wanted")
 		s.w.Bool(m.Wanted)
-	}
-}
-
-func infoStrong(s *Session, r *report) {
-	st := s.x.cfg.Strong
-	if r.addInt("strong_enabled", int64(countTrue(st != nil))); st == nil {
-		return
-	}
-	status := st.status.Load()
-	var voters []string
-	for _, m := range status.Members {
-		if m.Votes {
-			voters = append(voters, infoWord(m.Name))
-		}
-	}
-	r.add("strong_status", cmp.Or(oneLine(status.Obstacle), "ok"))
-	r.add("strong_leader", infoWord(status.Leader))
-	r.add("strong_voters", strings.Join(voters, ","))
-	r.addInt("strong_term", int64(status.Term))
-	r.addInt("strong_last_index", int64(status.Last))
-	r.addInt("strong_applied_index", int64(status.Applied))
-	r.addInt("strong_snapshot_index", int64(status.Snapshot))
-	r.addInt("strong_bytes", s.x.strongBytes())
-	if a := st.Archiver.Load(); a != nil {
-		health := "ok"
-		if a.Failure() != nil {
-			health = "err"
-		}
-		r.add("strong_object_store_status", health)
 	}
 }

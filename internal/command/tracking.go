@@ -258,11 +258,9 @@ func clientTrackingInfo(s *Session, _ [][]byte) error {
 	}
 	s.w.Map(3)
 	s.w.BulkString("flags")
-	s.w.Set(len(flags))
-	writeStrings(s.w, flags)
+	writeTexts(s.w, s.w.Set, flags)
 	writeInt(s.w, "redirect", s.reader.redirection())
 	s.w.BulkString("prefixes")
-	s.w.Array(len(prefixes))
-	writeStrings(s.w, prefixes)
+	writeTexts(s.w, s.w.Array, prefixes)
 	return nil
 }

@@ -282,7 +282,8 @@ func (t *tracking) send(r *reader, keys []string) {
 			w.BulkString("invalidate")
 		} else if mode.redirect != 0 && p.subscribed() {
 			w.Push(3)
-			writeStrings(w, []string{"message", invalidationChannel})
+			w.BulkString("message")
+			w.BulkString(invalidationChannel)
 		} else {
 			return
 		}
@@ -290,8 +291,7 @@ func (t *tracking) send(r *reader, keys []string) {
 			w.Null()
 			return
 		}
-		w.Array(len(keys))
-		writeStrings(w, keys)
+		writeTexts(w, w.Array, keys)
 	})
 }
 
@@ -303,10 +303,4 @@ func (m *trackingMode) reportBroken() {
 			writeInt(w, "tracking-redir-broken", m.redirect)
 		}
 	})
-}
-
-func writeStrings(w *resp.Writer, texts []string) {
-	for _, text := range texts {
-		w.BulkString(text)
-	}
 }

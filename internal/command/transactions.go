@@ -1,12 +1,6 @@
 package command
 
-import (
-	"bytes"
-	"strings"
-)
-
-// argumentOverhead is what a queued argument counts for besides its bytes.
-const argumentOverhead = 24
+import "strings"
 
 func transactionCommands() family {
 	const flags = noScript | anytime | fast | allowBusy
@@ -22,20 +16,6 @@ func transactionCommands() family {
 		{name: "unwatch", arity: 1, flags: flags, run: unwatch,
 			summary: "Stop watching keys."},
 	}}
-}
-
-// call is an admitted command that owns its arguments.
-type call struct {
-	command *command
-	args    [][]byte
-}
-
-func keepCall(c *command, args [][]byte) call {
-	joined, kept := bytes.Join(args, nil), make([][]byte, len(args))
-	for i, arg := range args {
-		kept[i], joined = joined[:len(arg):len(arg)], joined[len(arg):]
-	}
-	return call{c, kept}
 }
 
 // transaction is what a client has sent since MULTI.
@@ -66,17 +46,6 @@ func (s *Session) enqueue(c *command, args [][]byte) {
 		t.calls = append(t.calls, keepCall(c, args))
 	}
 	s.w.Simple("QUEUED")
-}
-
-// refuse answers a command that was not admitted. c is nil if it is unknown.
-func (s *Session) refuse(c *command, err error) {
-	if c != nil && c.flags&runsQueue != 0 {
-		s.endTransaction()
-		err = abortedBy(err)
-	} else if s.transaction != nil {
-		s.transaction.spoiled = true
-	}
-	s.reject(c, err)
 }
 
 func abortedBy(err error) error {
@@ -143,6 +112,22 @@ func exec(s *Session, _ [][]byte) error {
 	err := s.runQueued(t.calls, (*Session).callQueued)
 	s.command, s.clockUses = self, 0
 	return err
+}
+
+// runQueued is the heart of EXEC.
+func (s *Session) runQueued(calls []call, run func(*Session, *command, [][]byte)) error {
+	if hasScript(calls) {
+		s.beginTrial()
+	}
+	s.w.Array(len(calls))
+	s.executing = true
+	for i := 0; i < len(calls) && !s.strong.trial.mixed; i++ {
+		run(s, calls[i].command, calls[i].args)
+	}
+	if s.executing = false; s.strong.trial.mixed {
+		return s.undoTrial(abortedBy(errMixedKeys))
+	}
+	return nil
 }
 
 func watch(s *Session, args [][]byte) error {

@@ -11,7 +11,7 @@ import (
 // The errors of Vet.
 var (
 	ErrUnknownVisitor = errors.New("this needs the name and password of a user")
-	ErrBarredVisitor  = errors.New("this user may not see this")
+	errBarredVisitor  = errors.New("this user may not see this")
 )
 
 // Visitor is somebody who asks for a node's state outside a session.
@@ -45,5 +45,5 @@ func (x *Executor) Vet(v Visitor, command string) error {
 	if note(acl.DeniedCommand, command); !v.Named {
 		return ErrUnknownVisitor
 	}
-	return ErrBarredVisitor
+	return errBarredVisitor
 }

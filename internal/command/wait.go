@@ -3,7 +3,6 @@ package command
 import (
 	"math"
 	"slices"
-	"time"
 
 	"github.com/godwitdb/godwit/resp"
 )
@@ -11,64 +10,14 @@ import (
 const errNoLog replyError = "ERR WAITAOF cannot be used when numlocal is set but appendonly is disabled."
 
 func waitCommands() family {
-	const everyShard = "request_policy:all_shards response_policy:agg_min"
+	const least = "request_policy:all_shards response_policy:agg_min"
 	return family{group: "generic", categories: catConnection, commands: []command{
-		{name: "wait", arity: 3, run: waitForCopies, tips: everyShard,
+		{name: "wait", arity: 3, run: waitForCopies, tips: least,
 			syntax: "numreplicas:integer timeout:integer", summary: "Wait until other owners, and replicas, have this connection's writes."},
-		{name: "waitaof", arity: 4, flags: noScript, run: waitForDisks, tips: everyShard,
+		{name: "waitaof", arity: 4, flags: noScript, run: waitForDisks, tips: least,
 			syntax:  "numlocal:integer numreplicas:integer timeout:integer",
 			summary: "Wait until this connection's writes are on disk where they ran, and on other owners."},
 	}}
-}
-
-// vigil is a command that waits for nodes to have some writes.
-type vigil struct {
-	survey
-	began time.Time
-	// marks are the writes, and members gives those to ask about one.
-	marks   []*mark
-	members func(t *routes, m *mark) []int
-	// look writes the reply if the wait is over, as it is when last is set.
-	look func(w *resp.Writer, last bool) bool
-	// ended says that the wait was interrupted, for reason.
-	ended  bool
-	reason error
-}
-
-// watchFor answers at once if it can, or if the client cannot wait.
-func (s *Session) watchFor(v *vigil, timeout int64) error {
-	v.s, v.began, v.ended = s, s.x.cfg.Now(), s.link == nil || s.executing
-	if !v.keep(s.w) {
-		s.blockOn(v, timeout)
-	}
-	return nil
-}
-
-func (v *vigil) keep(w *resp.Writer) bool {
-	if v.reason != nil {
-		w.Error(v.reason.Error())
-	} else if v.gather(); !v.look(w, false) {
-		t := v.s.x.routes()
-		v.ask(t, v.marks, func(m *mark) []int { return v.members(t, m) })
-		if v.gather(); !v.look(w, v.ended) {
-			v.s.recheck(v.began)
-			return false
-		}
-	}
-	v.close()
-	return true
-}
-
-func (v *vigil) interrupt(reason error) { v.ended, v.reason = true, reason }
-
-func (v *vigil) abandon() { v.close() }
-
-func (s *Session) parseMilliseconds(arg []byte) (int64, error) {
-	timeout, err := parseInt(arg)
-	if err != nil {
-		return 0, replyError("ERR timeout is not an integer or out of range")
-	}
-	return s.checkTimeout(timeout)
 }
 
 func waitForCopies(s *Session, args [][]byte) error {

@@ -5,7 +5,6 @@ import (
 	"errors"
 	"fmt"
 	"math"
-	"path/filepath"
 	"slices"
 	"strings"
 )
@@ -63,8 +62,8 @@ func joinWords(row setting, words []string) string {
 	return line.String()
 }
 
-// placeAccess finishes what Load has read.
-func (s *Settings) placeAccess(assignments []assignment, inDir bool) error {
+// placeUsers notes where each user was defined.
+func (s *Settings) placeUsers(assignments []assignment) error {
 	lines := slices.DeleteFunc(slices.Clone(assignments), func(a assignment) bool {
 		return a.row.name != userSetting || strings.Trim(a.text, blanks) == ""
 	})
@@ -73,12 +72,6 @@ func (s *Settings) placeAccess(assignments []assignment, inDir bool) error {
 	}
 	if len(s.Users) > 0 && s.ACLFile != "" {
 		return at(s.Users[0].Source, errors.New("user and aclfile are both set: keep all users in one place"))
-	}
-	// Redis changes into dir, so a file written for it means its paths to start there.
-	for _, path := range []*string{&s.ACLFile, &s.UnixSocket, &s.TLSCertFile, &s.TLSKeyFile, &s.TLSCAFile, &s.TLSCADir} {
-		if inDir && *path != "" && !filepath.IsAbs(*path) {
-			*path = filepath.Join(s.Dir, *path)
-		}
 	}
 	return nil
 }

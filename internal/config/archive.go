@@ -44,17 +44,6 @@ func archiveSettings() []setting {
 	}
 }
 
-// optional is text that may be empty, however a shell hands that over.
-func optional(check func(string) error, field func(*Settings) *string) value {
-	v := text(orEmpty(check), field)
-	return value{get: v.get, set: func(s *Settings, text string) error {
-		if isEmptyValue(text) {
-			text = ""
-		}
-		return v.set(s, text)
-	}}
-}
-
 // StoreLocation is what object-store says.
 type StoreLocation struct {
 	// Bucket is empty for a folder.

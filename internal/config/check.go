@@ -69,6 +69,17 @@ func isHost(host string) bool {
 	})
 }
 
+// CheckHost refuses what can be neither a host's name nor its address.
+func CheckHost(host string) error {
+	odd := func(r rune) bool {
+		return r > unicode.MaxASCII || r <= ' ' || strings.ContainsRune(`,="'[]/\`+"\x7f", r)
+	}
+	if host == "" || len(host) > maxHostBytes || strings.ContainsFunc(host, odd) {
+		return errors.New("the host must be a name or an IP address")
+	}
+	return nil
+}
+
 func checkBind(entries []string) error {
 	if len(entries) == 0 || len(entries) > maxBindAddresses {
 		return fmt.Errorf("it must list 1 to %d addresses", maxBindAddresses)

@@ -50,6 +50,13 @@ func (l *Live) All() []Pair {
 	return pairs
 }
 
+// Secrecy reports whether there is a setting of a name, and whether its value may be
+// a secret. That of an unknown one may.
+func (l *Live) Secrecy(name string) (known, secret bool) {
+	row, known := find(l.rows, name)
+	return known, !known || row.is(sensitive)
+}
+
 // Set changes all of the settings or none. Its error is Redis's reply to CONFIG SET, without "ERR ", and may hold the
 // caller's spelling of a name, line breaks included.
 func (l *Live) Set(pairs []Pair) error {
@@ -84,6 +91,15 @@ func (l *Live) Set(pairs []Pair) error {
 		}
 	}
 	return l.commit(&next, rows)
+}
+
+// SetMaster changes replicaof, which CONFIG SET may not.
+func (l *Live) SetMaster(address string) {
+	l.setting.Lock()
+	defer l.setting.Unlock()
+	next := *l.Current()
+	next.Master = address
+	l.current.Store(&next)
 }
 
 // fixedInRedis lists the settings that Redis refuses even their present value.

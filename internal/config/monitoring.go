@@ -61,10 +61,3 @@ func parsePercentiles(s *Settings, text string) error {
 	}
 	return nil
 }
-
-// Secrecy reports whether there is a setting of a name, and whether its value may be
-// a secret. That of an unknown one may.
-func (l *Live) Secrecy(name string) (known, secret bool) {
-	row, known := find(l.rows, name)
-	return known, !known || row.is(sensitive)
-}

@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"math"
-	"path/filepath"
 	"strconv"
 	"strings"
 )
@@ -67,13 +66,6 @@ func setDatabases(s *Settings, text string) error {
 		s.ignored = append(s.ignored, "databases (there are always 16)")
 	}
 	return err
-}
-
-// placePIDFile starts a relative path at dir, into which Redis would have changed.
-func (s *Settings) placePIDFile(dirGiven bool) {
-	if dirGiven && s.PIDFile != "" && !filepath.IsAbs(s.PIDFile) {
-		s.PIDFile = filepath.Join(s.Dir, s.PIDFile)
-	}
 }
 
 func (s *Settings) findSupervisor(environ []string) {

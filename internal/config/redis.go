@@ -94,11 +94,6 @@ func redisOnly(own []setting) (rows []setting) {
 	return rows
 }
 
-func newLoader() *loader {
-	own := table()
-	return &loader{rows: append(own, redisOnly(own)...)}
-}
-
 // warnOfIgnored names in one warning all that Load has passed over.
 func (s *Settings) warnOfIgnored() {
 	if len(s.ignored) > 0 {

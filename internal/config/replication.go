@@ -1,16 +1,11 @@
 package config
 
 import (
-	"crypto/tls"
-	"crypto/x509"
 	"errors"
-	"fmt"
-	"math"
 	"net"
 	"strconv"
 	"strings"
 	"time"
-	"unicode"
 )
 
 // Replication holds the settings of Redis's kind of replication, as a replica and as a master.
@@ -62,28 +57,6 @@ func replicationSettings() []setting {
 	)
 }
 
-// someSeconds is seconds, but not 0.
-func someSeconds(field func(*Settings) *time.Duration) value {
-	v := seconds(field)
-	return value{get: v.get, set: func(s *Settings, text string) error {
-		if _, err := parseInteger(text, 1, math.MaxInt32); err != nil {
-			return err
-		}
-		return v.set(s, text)
-	}}
-}
-
-// CheckHost refuses what can be neither a host's name nor its address.
-func CheckHost(host string) error {
-	odd := func(r rune) bool {
-		return r > unicode.MaxASCII || r <= ' ' || strings.ContainsRune(`,="'[]/\`+"\x7f", r)
-	}
-	if host == "" || len(host) > maxHostBytes || strings.ContainsFunc(host, odd) {
-		return errors.New("the host must be a name or an IP address")
-	}
-	return nil
-}
-
 func masterAddress() value {
 	return value{
 		get: func(s *Settings) string {
@@ -106,46 +79,4 @@ func masterAddress() value {
 			return CheckHost(words[0])
 		},
 	}
-}
-
-// SetMaster changes replicaof, which CONFIG SET may not.
-func (l *Live) SetMaster(address string) {
-	l.setting.Lock()
-	defer l.setting.Unlock()
-	next := *l.Current()
-	next.Master = address
-	l.current.Store(&next)
-}
-
-// ReadMasterTLS reads the certificates and the key, and returns the configuration of the link to a
-// master. As in Redis, the authorities of the settings may vouch for it under any name. Without
-// those, the system's must vouch for the host.
-func (s *Settings) ReadMasterTLS(host string) (*tls.Config, error) {
-	c := &tls.Config{ServerName: host}
-	s.limitVersions(c)
-	certificate, key := s.TLSClientCertFile, s.TLSClientKeyFile
-	if certificate == "" {
-		certificate, key = s.TLSCertFile, s.TLSKeyFile
-	}
-	if certificate != "" {
-		pair, err := tls.LoadX509KeyPair(certificate, key)
-		if err != nil {
-			return nil, fmt.Errorf("cannot use %s and its key for tls-replication: %w", printable(certificate), err)
-		}
-		c.Certificates = []tls.Certificate{pair}
-	}
-	if s.TLSCAFile == "" && s.TLSCADir == "" {
-		return c, nil
-	}
-	roots, err := s.readAuthorities()
-	c.InsecureSkipVerify = true // VerifyConnection does all but compare the name.
-	c.VerifyConnection = func(state tls.ConnectionState) error {
-		options := x509.VerifyOptions{Roots: roots, Intermediates: x509.NewCertPool()}
-		for _, intermediate := range state.PeerCertificates[1:] {
-			options.Intermediates.AddCert(intermediate)
-		}
-		_, err := state.PeerCertificates[0].Verify(options)
-		return err
-	}
-	return c, err
 }

@@ -118,31 +118,3 @@ func (d *draft) save() error {
 	}
 	return disk.At(folder).Sync()
 }
-
-// quoteWords is the reverse of SplitWords.
-func quoteWords(words []string) string {
-	var line []byte
-	for i, word := range words {
-		if i > 0 {
-			line = append(line, ' ')
-		}
-		if word != "" && !strings.ContainsFunc(word, func(r rune) bool { return r <= ' ' || r > '~' || r == '"' || r == '\'' }) {
-			line = append(line, word...)
-			continue
-		}
-		line = append(line, '"')
-		readable := printable(word) == word
-		for _, c := range []byte(word) {
-			switch {
-			case c == '"' || c == '\\':
-				line = append(line, '\\', c)
-			case !readable && (c < ' ' || c > '~'):
-				line = fmt.Appendf(line, `\x%02x`, c)
-			default:
-				line = append(line, c)
-			}
-		}
-		line = append(line, '"')
-	}
-	return string(line)
-}

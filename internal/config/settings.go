@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
-	"strings"
 	"time"
 )
 
@@ -43,7 +42,6 @@ type Settings struct {
 	Persistence
 	Archive
 	Scaling
-	Routing
 	Scripting
 	Process
 	Monitoring
@@ -86,7 +84,6 @@ func Defaults() Settings {
 		Persistence:            defaultPersistence(),
 		Archive:                defaultArchive(),
 		Replication:            defaultReplication(),
-		Scaling:                defaultScaling(),
 		Scripting:              defaultScripting(),
 		Process:                defaultProcess(),
 		Monitoring:             defaultMonitoring(),
@@ -103,33 +100,6 @@ func Defaults() Settings {
 		ReplBacklogSize:        64 << 20,
 		TombstoneBudget:        1_000_000,
 	}
-}
-
-// BindAddress is one entry of bind.
-type BindAddress struct {
-	Host string // an IP address or a host name
-	// Optional means that the node starts without this address if the machine lacks it. A port in use is still an error.
-	Optional bool
-}
-
-// BindAddresses interprets Bind: a leading "-" marks an optional address, and "*" and "::*" mean every interface.
-func (s *Settings) BindAddresses() []BindAddress {
-	addresses := make([]BindAddress, len(s.Bind))
-	for i, entry := range s.Bind {
-		addresses[i] = parseBindAddress(entry)
-	}
-	return addresses
-}
-
-func parseBindAddress(entry string) BindAddress {
-	host, optional := strings.CutPrefix(entry, "-")
-	switch host {
-	case "*":
-		host = "0.0.0.0"
-	case "::*":
-		host = "::"
-	}
-	return BindAddress{Host: host, Optional: optional}
 }
 
 // Resolve checks each setting and how they fit together, reads the secret file and derives the cluster ports. Load calls

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"io/fs"
 	"strconv"
+	"strings"
 	"time"
 )
 
@@ -66,4 +67,31 @@ func (s *Settings) resolveSockets(sources map[string]string) error {
 		return at(sources["tls-port"], errors.New("port and tls-port are the same: give each its own, or set port to 0"))
 	}
 	return nil
+}
+
+// BindAddress is one entry of bind.
+type BindAddress struct {
+	Host string // an IP address or a host name
+	// Optional means that the node starts without this address if the machine lacks it. A port in use is still an error.
+	Optional bool
+}
+
+// BindAddresses interprets Bind: a leading "-" marks an optional address, and "*" and "::*" mean every interface.
+func (s *Settings) BindAddresses() []BindAddress {
+	addresses := make([]BindAddress, len(s.Bind))
+	for i, entry := range s.Bind {
+		addresses[i] = parseBindAddress(entry)
+	}
+	return addresses
+}
+
+func parseBindAddress(entry string) BindAddress {
+	host, optional := strings.CutPrefix(entry, "-")
+	switch host {
+	case "*":
+		host = "0.0.0.0"
+	case "::*":
+		host = "::"
+	}
+	return BindAddress{Host: host, Optional: optional}
 }

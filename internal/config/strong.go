@@ -23,20 +23,9 @@ type Strong struct {
 
 func strongSettings() []setting {
 	return []setting{
-		{"strong-prefix", multiWord | additive, words(checkPrefixes, func(s *Settings) *[]string { return &s.StrongPrefixes })},
-		{"voters", multiWord | additive, words(checkVoters, func(s *Settings) *[]string { return &s.Voters })},
+		{"strong-prefix", multiWord | additive, emptiable(list(",", checkPrefixes, func(s *Settings) *[]string { return &s.StrongPrefixes }))},
+		{"voters", multiWord | additive, emptiable(list(",", checkVoters, func(s *Settings) *[]string { return &s.Voters }))},
 	}
-}
-
-// words is a list that may be given as a pair of quotes.
-func words(check func([]string) error, field func(*Settings) *[]string) value {
-	v := list(",", check, field)
-	return value{get: v.get, set: func(s *Settings, text string) error {
-		if isEmptyValue(text) {
-			text = ""
-		}
-		return v.set(s, text)
-	}}
 }
 
 func checkPrefixes(prefixes []string) error {

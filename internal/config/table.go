@@ -42,7 +42,7 @@ func (row setting) is(t trait) bool { return row.traits&t != 0 }
 // table lists every setting, in the order of docs/configuration.md.
 func table() []setting {
 	return slices.Concat(generalSettings(), evictionSettings(), accessSettings(), socketSettings(), tlsSettings(), persistenceSettings(), archiveSettings(),
-		scalingSettings(), routingSettings(), scriptingSettings(), monitoringSettings(), strongSettings(), replicationSettings(),
+		scalingSettings(), scriptingSettings(), monitoringSettings(), strongSettings(), replicationSettings(),
 		thresholdSettings(), processSettings())
 }
 

@@ -77,6 +77,39 @@ func (t *TLS) ReadTLS() (*tls.Config, error) {
 	return c, err
 }
 
+// ReadMasterTLS reads the certificates and the key, and returns the configuration of the link to a
+// master. As in Redis, the authorities of the settings may vouch for it under any name. Without
+// those, the system's must vouch for the host.
+func (s *Settings) ReadMasterTLS(host string) (*tls.Config, error) {
+	c := &tls.Config{ServerName: host}
+	s.limitVersions(c)
+	certificate, key := s.TLSClientCertFile, s.TLSClientKeyFile
+	if certificate == "" {
+		certificate, key = s.TLSCertFile, s.TLSKeyFile
+	}
+	if certificate != "" {
+		pair, err := tls.LoadX509KeyPair(certificate, key)
+		if err != nil {
+			return nil, fmt.Errorf("cannot use %s and its key for tls-replication: %w", printable(certificate), err)
+		}
+		c.Certificates = []tls.Certificate{pair}
+	}
+	if s.TLSCAFile == "" && s.TLSCADir == "" {
+		return c, nil
+	}
+	roots, err := s.readAuthorities()
+	c.InsecureSkipVerify = true // VerifyConnection does all but compare the name.
+	c.VerifyConnection = func(state tls.ConnectionState) error {
+		options := x509.VerifyOptions{Roots: roots, Intermediates: x509.NewCertPool()}
+		for _, intermediate := range state.PeerCertificates[1:] {
+			options.Intermediates.AddCert(intermediate)
+		}
+		_, err := state.PeerCertificates[0].Verify(options)
+		return err
+	}
+	return c, err
+}
+
 func (t *TLS) limitVersions(c *tls.Config) {
 	var versions []uint16
 	for _, name := range t.TLSProtocols {

@@ -49,6 +49,17 @@ func seconds(field func(*Settings) *time.Duration) value {
 	}
 }
 
+// someSeconds is seconds, but not 0.
+func someSeconds(field func(*Settings) *time.Duration) value {
+	v := seconds(field)
+	return value{get: v.get, set: func(s *Settings, text string) error {
+		if _, err := parseInteger(text, 1, math.MaxInt32); err != nil {
+			return err
+		}
+		return v.set(s, text)
+	}}
+}
+
 // hinted is an error in Redis's words, which CONFIG SET must keep, with the advice that Load adds to them.
 type hinted struct{ cause, hint string }
 
@@ -146,6 +157,21 @@ func list(separator string, check func([]string) error, field func(*Settings) *[
 			return check(*field(s))
 		},
 	}
+}
+
+// optional is text that may be empty, however a shell hands that over.
+func optional(check func(string) error, field func(*Settings) *string) value {
+	return emptiable(text(orEmpty(check), field))
+}
+
+// emptiable makes a value take a pair of quotes for the empty text.
+func emptiable(v value) value {
+	return value{get: v.get, set: func(s *Settings, text string) error {
+		if isEmptyValue(text) {
+			text = ""
+		}
+		return v.set(s, text)
+	}}
 }
 
 // isEmptyValue allows for a shell or a Compose file that hands over the quotes too.

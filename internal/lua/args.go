@@ -102,7 +102,7 @@ func (s *State) argCheck(ok bool, i int, problem string) {
 }
 
 func (s *State) argTypeError(i int, wanted string) {
-	got := TypeName(s.Arg(i))
+	got := typeName(s.Arg(i))
 	if i > s.NArgs() {
 		got = "no value"
 	}

@@ -49,7 +49,7 @@ var typeNames = func() (names [vm.LTTable + 1]Value) {
 }()
 
 func baseAssert(s *State) int {
-	if !Truthy(s.anyArg(1)) {
+	if !truthy(s.anyArg(1)) {
 		s.Errorf("%s", s.optionalString(2, "assertion failed!"))
 	}
 	return s.NArgs()
@@ -204,7 +204,7 @@ func baseNewProxy(s *State) int {
 	proxy := new(userdata)
 	if model := s.Arg(1); model == True {
 		proxy.meta = s.newTable(0, 0)
-	} else if Truthy(model) {
+	} else if truthy(model) {
 		other, ok := model.(*userdata)
 		s.argCheck(ok && other.meta != nil, 1, "boolean or proxy expected")
 		proxy.meta = other.meta

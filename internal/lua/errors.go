@@ -57,9 +57,9 @@ func (s *State) raiseAt(level int, message string) {
 // typeError blames an operand of the current instruction.
 func (s *State) typeError(action string, v Value, operand int) {
 	if from := s.frame(0).origin(operand); from.kind != "" && from.kind != fromLoop {
-		s.runError(fmt.Sprintf("attempt to %s %s '%s' (a %s value)", action, from.kind, libc.String(from.name), TypeName(v)))
+		s.runError(fmt.Sprintf("attempt to %s %s '%s' (a %s value)", action, from.kind, libc.String(from.name), typeName(v)))
 	}
-	s.runError(fmt.Sprintf("attempt to %s a %s value", action, TypeName(v)))
+	s.runError(fmt.Sprintf("attempt to %s a %s value", action, typeName(v)))
 }
 
 // frame is a level of the stack.
@@ -126,9 +126,6 @@ func (f frame) origin(operand int) origin {
 	}
 	return origin{}
 }
-
-// Where returns the chunk's name and the line from which the running Go function was called.
-func (s *State) Where() (source string, line int) { return s.frame(1).source() }
 
 // call calls the value that lies under its arguments on the stack.
 func (s *State) call(args, results int) {

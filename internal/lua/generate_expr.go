@@ -268,13 +268,6 @@ func (g *generator) multiple(e *syntax.Expr, op, results int) {
 	g.reserve(max(results, 0))
 }
 
-func flag(b bool) int {
-	if b {
-		return 1
-	}
-	return 0
-}
-
 func (g *generator) test(register int, when bool) []int {
 	g.emit(vm.OP_TEST, register, 0, flag(when))
 	return g.jump(vm.OP_JMP, 0)
@@ -286,7 +279,7 @@ func (g *generator) jumpIf(e *syntax.Expr, when bool) (jumps []int) {
 	top := g.top
 	switch e = e.Bare(); e.Kind {
 	case syntax.Nil, syntax.True, syntax.False, syntax.Number, syntax.String:
-		if Truthy(literal(e)) == when {
+		if truthy(literal(e)) == when {
 			jumps = g.jump(vm.OP_JMP, 0)
 		}
 	case syntax.Not:

@@ -109,7 +109,7 @@ func (s *State) encodeJSON(c *jsonSettings) int {
 }
 
 func (e *jsonEncoder) refuse(v Value, reason string) {
-	e.s.Errorf("Cannot serialise %s: %s", TypeName(v), reason)
+	e.s.Errorf("Cannot serialise %s: %s", typeName(v), reason)
 }
 
 func (e *jsonEncoder) value(v Value, depth int) {

@@ -198,7 +198,7 @@ func (s *State) compareBy(event string, a, b Value) (result, ok bool) {
 	if isNil(fn) || fn != s.metamethod(b, event) {
 		return false, false
 	}
-	return Truthy(s.apply(fn, a, b)), true
+	return truthy(s.apply(fn, a, b)), true
 }
 
 // equalObjects is == for two different tables or userdata.
@@ -210,7 +210,7 @@ func (s *State) equalObjects(a, b Value) bool {
 // less is a < b.
 func (s *State) less(a, b Value) bool {
 	if a.Type() != b.Type() {
-		s.runError("attempt to compare " + TypeName(a) + " with " + TypeName(b))
+		s.runError("attempt to compare " + typeName(a) + " with " + typeName(b))
 	}
 	switch a := a.(type) {
 	case Number:
@@ -220,7 +220,7 @@ func (s *State) less(a, b Value) bool {
 	}
 	result, ok := s.compareBy("__lt", a, b)
 	if !ok {
-		s.runError("attempt to compare two " + TypeName(a) + " values")
+		s.runError("attempt to compare two " + typeName(a) + " values")
 	}
 	return result
 }

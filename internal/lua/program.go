@@ -35,9 +35,6 @@ func Compile(name, source string) (program *Program, err error) {
 	return program, nil
 }
 
-// Size returns about how many bytes p takes.
-func (p *Program) Size() int { return p.size }
-
 // notes is what messages need to know of a function. It is the function's first constant.
 type notes struct {
 	program *Program

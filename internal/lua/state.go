@@ -9,8 +9,8 @@ import (
 )
 
 const (
-	// DefaultMaxMemory is how many bytes of values a script may hold, unless Options say otherwise.
-	DefaultMaxMemory = 512 << 20
+	// defaultMaxMemory is how many bytes of values a script may hold, unless Options say otherwise.
+	defaultMaxMemory = 512 << 20
 	// maxFrames is how deep calls may go, as in Lua.
 	maxFrames = 20_000
 	// maxStack is how many values the frames of the main thread may hold together.
@@ -22,7 +22,7 @@ const (
 
 // Options configure a State.
 type Options struct {
-	// MaxMemory is how many bytes of values a script may hold at once. 0 means DefaultMaxMemory.
+	// MaxMemory is how many bytes of values a script may hold at once. 0 means defaultMaxMemory.
 	MaxMemory int
 }
 
@@ -61,7 +61,7 @@ type State struct {
 
 // NewState returns a sandbox with the libraries that Redis gives scripts, except for the table "redis".
 func NewState(options Options) *State {
-	s := &State{memory: budget{limit: cmp.Or(options.MaxMemory, DefaultMaxMemory)}, random: unseeded, null: &userdata{}}
+	s := &State{memory: budget{limit: cmp.Or(options.MaxMemory, defaultMaxMemory)}, random: unseeded, null: &userdata{}}
 	s.main = &thread{status: running}
 	s.renewMain()
 	s.takeOverOperators()

@@ -133,7 +133,7 @@ func stringRep(s *State) int {
 func (s *State) search(find bool) int {
 	text, pattern := s.stringArg(1), s.stringArg(2)
 	start := max(offset(s.optionalLong(3, 1), text)-1, 0)
-	if find && (Truthy(s.Arg(4)) || !strings.ContainsAny(libc.String(pattern), "^$*+?.([%-")) {
+	if find && (truthy(s.Arg(4)) || !strings.ContainsAny(libc.String(pattern), "^$*+?.([%-")) {
 		i := strings.Index(text[start:], pattern)
 		if i < 0 {
 			return s.result(Nil)
@@ -229,12 +229,12 @@ func (m *matcher) replacement(source Value, start, end int) string {
 		m.s.call(m.pushCaptures(max(m.open, 1), start, end), 1)
 		value = m.s.pop()
 	}
-	if !Truthy(value) {
+	if !truthy(value) {
 		return m.text[start:end]
 	}
 	text, ok := ToString(value)
 	if !ok {
-		m.s.Errorf("invalid replacement value (a %s)", TypeName(value))
+		m.s.Errorf("invalid replacement value (a %s)", typeName(value))
 	}
 	return text
 }

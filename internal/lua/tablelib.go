@@ -21,7 +21,7 @@ func tableConcat(s *State) int {
 		item := t.GetInt(i)
 		text, ok := ToString(item)
 		if !ok {
-			s.Errorf("invalid value (%s) at index %d in table for 'concat'", TypeName(item), i)
+			s.Errorf("invalid value (%s) at index %d in table for 'concat'", typeName(item), i)
 		}
 		if b.add(text); i < last {
 			b.add(separator)
@@ -125,7 +125,7 @@ func tableSort(s *State) int {
 
 func (q sorter) less(a, b Value) bool {
 	if q.s.step(1); q.order != nil {
-		return Truthy(q.s.apply(q.order, a, b))
+		return truthy(q.s.apply(q.order, a, b))
 	}
 	return q.s.less(a, b)
 }

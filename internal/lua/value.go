@@ -100,14 +100,14 @@ func (s *State) plainText(v Value) string {
 	if v == s.null {
 		return "userdata: (nil)"
 	}
-	return fmt.Sprintf("%s: 0x%012x", TypeName(v), uint32(s.identify(v)))
+	return fmt.Sprintf("%s: 0x%012x", typeName(v), uint32(s.identify(v)))
 }
 
-// TypeName is Lua's type.
-func TypeName(v Value) string { return v.Type().String() }
+// typeName is Lua's type.
+func typeName(v Value) string { return v.Type().String() }
 
-// Truthy reports whether v is neither nil nor false.
-func Truthy(v Value) bool {
+// truthy reports whether v is neither nil nor false.
+func truthy(v Value) bool {
 	if b, ok := v.(Bool); ok {
 		return bool(b)
 	}
@@ -125,7 +125,7 @@ func ToString(v Value) (string, bool) {
 	case String:
 		return string(v), true
 	case Number:
-		return FormatNumber(float64(v)), true
+		return formatNumber(float64(v)), true
 	}
 	return "", false
 }
@@ -144,8 +144,8 @@ func ToNumber(v Value) (float64, bool) {
 // numberDigits is the precision of Lua's "%.14g".
 const numberDigits = 14
 
-// FormatNumber prints f as Lua does.
-func FormatNumber(f float64) string {
+// formatNumber prints f as Lua does.
+func formatNumber(f float64) string {
 	if n := libc.Long(f); float64(n) == f && n != 0 && -1e14 < n && n < 1e14 {
 		return strconv.FormatInt(n, 10)
 	}
@@ -181,4 +181,12 @@ func integer(n int) Value {
 		return smallNumbers[n]
 	}
 	return Number(n)
+}
+
+// flag returns 1 for true.
+func flag(b bool) int {
+	if b {
+		return 1
+	}
+	return 0
 }

@@ -2,14 +2,13 @@ package script
 
 import (
 	"context"
-	"crypto/sha1" //nolint:gosec // Redis names scripts by it.
-	"encoding/hex"
 	"log/slog"
 	"math"
 	"strconv"
 	"strings"
 
 	"github.com/godwitdb/godwit/internal/lua"
+	"github.com/godwitdb/godwit/internal/lua/libc"
 	"github.com/godwitdb/godwit/internal/number"
 )
 
@@ -61,7 +60,7 @@ func (e *engine) runAPI(forFunctions bool) *lua.Table {
 		e.function("setresp", e.setResp),
 		e.function("sha1hex", e.sha1Hex),
 		e.function("error_reply", e.replyMaker(func(text string) *lua.Table {
-			return e.errorTable(strings.TrimPrefix(cString(text), "-"))
+			return e.errorTable(strings.TrimPrefix(libc.String(text), "-"))
 		})),
 		e.function("status_reply", e.replyMaker(func(text string) *lua.Table { return e.field("ok", lua.String(text)) })),
 		e.function("set_repl", e.setRepl),
@@ -162,15 +161,6 @@ func (e *engine) replyMaker(table func(text string) *lua.Table) func(*lua.State)
 	}
 }
 
-// SHALength is that of a SHA-1 in hexadecimal.
-const SHALength = 2 * sha1.Size
-
-func shaOf(source []byte) (sha [SHALength]byte) {
-	sum := sha1.Sum(source) //nolint:gosec // Redis names scripts by it.
-	hex.Encode(sha[:], sum[:])
-	return sha
-}
-
 func (e *engine) sha1Hex(s *lua.State) int {
 	if s.NArgs() != 1 {
 		return e.raise("wrong number of arguments")
@@ -183,7 +173,7 @@ func (e *engine) sha1Hex(s *lua.State) int {
 // firstInteger takes what is not a number for 0.
 func firstInteger(s *lua.State) int64 {
 	f, _ := lua.ToNumber(s.Arg(1))
-	return truncate(f)
+	return libc.Long(f)
 }
 
 func (e *engine) setResp(s *lua.State) int {

@@ -2,6 +2,8 @@ package script
 
 import (
 	"container/list"
+	"crypto/sha1" //nolint:gosec // Redis names scripts by it.
+	"encoding/hex"
 	"maps"
 	"slices"
 	"strings"
@@ -220,6 +222,15 @@ func (c *Catalog) Eval(s *Script, call *Call) Errors {
 	e.begin(call)
 	result, failure := e.state.Run(s.program, call.Keys, call.Args)
 	return e.finish(call, s.SHA, result, failure)
+}
+
+// SHALength is that of a SHA-1 in hexadecimal.
+const SHALength = 2 * sha1.Size
+
+func shaOf(source []byte) (sha [SHALength]byte) {
+	sum := sha1.Sum(source) //nolint:gosec // Redis names scripts by it.
+	hex.Encode(sha[:], sum[:])
+	return sha
 }
 
 // SHAIs reports whether sha, in any letter case, is that of a source.

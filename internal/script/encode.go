@@ -2,10 +2,10 @@ package script
 
 import (
 	"fmt"
-	"math"
 	"strings"
 
 	"github.com/godwitdb/godwit/internal/lua"
+	"github.com/godwitdb/godwit/internal/lua/libc"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -81,7 +81,7 @@ func (e *encoder) value(v lua.Value, depth int) {
 	case lua.String:
 		e.w.BulkString(string(v))
 	case lua.Number:
-		e.w.Int(truncate(float64(v)))
+		e.w.Int(libc.Long(float64(v)))
 	case lua.Bool:
 		switch {
 		case e.booleans:
@@ -106,20 +106,12 @@ func (e *encoder) value(v lua.Value, depth int) {
 	}
 }
 
-// truncate converts as C does on amd64, on every processor.
-func truncate(f float64) int64 {
-	if f >= -(1<<63) && f < 1<<63 {
-		return int64(f)
-	}
-	return math.MinInt64
-}
-
 // scalar writes a table that stands for one of the types that Lua lacks, if it does.
 func (e *encoder) scalar(t *lua.Table) bool {
 	if text, ok := t.GetString("err").(lua.String); ok {
-		e.errors.write(e.w, strings.TrimRight(cString(string(text)), "\r\n"), t.GetString(countedField) == lua.True)
+		e.errors.write(e.w, strings.TrimRight(libc.String(string(text)), "\r\n"), t.GetString(countedField) == lua.True)
 	} else if text, ok := t.GetString("ok").(lua.String); ok {
-		e.w.Simple(cString(string(text)))
+		e.w.Simple(libc.String(string(text)))
 	} else if f, ok := t.GetString("double").(lua.Number); ok {
 		e.w.Double(float64(f))
 	} else if digits, ok := t.GetString("big_number").(lua.String); ok {
@@ -142,7 +134,7 @@ func (e *encoder) verbatim(t *lua.Table) bool {
 	case !hasFormat || !hasText:
 		return false
 	case e.w.Protocol() == 3:
-		padded := cString(string(format[:min(len(format), 3)])) + "   "
+		padded := libc.String(string(format[:min(len(format), 3)])) + "   "
 		e.w.Raw(fmt.Appendf(nil, "=%d\r\n%s:%s\r\n", len("txt:")+len(text), padded[:3], string(text)))
 	default:
 		e.w.BulkString(string(text))

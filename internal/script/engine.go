@@ -12,6 +12,7 @@ import (
 	"strings"
 
 	"github.com/godwitdb/godwit/internal/lua"
+	"github.com/godwitdb/godwit/internal/lua/libc"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -35,6 +36,15 @@ type Call struct {
 	// Seed, if Seeded, starts math.random.
 	Seed   int32
 	Seeded bool
+}
+
+// Error is the whole text of an error reply, its code included.
+type Error string
+
+func (e Error) Error() string { return string(e) }
+
+func errorf(format string, values ...any) Error {
+	return Error("ERR " + fmt.Sprintf(format, values...))
 }
 
 // Config describes a [Catalog].
@@ -120,13 +130,13 @@ func (e *engine) describe(failure *lua.Error) (text string, counted bool) {
 	}
 	t, isTable := failure.Value.(*lua.Table)
 	if !isTable {
-		return "ERR " + cString(failure.Message), false
+		return "ERR " + libc.String(failure.Message), false
 	}
 	text, ok := lua.ToString(t.GetString("err"))
 	if !ok {
 		text = "ERR unknown error"
 	}
-	return cString(text), t.GetString(countedField) == lua.True
+	return libc.String(text), t.GetString(countedField) == lua.True
 }
 
 // countedField marks an error table that came from a command.

@@ -1,10 +1,10 @@
 package script
 
 import (
-	"fmt"
 	"slices"
 	"strings"
 
+	"github.com/godwitdb/godwit/internal/lua/libc"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -33,19 +33,10 @@ func flagNamed(name string) Flags {
 	return 0
 }
 
-// Error is the whole text of an error reply, its code included.
-type Error string
-
-func (e Error) Error() string { return string(e) }
-
-func errorf(format string, values ...any) Error {
-	return Error("ERR " + fmt.Sprintf(format, values...))
-}
-
 // cutShebang splits a source before its first line end, so that the code keeps its line
 // numbers. The words are those of an inline command; nil if its quotes do not match.
 func cutShebang(source string) (words []string, code string, found bool) {
-	end := strings.IndexByte(cString(source), '\n')
+	end := strings.IndexByte(libc.String(source), '\n')
 	if end < 0 {
 		return nil, "", false
 	}
@@ -139,12 +130,6 @@ func appendLower[T string | []byte](dst []byte, text T) []byte {
 }
 
 func lower(text string) string { return string(appendLower(nil, text)) }
-
-// cString returns what Redis reads of a text where it uses C's functions: all before a NUL.
-func cString(text string) string {
-	before, _, _ := strings.Cut(text, "\x00")
-	return before
-}
 
 // FlagsOf returns those in a script's first line, or none if that is malformed.
 func FlagsOf(source []byte) Flags {

@@ -1,12 +1,64 @@
 package command
 
 import (
+	"bytes"
 	"errors"
 	"maps"
 	"slices"
 
 	"github.com/godwitdb/godwit/internal/config"
+	"github.com/godwitdb/godwit/internal/glob"
 )
+
+func configGet(s *Session, args [][]byte) error {
+	var matches []config.Pair
+	for _, setting := range s.x.cfg.Settings.All() {
+		for _, pattern := range args[2:] {
+			if bytes.ContainsAny(pattern, "[*?") {
+				if !glob.MatchFold(pattern, []byte(setting.Name)) {
+					continue
+				}
+			} else if is(pattern, setting.Name) {
+				// Redis gives a plain name back in the client's spelling.
+				setting.Name = string(pattern)
+			} else {
+				continue
+			}
+			matches = append(matches, setting)
+			break
+		}
+	}
+	s.w.Map(len(matches))
+	for _, setting := range matches {
+		writeText(s.w, setting.Name, setting.Value)
+	}
+	return nil
+}
+
+func configSet(s *Session, args [][]byte) error {
+	if len(args)%2 != 0 {
+		return errSyntax
+	}
+	var pairs []config.Pair
+	for i := 2; i < len(args); i += 2 {
+		pairs = append(pairs, config.Pair{Name: string(args[i]), Value: string(args[i+1])})
+	}
+	if err := s.x.cfg.Settings.Set(pairs); err != nil {
+		return errorf("%v", err)
+	}
+	s.x.tracking.trim()
+	if s.x.cfg.Store.Crowded() {
+		s.evict(configSetEvicts)
+	}
+	return s.ok()
+}
+
+func configResetStat(s *Session, _ [][]byte) error {
+	s.recordTally()
+	s.x.resetTotals()
+	s.x.replication.source.ResetCounts()
+	return s.ok()
+}
 
 func configRewrite(s *Session, _ [][]byte) error {
 	switch err := s.x.rewriteConfig(); {

@@ -6,118 +6,9 @@ import (
 
 	"github.com/godwitdb/godwit/internal/acl"
 	"github.com/godwitdb/godwit/internal/config"
-	"github.com/godwitdb/godwit/resp"
 )
 
 var errKilled = errors.New("another client killed this one")
-
-// replyMode is what CLIENT REPLY has set.
-type replyMode uint8
-
-const (
-	repliesOn replyMode = iota
-	repliesOff
-	// skipNext becomes skipThis when the next command starts.
-	skipNext
-	skipThis
-)
-
-// aimReplies points s.w at the client, or away from it.
-func (s *Session) aimReplies() {
-	s.w = s.out
-	if s.replies == repliesOff || s.replies == skipThis {
-		s.w = &resp.Writer{}
-	}
-}
-
-// advanceReplyMode is called at the start of a command.
-func (s *Session) advanceReplyMode() {
-	switch s.replies {
-	case skipNext:
-		s.replies = skipThis
-	case skipThis:
-		s.replies = repliesOn
-	}
-	s.aimReplies()
-}
-
-func clientReply(s *Session, args [][]byte) error {
-	switch mode := args[2]; {
-	case s.peer == config.Replica: // A reply would be taken for a part of the stream.
-	case is(mode, "on"):
-		s.replies = repliesOn
-		s.aimReplies()
-		return s.ok()
-	case is(mode, "off"):
-		s.replies = repliesOff
-		s.aimReplies()
-	case !is(mode, "skip"):
-		return errSyntax
-	case s.replies != repliesOff:
-		s.replies = skipNext
-	}
-	return nil
-}
-
-func clientSwitch(set func(s *Session, on bool)) handler {
-	return func(s *Session, args [][]byte) error {
-		if !is(args[2], "on") && !is(args[2], "off") {
-			return errSyntax
-		}
-		set(s, is(args[2], "on"))
-		return s.ok()
-	}
-}
-
-func (s *Session) setNoTouch(on bool) {
-	s.noTouch = on
-	s.tx.SetNoTouch(on)
-}
-
-// resetModes undoes MONITOR, PSYNC, and CLIENT TRACKING, NO-TOUCH and NO-EVICT.
-func (s *Session) resetModes() {
-	s.setMonitoring(false)
-	s.stopReplicating()
-	s.stopTracking()
-	s.setNoTouch(false)
-	s.noEvict = false
-}
-
-// clientUnblock locks every partition, which takes in those of the blocked command.
-func clientUnblock(s *Session, args [][]byte) error {
-	var reason error
-	switch {
-	case len(args) > 4:
-		return subcommandSyntax(args)
-	case len(args) == 3 || is(args[3], "timeout"):
-	case is(args[3], "error"):
-		reason = replyError("UNBLOCKED client unblocked via CLIENT UNBLOCK")
-	default:
-		return replyError("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")
-	}
-	id, err := parseInt(args[2])
-	if err != nil {
-		return err
-	}
-	other := s.x.session(id)
-	return s.oneIf(other != nil && s.unblock(other, reason))
-}
-
-func (s *Session) unblock(other *Session, reason error) bool {
-	w := other.waiter.Load()
-	return w != nil && (!w.paused() || other.killed.Load()) && s.x.waiting.release(s.tx, w, reason)
-}
-
-// kill may be called from any goroutine, and reports whether it was the first call.
-func (s *Session) kill(reason error) bool {
-	if _, obeys := s.link.(*applier); !obeys && s.killed.Swap(true) {
-		return false
-	}
-	if s.link != nil {
-		s.link.Kill(reason)
-	}
-	return true
-}
 
 // clientFilter holds the conditions of CLIENT KILL. A later one replaces an earlier
 // one of its sort; nil and 0 stand for none.
@@ -201,4 +92,40 @@ func clientKill(s *Session, args [][]byte) error {
 		return replyError("ERR No such client")
 	}
 	return s.ok()
+}
+
+// kill may be called from any goroutine, and reports whether it was the first call.
+func (s *Session) kill(reason error) bool {
+	if _, obeys := s.link.(*applier); !obeys && s.killed.Swap(true) {
+		return false
+	}
+	if s.link != nil {
+		s.link.Kill(reason)
+	}
+	return true
+}
+
+// clientUnblock locks every partition, which takes in those of the blocked command.
+func clientUnblock(s *Session, args [][]byte) error {
+	var reason error
+	switch {
+	case len(args) > 4:
+		return subcommandSyntax(args)
+	case len(args) == 3 || is(args[3], "timeout"):
+	case is(args[3], "error"):
+		reason = replyError("UNBLOCKED client unblocked via CLIENT UNBLOCK")
+	default:
+		return replyError("ERR CLIENT UNBLOCK reason should be TIMEOUT or ERROR")
+	}
+	id, err := parseInt(args[2])
+	if err != nil {
+		return err
+	}
+	other := s.x.session(id)
+	return s.oneIf(other != nil && s.unblock(other, reason))
+}
+
+func (s *Session) unblock(other *Session, reason error) bool {
+	w := other.waiter.Load()
+	return w != nil && (!w.paused() || other.killed.Load()) && s.x.waiting.release(s.tx, w, reason)
 }
