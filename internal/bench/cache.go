@@ -119,16 +119,9 @@ func partitioned(size int) func(*group) ([]figure, error) {
 		left, err := a.do("DBSIZE")
 		all = append(all, figure{name: "  keys left", unit: "k", value: float64(left.Int) / 1000})
 		for i, s := range g.servers {
-			peak, bad := s.peakResident()
+			peak, bad := s.memory("VmHWM")
 			all, err = append(all, figure{name: "  peak resident, node " + strconv.Itoa(i+1), unit: "MiB", value: peak}), errors.Join(err, bad)
 		}
 		return all, err
 	}
-}
-
-func signalAll(signal string, servers []*server) (err error) {
-	for _, s := range servers {
-		err = errors.Join(err, s.signal(signal))
-	}
-	return err
 }

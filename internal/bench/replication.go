@@ -3,8 +3,6 @@ package main
 import (
 	"errors"
 	"fmt"
-	"os/exec"
-	"strconv"
 	"time"
 )
 
@@ -94,10 +92,6 @@ func absentPeer(g *group) (all []figure, err error) {
 
 func ratio(name string, f, to figure) figure {
 	return figure{name: name, unit: "ratio", value: f.value / to.value}
-}
-
-func (s *server) signal(name string) error {
-	return exec.CommandContext(s.ctx, "sh", "-c", "kill -"+name+" "+strconv.Itoa(s.process.Process.Pid)).Run()
 }
 
 // fillAndRepair times a new node from its start, and then from its return after a stop.

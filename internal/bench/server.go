@@ -107,6 +107,17 @@ func (s *server) kill() {
 	}
 }
 
+func (s *server) signal(name string) error {
+	return exec.CommandContext(s.ctx, "sh", "-c", "kill -"+name+" "+strconv.Itoa(s.process.Process.Pid)).Run()
+}
+
+func signalAll(signal string, servers []*server) (err error) {
+	for _, s := range servers {
+		err = errors.Join(err, s.signal(signal))
+	}
+	return err
+}
+
 func (s *server) remove() {
 	s.kill()
 	os.RemoveAll(s.dir)
@@ -125,23 +136,18 @@ func (s *server) cpu() (total time.Duration) {
 	return total
 }
 
-func (s *server) resident(name string) ([]figure, error) {
-	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.process.Process.Pid))
-	if err != nil {
-		return nil, err
-	}
-	_, rest, _ := strings.Cut(string(text), "VmRSS:")
-	var kib float64
-	_, err = fmt.Sscan(rest, &kib)
-	return []figure{{name: name, unit: "MiB", value: kib / 1024}}, err
-}
-
-func (s *server) peakResident() (mebibytes float64, err error) {
+// memory reads one field of the process's status, such as VmRSS.
+func (s *server) memory(field string) (mebibytes float64, err error) {
 	text, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", s.process.Process.Pid))
 	if err != nil {
 		return 0, err
 	}
-	_, rest, _ := strings.Cut(string(text), "VmHWM:")
+	_, rest, _ := strings.Cut(string(text), field+":")
 	_, err = fmt.Sscan(rest, &mebibytes)
 	return mebibytes / 1024, err
+}
+
+func (s *server) resident(name string) ([]figure, error) {
+	mebibytes, err := s.memory("VmRSS")
+	return []figure{{name: name, unit: "MiB", value: mebibytes}}, err
 }

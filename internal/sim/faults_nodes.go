@@ -33,12 +33,7 @@ func nodeFaults() []mishap {
 			r.crashLoop(n, 3+r.rng.IntN(6))
 			return nil
 		}},
-		{"new member", severe, func(r *run, _ *Node) func() {
-			if len(r.nodes) < maxCreated {
-				r.started(r.Add(nodeName(len(r.nodes))))
-			}
-			return nil
-		}},
+		{"new member", severe, addMember},
 		{"member forgotten", severe, func(r *run, n *Node) func() {
 			if len(r.Nodes()) <= 2 {
 				return nil
@@ -173,4 +168,11 @@ func (r *run) restart(n *Node) {
 	r.started(n)
 	r.traceCells(n)
 	r.fuseBlown(n)
+}
+
+func addMember(r *run, _ *Node) func() {
+	if len(r.nodes) < maxCreated {
+		r.started(r.Add(nodeName(len(r.nodes))))
+	}
+	return nil
 }

@@ -13,12 +13,7 @@ import (
 // ringFaults change the ring. Nodes learn of each change at different times.
 func ringFaults() []mishap {
 	return []mishap{
-		{"join", mild, func(r *run, _ *Node) func() {
-			if len(r.nodes) < maxCreated {
-				r.started(r.Add(nodeName(len(r.nodes))))
-			}
-			return nil
-		}},
+		{"join", mild, addMember},
 		{"leave, or think better of it", mild, func(r *run, n *Node) func() {
 			n.SetLeaving(true)
 			if r.chance(0.3) {

@@ -4,7 +4,6 @@ import (
 	"slices"
 	"time"
 
-	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/replica"
 )
 
@@ -151,26 +150,4 @@ func (c *Cluster) carry(from, to *Node, path replica.Path, msg []byte, takes tim
 	if c.chance(l.Duplication) {
 		c.after(takes+c.upTo(maxEcho), arrive)
 	}
-}
-
-func (c *Cluster) traceMessage(fate string, from, to *Node, msg []byte) {
-	if !c.cfg.TraceMessages {
-		return
-	}
-	if env, err := peer.Decode(msg); err != nil {
-		c.tracef("  %s>%s %s: %v", from.Name, to.Name, fate, err)
-	} else {
-		env.From, env.To = "", ""
-		c.tracef("  %s>%s %s: %v", from.Name, to.Name, fate, env)
-	}
-}
-
-func (c *Cluster) chance(p float64) bool { return p > 0 && c.rng.Float64() < p }
-
-// upTo returns a random duration in [0, limit].
-func (c *Cluster) upTo(limit time.Duration) time.Duration {
-	if limit <= 0 {
-		return 0
-	}
-	return time.Duration(c.rng.Int64N(int64(limit) + 1))
 }

@@ -1,9 +1,6 @@
 package sim
 
 import (
-	"bytes"
-	"log/slog"
-	"strings"
 	"time"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -14,7 +11,6 @@ import (
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
-	"github.com/godwitdb/godwit/resp"
 )
 
 const (
@@ -254,28 +250,6 @@ func (n *Node) wake() {
 	})
 }
 
-func (n *Node) logger() *slog.Logger {
-	if n.cluster.cfg.Trace == nil {
-		return nil
-	}
-	return slog.New(slog.NewTextHandler(logTrace{n}, &slog.HandlerOptions{
-		ReplaceAttr: func(_ []string, a slog.Attr) slog.Attr {
-			if a.Key == slog.TimeKey || a.Key == slog.LevelKey {
-				return slog.Attr{}
-			}
-			return a
-		},
-	}))
-}
-
-// logTrace puts a node's log into the trace.
-type logTrace struct{ node *Node }
-
-func (t logTrace) Write(line []byte) (int, error) {
-	t.node.cluster.tracef("%s logs %s", t.node.Name, bytes.TrimSpace(line))
-	return len(line), nil
-}
-
 // view is a node's command.Cluster.
 type view struct{ node *Node }
 
@@ -294,61 +268,4 @@ func (v view) Members() []command.Member {
 func (v view) NodeOf(origin crdt.Origin) (string, bool) {
 	name, ok := v.node.Status().Origins[origin]
 	return name, ok
-}
-
-// Client is one connection. It ends with the run of the node that it was made to.
-type Client struct {
-	node    *Node
-	session *command.Session
-	w       resp.Writer
-	reply   bytes.Reader
-	replies *resp.ReplyReader
-	// answer is the last reply, and outcome what it was before the wait for the disk.
-	answer, outcome resp.Value
-}
-
-// Connect opens another connection to a running node.
-func (n *Node) Connect() *Client {
-	cl := &Client{node: n, session: n.executor.NewSession("", "")}
-	cl.replies = resp.NewReplyReader(&cl.reply)
-	return cl
-}
-
-// Do runs a command on the node's own connection; see [Client.Do].
-func (n *Node) Do(args ...string) resp.Value { return n.client.Do(args...) }
-
-// Do runs a command and returns its reply. No time passes, so what it wrote is
-// sent at the next Advance.
-func (cl *Client) Do(args ...string) resp.Value {
-	reply := cl.do(args...)
-	if c := cl.node.cluster; c.cfg.Trace != nil {
-		c.tracef("%s> %.200s => %.200s", cl.node.Name, strings.Join(args, " "), reply)
-	}
-	return reply
-}
-
-// do is Do with no trace.
-func (cl *Client) do(args ...string) resp.Value {
-	raw := make([][]byte, len(args))
-	for i, arg := range args {
-		raw[i] = []byte(arg)
-	}
-	cl.w.Reset()
-	cl.session.Pipeline(raw, &cl.w)
-	cl.outcome = cl.parse(args[0])
-	cl.session.Settle(&cl.w)
-	cl.session.EndBatch()
-	if cl.answer = cl.outcome; bytes.HasPrefix(cl.w.Bytes(), []byte("-")) {
-		cl.answer = cl.parse(args[0])
-	}
-	return cl.answer
-}
-
-func (cl *Client) parse(command string) resp.Value {
-	cl.reply.Reset(cl.w.Bytes())
-	reply, err := cl.replies.ReadReply()
-	if err != nil {
-		panic("sim: the reply to " + command + " is malformed: " + err.Error())
-	}
-	return reply
 }

@@ -136,8 +136,6 @@ func newRun(opts Options) *run {
 
 func nodeName(i int) string { return string(rune('a' + i)) }
 
-func pick[T any](rng *rand.Rand, from []T) T { return from[rng.IntN(len(from))] }
-
 // anyNode returns a random member for which ok holds, or nil.
 func (r *run) anyNode(ok func(*Node) bool) *Node {
 	nodes := slices.DeleteFunc(r.Nodes(), func(n *Node) bool { return !ok(n) })

@@ -115,22 +115,3 @@ func seenOf(s *store.Store) []crdt.Vector {
 	}
 	return seen
 }
-
-// traceCells prints the cells that a node has gained and lost since it last did.
-func (r *run) traceCells(n *Node) {
-	if r.cfg.Trace == nil {
-		return
-	}
-	w, cells := r.watches[n.index], cellsOf(n.store)
-	for _, c := range w.traced {
-		if !slices.Contains(cells, c) {
-			r.tracef("    %s - %v", n.Name, c)
-		}
-	}
-	for _, c := range cells {
-		if !slices.Contains(w.traced, c) {
-			r.tracef("    %s + %v", n.Name, c)
-		}
-	}
-	w.traced = cells
-}

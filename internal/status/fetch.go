@@ -9,6 +9,7 @@ import (
 
 	"github.com/godwitdb/godwit/client"
 	"github.com/godwitdb/godwit/internal/target"
+	"github.com/godwitdb/godwit/resp"
 )
 
 // Fetch returns the view of the first node that is up, and needs cfg.Timeout set.
@@ -26,8 +27,13 @@ func Fetch(ctx context.Context, cfg client.Config) (*Report, error) {
 	if err != nil && !strings.HasPrefix(reply.Text, "ERR unknown") {
 		return nil, target.Explain(err)
 	}
+	return interpret(strings.Join(cfg.Addrs, " or "), reply)
+}
+
+// interpret refuses the reply of a server that is not a Godwit node.
+func interpret(address string, reply resp.Value) (*Report, error) {
 	if report := Parse(reply); len(report.Members) > 0 && report.Partitions > 0 {
 		return report, nil
 	}
-	return nil, fmt.Errorf("the server at %s does not know GODWIT STATUS; give the address of a Godwit node", strings.Join(cfg.Addrs, " or "))
+	return nil, fmt.Errorf("the server at %s does not know GODWIT STATUS; give the address of a Godwit node", address)
 }
