@@ -135,9 +135,9 @@ func (e *entry) evict() {
 // noteMerged precedes the save of a key that a merge has changed.
 func (m *merger) noteMerged(e *entry, ops []delta.Op) {
 	e.flags |= foreign
-	switch last := len(ops) - 1; {
+	switch {
 	case m.tx.store.loading.Load():
-	case last >= 0 && m.batch.Origin != 0 && ops[last].Code == delta.OpEvent && Event(ops[last].N) == EventEvicted:
+	case m.batch.Origin != 0 && isEviction(ops):
 		e.shedTombstones(m.batch.Origin)
 	case e.touched && e.stored.visible:
 		e.useBy(true)
@@ -151,6 +151,12 @@ func (m *merger) noteMerged(e *entry, ops []delta.Op) {
 		now := m.tx.now
 		e.used = m.tx.store.memory.limit.Load().usedAt(min(max(int64(written/1e6), now-1000*longestIdle), now))
 	}
+}
+
+// isEviction takes the ops of one key.
+func isEviction(ops []delta.Op) bool {
+	last := len(ops) - 1
+	return last >= 0 && ops[last].Code == delta.OpEvent && Event(ops[last].N) == EventEvicted
 }
 
 // shedTombstones drops at once those of an eviction, where `seen` stands in for them.

@@ -177,6 +177,9 @@ func (w *sweep) weigh(t *Tx, p *partition, found uint64) (coldness uint64, ok bo
 	l, record := w.limit, p.arena.from(refOf(found))
 	flags, used := recordFlagsOf(record), recordUsed(record)
 	switch {
+	case flags&lapsed != 0 && w.rankedAt-t.loadFound(p, found).due() <= othersWait:
+		// Expiry is about to take it. An eviction would take the TTL from a write on its way.
+		return 0, true
 	case flags&lapsed != 0:
 		return math.MaxUint64, true
 	case recordType(record) == None || l.Volatile && flags&hasDeadline == 0:

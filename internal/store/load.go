@@ -42,7 +42,10 @@ func (l *Loader) merge(f delta.Frame, author crdt.Origin) error {
 	m := &l.store.merger
 	err := m.decode(f, author)
 	if m.missed = nil; err == nil {
-		m.apply(l.wall, l.mendPatches)
+		m.apply(l.wall, func(e *entry, ops []delta.Op) {
+			l.mendPatches(e, ops)
+			l.graves.noteEvicted(e, ops, crdt.Stamp{Time: f.Last, Origin: author})
+		})
 		l.graves.dropCovered(l.store, l.wall)
 	}
 	return err
