@@ -41,8 +41,8 @@ var traits = func() map[string]trait {
 		slow: `blmove blmpop blpop brpop brpoplpush bzmpop bzpopmax bzpopmin eval eval_ro evalsha evalsha_ro fcall fcall_ro
 			flushall flushdb godwit|after godwit|digest godwit|localkeys keys migrate save shutdown wait waitaof xread xreadgroup`,
 		stateful: `asking auth client|caching client|no-evict client|no-touch client|reply client|setinfo client|setname
-			client|tracking hello monitor psubscribe psync punsubscribe quit readonly readwrite replconf reset script|debug select
-			ssubscribe subscribe sunsubscribe sync unsubscribe unwatch watch`,
+			client|tracking hello monitor psubscribe psync punsubscribe quit readonly readwrite replconf|ack replconf|getack reset
+			script|debug select ssubscribe subscribe sunsubscribe sync unsubscribe unwatch watch`,
 		trailing: `godwit|token wait waitaof`,
 		scripted: `eval evalsha fcall`,
 	} {

@@ -85,3 +85,13 @@ func (c *Caller) Close() { c.s.Close() }
 
 // IgnoreDeadlines makes the session replay history, in which no deadline has passed.
 func (s *Session) IgnoreDeadlines() { s.tx.SetObedient(true) }
+
+// CheckReplayable refuses a command that is unknown, or has no place in an append-only file.
+func (s *Session) CheckReplayable(args [][]byte) error {
+	if c := s.x.table.resolve(args); c == nil {
+		return s.x.table.unknown(args)
+	} else if !c.passedOn() && c.name != "ping" {
+		return errorf("it is not one that Redis writes to an append-only file")
+	}
+	return nil
+}

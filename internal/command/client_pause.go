@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/script"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -70,7 +71,7 @@ func (x *Executor) endPause(p *pause) {
 // node's client nor one that cannot wait is paused.
 func (s *Session) postpones(c *command, args [][]byte) bool {
 	p := s.x.pause.Load()
-	if p == nil || s.link == nil || s.guest != nil || s.monitoring || !p.all && !s.mayWrite(c, args) {
+	if p == nil || s.link == nil || s.guest != nil || s.monitoring || (!p.all || s.peer == config.Replica) && !s.mayWrite(c, args) {
 		return false
 	}
 	s.blockOn(pauseEnd{s.x}, 0)

@@ -7,7 +7,7 @@ import (
 	"github.com/godwitdb/godwit/internal/store"
 )
 
-// maxRestored bounds what the compressed parts of one payload expand to.
+// maxRestored bounds what the compressed parts of a master's payload expand to.
 const maxRestored = 4 << 30
 
 func dumpCommands() family {
@@ -61,9 +61,15 @@ func parseRestoreOptions(args [][]byte) (o restoreOptions, err error) {
 	return o, err
 }
 
-func readPayload(payload []byte) (rdb.Value, error) {
-	v, err := rdb.ReadDumpWithin(payload, maxRestored)
-	if _, damaged := errors.AsType[*rdb.Error](err); damaged {
+func (s *Session) readPayload(payload []byte) (rdb.Value, error) {
+	limit := uint64(s.x.cfg.Settings.Current().ProtoMaxBulkLen)
+	if s.tx.Obedient() {
+		limit = max(limit, maxRestored)
+	}
+	v, err := rdb.ReadDumpWithin(payload, limit)
+	if errors.Is(err, rdb.ErrExpansion) {
+		return v, errorf("Bad data format: the payload expands to more than proto-max-bulk-len")
+	} else if _, damaged := errors.AsType[*rdb.Error](err); damaged {
 		return v, replyError("ERR Bad data format")
 	} else if err != nil {
 		return v, errorf("%v", err)
@@ -87,7 +93,7 @@ func restore(s *Session, args [][]byte) error {
 	} else if deadline < 0 {
 		return replyError("ERR Invalid TTL value, must be >= 0")
 	}
-	v, err := readPayload(args[3])
+	v, err := s.readPayload(args[3])
 	if err != nil {
 		return err
 	}

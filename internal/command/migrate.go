@@ -3,8 +3,10 @@ package command
 import (
 	"context"
 	"math"
+	"strconv"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/psync"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -35,6 +37,9 @@ type Migration struct {
 	// Here is on the client's database, and Context ends if the client goes.
 	Here    *Caller
 	Context context.Context
+	// Probe, if set, must be sent before any key. A target that answers it with an error for which
+	// SharesKeys is true would take each key only to lose it with the one here.
+	Probe []string
 
 	cancel context.CancelFunc
 	link   Link
@@ -103,6 +108,9 @@ func (s *Session) divertMigrate(args [][]byte) bool {
 	for _, key := range args[first : last+1] {
 		m.Keys = append(m.Keys, string(key))
 	}
+	if m.Replace && !m.Copy && m.DB == int64(s.db) {
+		m.Probe = []string{"REPLCONF", "capa", psync.OriginCapability + strconv.FormatUint(uint64(s.x.cfg.Store.Origin()), 16)}
+	}
 	m.Context, m.cancel = context.WithCancel(context.Background())
 	m.Here, m.link, m.done = s.x.NewCaller(s.db), s.link, make(chan struct{})
 	s.expectAlone(m)
@@ -110,6 +118,9 @@ func (s *Session) divertMigrate(args [][]byte) bool {
 	s.x.cfg.Migrate(m)
 	return true
 }
+
+// SharesKeys reports whether an error reply to Probe comes from a node of this cluster.
+func (*Migration) SharesKeys(refusal string) bool { return refusal == string(errOwnCluster) }
 
 // Finish gives the client a status or, if it is not nil, an error that starts with its code.
 func (m *Migration) Finish(status string, err error) {

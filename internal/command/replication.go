@@ -2,6 +2,7 @@ package command
 
 import (
 	"cmp"
+	"errors"
 	"log/slog"
 	"net"
 	"slices"
@@ -90,6 +91,14 @@ func (s *Session) checkFollowing(flags flag) error {
 		return errLoading
 	}
 	return nil
+}
+
+// confine gives a read-only replica's script its _RO form, since where it is going nothing else would stop its writes.
+func (s *Session) confine(c *command, args [][]byte) [][]byte {
+	if c.flags&(runsScript|readOnly) != runsScript || !s.x.follows() || !errors.Is(s.checkFollowing(write|anytime), errReadOnly) {
+		return args
+	}
+	return append(words(string(args[0])+"_ro"), args[1:]...)
 }
 
 func replicaOf(s *Session, args [][]byte) error {

@@ -84,14 +84,19 @@ func (a *applier) vet(args [][]byte) (*command, [][]byte) {
 		a.client.Failed(args, c.wrongArity().Error())
 	case (c.name == "xadd" || c.name == "xtrim") && a.s.usesStrongKeys(c, args):
 		return c, withoutLimit(args)
-	case c.flags&(write|runsScript) != 0 && c.flags&admin == 0,
-		slices.Contains([]string{"select", "publish", "spublish", "pfcount", "script|load", "script|flush"}, c.fullName):
+	case c.passedOn():
 		return c, args
 	default:
 		// Its arguments may be a password.
 		a.client.Failed(args[:1], "it is not a write")
 	}
 	return nil, nil
+}
+
+// passedOn reports whether Redis may send a command to its replicas, or write it to its append-only file.
+func (c *command) passedOn() bool {
+	return c.flags&(write|runsScript) != 0 && c.flags&admin == 0 && c.name != "migrate" ||
+		slices.Contains([]string{"select", "publish", "spublish", "pfcount", "script|load", "script|flush"}, c.fullName)
 }
 
 // withoutLimit takes the LIMIT out of a trim that the master has made exact. The log of the strong keys would refuse it.

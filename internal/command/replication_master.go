@@ -12,6 +12,8 @@ import (
 	"github.com/godwitdb/godwit/internal/psync"
 )
 
+const errOwnCluster replyError = "ERR a node cannot follow itself, or a member of its own cluster"
+
 // applicant is what a client has said by REPLCONF, and then its service as a replica.
 type applicant struct {
 	psync.Request
@@ -46,6 +48,9 @@ func replconf(s *Session, args [][]byte) error {
 			s.w.Null() // EXEC has promised an element.
 		}
 		return nil
+	}
+	if s.x.isMember(a.origin) {
+		return errOwnCluster
 	}
 	return s.ok()
 }
@@ -93,7 +98,10 @@ func syncReplica(s *Session, args [][]byte) (err error) {
 	case len(args) > 3 && is(args[3], "failover"):
 		return replyError("ERR Godwit has no FAILOVER; send this node REPLICAOF NO ONE")
 	case s.x.isMember(a.origin):
-		return replyError("ERR a node cannot follow itself, or a member of its own cluster")
+		return errOwnCluster
+	case s.x.follows() && s.x.replication.follower.Stage() != psync.Streaming:
+		// It may be empty, and would empty the replica.
+		return replyError("NOMASTERLINK Can't SYNC while not connected with my master")
 	case len(args) > 1:
 		request.ID = cmp.Or(string(args[1]), "?")
 		if request.Offset, err = parseInt(args[2]); err != nil {

@@ -176,7 +176,11 @@ func (s *Session) portable(c *command, args [][]byte) ([][]byte, error) {
 	if c.flags&runsScript == 0 {
 		return args, nil
 	}
-	return s.spellOutScript(c, args)
+	args, err := s.spellOutScript(c, args)
+	if err != nil {
+		return nil, err
+	}
+	return s.confine(c, args), nil
 }
 
 // locate turns slots into partitions, and reports whether they are all for this node.

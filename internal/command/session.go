@@ -222,6 +222,9 @@ func (s *Session) outOfMemory(c *command) bool {
 	case c.flags&runsQueue != 0:
 		return slices.ContainsFunc(s.transaction.calls, func(queued call) bool { return queued.command.flags&denyOOM != 0 })
 	}
+	if _, inProcess := s.link.(callerLink); inProcess || s.guest != nil {
+		return c.flags&denyOOM != 0 // The queue lasts no longer than the request.
+	}
 	return c.name != "discard" && c.name != "quit" && c.name != "reset"
 }
 

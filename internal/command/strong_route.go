@@ -166,6 +166,9 @@ func (s *Session) sendOrder(o *strongOrder, watch *strongWatch, alone bool) {
 		s.reject(s.command, err)
 		return
 	}
+	for i, c := range o.calls {
+		o.calls[i].args = s.confine(c.command, c.args)
+	}
 	s.sent = true
 	c := s.callStrong(slices.ContainsFunc(o.calls, needsLog), func(c *strongCall) {
 		if c.order = o; watch != nil {

@@ -248,14 +248,11 @@ func (f *Follower) mayReplace(ctx context.Context, address, id string) error {
 	if err := f.ready(ctx); err != nil {
 		return fmt.Errorf("this node has not caught up with its cluster: %w", err)
 	}
-	if f.cfg.Settings.Current().ForceFullSync {
-		return nil
-	}
 	claims := f.claims()
 	if err := f.checkAlone(claims); err != nil {
 		return err
 	}
-	if slices.ContainsFunc(claims, func(c claim) bool { return c.address == address || c.id == id }) {
+	if f.cfg.Settings.Current().ForceFullSync || slices.ContainsFunc(claims, func(c claim) bool { return c.address == address || c.id == id }) {
 		return nil
 	}
 	applier := f.cfg.NewApplier(Client{})

@@ -42,6 +42,9 @@ var (
 	errTooLong   = errors.New("a string is longer than the limit")
 )
 
+// ErrExpansion says that compressed data expands to more than was allowed.
+var ErrExpansion = errors.New("compressed data expands to more than the limit")
+
 // Error is damage, or a failed read.
 type Error struct {
 	// Offset is how far the data had been read.
@@ -134,7 +137,7 @@ func (d *decoder) failRead(err error) {
 // spend takes n bytes out of the room.
 func (d *decoder) spend(n uint64) {
 	if n > d.room {
-		d.fail(errTooLong)
+		d.fail(ErrExpansion)
 	} else {
 		d.room -= n
 	}

@@ -142,14 +142,14 @@ var long = strings.Repeat("x", 300)
 
 // oldValues has encodings that Redis 7 does not write.
 var oldValues = map[string]string{
-	"\x03\x03\x01a\x031.5\x01b\xfe\x01c\xff":                                       `zset "" ["a" "b" "c"] [1.5 +Inf -Inf]`,
+	"\x03\x03\x01a\x031.5\x01b\xfe\x01c\xff":                                        `zset "" ["a" "b" "c"] [1.5 +Inf -Inf]`,
 	"\x09" + sized("\x02\x01f\x01\x02v..\x01g\xfe\x2c\x01\x00\x00\x00"+long+"\xff"): `hash "" ["f" "v" "g" "` + long + `"] []`,
 	"\x0a" + ziplistOf("\x01a", "\xf1", "\xfd", "\xfe\x80", "\xc0\x00\x80", "\xf0\xff\xff\xff", "\xd0\x00\x00\x01\x00",
 		"\xe0\x00\x00\x00\x00\x01\x00\x00\x00", "\x41\x2c"+long, "\x80\x00\x00\x00\x01z"): `list "" ["a" "0" "12" "-128" "-32768" "-1" "65536" "4294967296" "` + long + `" "z"] []`,
-	"\x0c" + ziplistOf("\x01a", "\xf3", "\x01b", "\x03inf"): `zset "" ["a" "b"] [2 +Inf]`,
-	"\x0d" + ziplistOf("\x01f", "\x00"):                     `hash "" ["f" ""] []`,
+	"\x0c" + ziplistOf("\x01a", "\xf3", "\x01b", "\x03inf"):            `zset "" ["a" "b"] [2 +Inf]`,
+	"\x0d" + ziplistOf("\x01f", "\x00"):                                `hash "" ["f" ""] []`,
 	"\x0e\x03" + ziplistOf("\x01a") + ziplistOf() + ziplistOf("\x01b"): `list "" ["a" "b"] []`,
-	"\x14" + listpackOf("a", "-5000"):                       `set "" ["a" "-5000"] []`,
+	"\x14" + listpackOf("a", "-5000"):                                  `set "" ["a" "-5000"] []`,
 	"\x0f\x01" + sized(string(appendRawID(nil, StreamID{5, 0}))) + listpackOf("1", "0", "1", "f", "0", "2", "0", "0", "v", "4") +
 		"\x01\x05\x00\x01\x01g\x05\x00\x00\x00": `stream "" [] [] {[{{5 0} [[102] [118]]}] {5 0} {0 0} 1 [{[103] {5 0} 1 []}]}`,
 }
@@ -169,19 +169,19 @@ func TestUnsoundValuesAreRefused(t *testing.T) {
 		return string(appendValue([]byte{codeStream2}, v))
 	}
 	for body, want := range map[string]string{
-		"\x02\x02\x011\xc0\x01":                          "a member comes twice",
-		"\x10" + listpackOf("f", "1", "f", "2"):          "a field comes twice",
-		"\x10" + listpackOf("f"):                         "has no value",
-		"\x11" + listpackOf("m", "nan"):                  "not a number",
-		"\x05\x01\x01m\x01\x00\x00\x00\x00\x00\xf8\x7f":  "not a number",
+		"\x02\x02\x011\xc0\x01":                                "a member comes twice",
+		"\x10" + listpackOf("f", "1", "f", "2"):                "a field comes twice",
+		"\x10" + listpackOf("f"):                               "has no value",
+		"\x11" + listpackOf("m", "nan"):                        "not a number",
+		"\x05\x01\x01m\x01\x00\x00\x00\x00\x00\xf8\x7f":        "not a number",
 		"\x0b" + sized("\x02\x00\x00\x00\x02\x00\x00\x00aaaa"): "out of order",
-		"\x01\x00":                                       "empty",
-		"\x08":                                           "not a known type",
-		stream(func(s *StreamValue) { s.Last.Ms = 1 }):                                  "out of order",
-		stream(func(s *StreamValue) { s.Entries[0].ID.Ms = 7 }):                         "out of order",
-		stream(func(s *StreamValue) { s.Entries[1].Fields = nil }):                      "a node of a stream is damaged",
-		stream(func(s *StreamValue) { s.Groups = append(s.Groups, s.Groups[0]) }):       "group comes twice",
-		stream(func(s *StreamValue) { s.Groups[0].Consumers[1].Name = []byte("ada") }):  "consumer comes twice",
+		"\x01\x00": "empty",
+		"\x08":     "not a known type",
+		stream(func(s *StreamValue) { s.Last.Ms = 1 }):                                   "out of order",
+		stream(func(s *StreamValue) { s.Entries[0].ID.Ms = 7 }):                          "out of order",
+		stream(func(s *StreamValue) { s.Entries[1].Fields = nil }):                       "a node of a stream is damaged",
+		stream(func(s *StreamValue) { s.Groups = append(s.Groups, s.Groups[0]) }):        "group comes twice",
+		stream(func(s *StreamValue) { s.Groups[0].Consumers[1].Name = []byte("ada") }):   "consumer comes twice",
 		stream(func(s *StreamValue) { s.Groups[0].Consumers[1].Pending[0].ID = s.Last }): "pending entry comes twice",
 	} {
 		if _, err := ReadDump(seal([]byte(body), writtenVersion)); !strings.Contains(fmt.Sprint(err), want) {

@@ -225,8 +225,11 @@ func (c *conn) flush() error {
 	unsent, err := c.outbox.send(out)
 	c.replies.Reset()
 	c.wholeReplies = 0
-	if err != nil || unsent == 0 || len(out) == 0 {
+	if err != nil || len(out) == 0 {
 		return err
+	} else if unsent == 0 {
+		c.pump.wrote()
+		return nil
 	}
 	if c.session.NeedsAuth() {
 		return c.outbox.waitFor(c.server.bounds.maxUnsentUnauthenticated)

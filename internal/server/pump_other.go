@@ -14,4 +14,5 @@ func newPump(net.Conn, func() error) *pump { return nil }
 
 func (*pump) run() error               { return errors.ErrUnsupported }
 func (*pump) isRunning() bool          { return false }
+func (*pump) wrote()                   {}
 func (*pump) read([]byte) (int, error) { return 0, errors.ErrUnsupported }

@@ -25,7 +25,10 @@ type pump struct {
 	// running says that fd is valid. spent says that this turn has had its read, and
 	// drained that the read left nothing behind.
 	running, spent, drained bool
-	err                     error
+	// unanswered says that nothing has been written since the read took input. A reset may
+	// then lie behind that input, which only another read or a write would show.
+	unanswered bool
+	err        error
 }
 
 // newPump returns nil for a socket that cannot say when it is drained. work must run
@@ -44,7 +47,7 @@ func newPump(socket net.Conn, work func() error) *pump {
 		p.fd, p.running, p.spent = fd, true, false
 		p.err = work()
 		p.running = false
-		return !p.drained || !errors.Is(p.err, errTurnOver)
+		return !p.drained || p.unanswered || !errors.Is(p.err, errTurnOver)
 	}
 	return p
 }
@@ -62,13 +65,21 @@ func (p *pump) run() error {
 
 func (p *pump) isRunning() bool { return p != nil && p.running }
 
+// wrote notes that the socket has taken some output.
+func (p *pump) wrote() {
+	if p != nil {
+		p.unanswered = false
+	}
+}
+
 // read reads once a turn, so that a client that never pauses cannot hide a deadline or a close.
 func (p *pump) read(b []byte) (n int, err error) {
 	if p.spent {
 		return 0, errTurnOver
 	}
 	p.spent = true
-	switch n, p.drained, err = raw.Receive(p.fd, b); {
+	n, p.drained, err = raw.Receive(p.fd, b)
+	switch p.unanswered = n > 0; {
 	case n > 0:
 		return n, nil
 	case err == nil:

@@ -1,6 +1,7 @@
 package transfer
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -159,6 +160,9 @@ func (e *exporter) writeKeys(ctx context.Context, db int, jobs []*job) error {
 	if err := e.run(ctx, db, jobs); err != nil {
 		return err
 	}
+	if err := e.retryWhereFull(ctx, db, jobs); err != nil {
+		return err
+	}
 	size := 1
 	for _, j := range jobs {
 		if j.err == nil && len(j.reply.Elems) != 2 {
@@ -175,6 +179,26 @@ func (e *exporter) writeKeys(ctx context.Context, db int, jobs []*job) error {
 	e.batch = max(1, min(2*e.batch, batchKeys, len(jobs)*batchBytes/size))
 	e.progress.tell("exporting", e.Keys(), e.total)
 	return nil
+}
+
+// retryWhereFull reads keys in two steps from a node at maxmemory, which queues no transaction.
+func (e *exporter) retryWhereFull(ctx context.Context, db int, jobs []*job) error {
+	var refused, steps []*job
+	for _, j := range jobs {
+		if codeOf(j.err) == "OOM" {
+			refused, steps = append(refused, j), append(steps, oneCommand(j.key, "DUMP", j.key), oneCommand(j.key, "PEXPIRETIME", j.key))
+		}
+	}
+	err := e.run(ctx, db, steps)
+	for i, j := range refused {
+		const gone = -2
+		payload, deadline := steps[2*i], steps[2*i+1]
+		if deadline.reply.Int == gone {
+			payload.reply = resp.Value{Kind: resp.Null}
+		}
+		j.reply, j.err = resp.Value{Elems: []resp.Value{payload.reply, deadline.reply}}, cmp.Or(payload.err, deadline.err)
+	}
+	return err
 }
 
 func (e *exporter) writeKey(db int, key string, payload resp.Value, deadline int64) error {

@@ -17,7 +17,10 @@ import (
 // migrateTries is how often a key that changes under way is sent.
 const migrateTries = 8
 
-const errCannotConnect client.ServerError = "IOERR error or timeout connecting to the client"
+const (
+	errCannotConnect client.ServerError = "IOERR error or timeout connecting to the client"
+	errSameCluster   client.ServerError = "ERR the target is this node or a member of its cluster, so moving a key there would delete it"
+)
 
 // Migrate carries out a MIGRATE in the background.
 func Migrate(m *command.Migration) {
@@ -61,33 +64,48 @@ func (m *migration) here(commands ...[]string) (resp.Value, error) {
 
 // there reports whether the target has carried out a command.
 func (m *migration) there(args ...string) (done bool, err error) {
+	if m.Probe != nil {
+		// Any other refusal says nothing, or will come again.
+		if refusal, err := m.ask(m.Probe); err != nil {
+			return false, err
+		} else if m.SharesKeys(string(refusal)) {
+			return false, errSameCluster
+		}
+		m.Probe = nil
+	}
+	refusal, err := m.ask(args)
+	if refusal != "" && m.refusal == nil {
+		m.refusal = fmt.Errorf("ERR Target instance replied with error: %w", refusal)
+	}
+	return refusal == "" && err == nil, err
+}
+
+// ask returns the target's error reply, or "".
+func (m *migration) ask(args []string) (refusal client.ServerError, err error) {
 	if m.target == nil {
 		// A client takes an address with a slash for a Unix socket, which MIGRATE cannot name.
 		address := net.JoinHostPort(m.Host, m.Port)
 		if strings.Contains(address, "/") {
-			return false, errCannotConnect
+			return "", errCannotConnect
 		}
 		cfg := client.Config{Addrs: []string{address}, User: m.User, Password: m.Password, DB: int(m.DB), Timeout: m.Timeout}
 		if m.DB < 0 {
-			return false, client.ServerError("ERR DB index is out of range")
+			return "", client.ServerError("ERR DB index is out of range")
 		} else if m.target, err = client.New(cfg); err != nil {
-			return false, errCannotConnect
+			return "", errCannotConnect
 		}
 	}
 	_, err = m.target.Do(m.Context, args...)
 	refusal, refused := errors.AsType[client.ServerError](err)
 	switch {
 	case err == nil:
-		return true, nil
-	case refused && m.refusal == nil:
-		m.refusal = fmt.Errorf("ERR Target instance replied with error: %w", refusal)
+		return "", nil
 	case refused:
+		return cmp.Or(refusal, "ERR"), nil
 	case errors.Is(err, client.ErrUnavailable) && !errors.Is(err, os.ErrDeadlineExceeded):
-		return false, errCannotConnect
-	default:
-		return false, client.ServerError("IOERR error or timeout reading to target instance")
+		return "", errCannotConnect
 	}
-	return false, nil
+	return "", client.ServerError("IOERR error or timeout reading to target instance")
 }
 
 // one holds no lock while the key travels, so it deletes the key only if that is still

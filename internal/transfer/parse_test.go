@@ -13,11 +13,11 @@ import (
 
 var manifests = map[string]string{
 	"file a.2.incr.aof seq 2 type i\n# note\nfile old seq 1 type h\ntype b seq 3 file \"a b\\x21\" extra 1\n": `["a b!" "a.2.incr.aof"] <nil>`,
-	"file a seq 1 type b\nfile b seq 2 type b\n": "[] at offset 20",
-	"file a seq 1 type i\nfile a seq 2 type i\n": "[] at offset 20",
-	"file a seq 1 type b\nfile b seq 1 ty":       "[] at offset 20",
-	"file ../a seq 1 type i\n":                   "[] at offset 0",
-	"":                                           "[] the manifest lists no file",
+	"file a seq 1 type b\nfile b seq 2 type b\n":                                                              "[] at offset 20",
+	"file a seq 1 type i\nfile a seq 2 type i\n":                                                              "[] at offset 20",
+	"file a seq 1 type b\nfile b seq 1 ty":                                                                    "[] at offset 20",
+	"file ../a seq 1 type i\n":                                                                                "[] at offset 0",
+	"":                                                                                                        "[] the manifest lists no file",
 }
 
 func TestManifests(t *testing.T) {

@@ -126,7 +126,13 @@ func (r *replay) apply(args [][]byte, offset int64) error {
 		r.spoil(e)
 		return nil
 	}
-	err := r.run(args...)
+	if is(args[0], "restore-asking") {
+		args[0] = []byte("RESTORE") // A node of Redis Cluster logs this for a key that has moved to it.
+	}
+	err := r.session.CheckReplayable(args)
+	if err == nil {
+		err = r.run(args...)
+	}
 	switch {
 	case err == nil:
 		r.forgetRemoved(args)
