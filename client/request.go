@@ -59,7 +59,7 @@ func traitsOf(args []string) trait {
 	name := strings.ToLower(args[0])
 	t := traits[name]
 	switch name {
-	case "client", "config", "function", "godwit", "memory", "script":
+	case "client", "config", "function", "godwit", "memory", "replconf", "script":
 		if len(args) > 1 {
 			t |= traits[name+"|"+strings.ToLower(args[1])]
 		}
