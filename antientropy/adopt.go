@@ -24,7 +24,7 @@ func (pl *pull) adoptFinished() {
 	for _, p := range finished {
 		pl.generations[pl.peer][p] = pl.generation
 	}
-	pl.Repairer.finished(peer.Pulled{Peer: pl.peer, Partitions: placement.SetOf(finished...), Members: pl.members, Holdings: pl.theirHoldings})
+	pl.repairer.finished(peer.Pulled{Peer: pl.peer, Partitions: placement.SetOf(finished...), Members: pl.members, Holdings: pl.theirHoldings})
 }
 
 // takeQuiet raises `seen` over the stretches in which the peer wrote nothing.

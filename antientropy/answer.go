@@ -25,7 +25,7 @@ type budget struct{ bytes, read int }
 func (b budget) left() bool { return b.bytes > 0 && b.read > 0 }
 
 // Answer replies to a peer's request.
-func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
+func (r *repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 	reply := &proto.RepairReply{Id: req.Id}
 	if req.Open != nil {
 		if reply.Opened, err = r.answerOpen(req.Open); err != nil {
@@ -66,7 +66,7 @@ func (r *Repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 // tellMet goes with the cells of some partitions. A tombstone has the stamp of what
 // it removed, and must stay until every holder has seen the removal itself. Those
 // of long-dead origins are in `seen`.
-func (r *Repairer) tellMet(reply *proto.RepairReply, told placement.Set) {
+func (r *repairer) tellMet(reply *proto.RepairReply, told placement.Set) {
 	metIn := func(partitions placement.Set) *proto.Vector {
 		met := r.store.GapsIn(partitions)
 		met.Merge(r.directory.Summarize(r.store.MetIn(partitions)).Listed)
@@ -81,7 +81,7 @@ func (r *Repairer) tellMet(reply *proto.RepairReply, told placement.Set) {
 	}
 }
 
-func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, error) {
+func (r *repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, error) {
 	theirs, err := peer.ParseSummary(open.Seen)
 	if err != nil {
 		return nil, err
@@ -129,7 +129,7 @@ func (r *Repairer) answerOpen(open *proto.RepairOpen) (*proto.RepairOpened, erro
 
 // quiet tells how long this origin has left some partitions alone. That closes a gap
 // in its batches where it has no vector of its own to offer.
-func (r *Repairer) quiet(partitions placement.Set) (quiet []*proto.RepairQuiet) {
+func (r *repairer) quiet(partitions placement.Set) (quiet []*proto.RepairQuiet) {
 	h := r.store.Holdings()
 	cut := r.store.SeenOf(r.store.Origin(), placement.SetOf(r.store.Partitions()-1))
 	for !partitions.Empty() {
@@ -141,7 +141,7 @@ func (r *Repairer) quiet(partitions placement.Set) (quiet []*proto.RepairQuiet) 
 	return quiet
 }
 
-func (r *Repairer) answerQuery(q *proto.RepairQuery, b *budget) (*proto.RepairAnswer, error) {
+func (r *repairer) answerQuery(q *proto.RepairQuery, b *budget) (*proto.RepairAnswer, error) {
 	partition := int(q.Partition)
 	if partition >= r.store.Partitions() {
 		return nil, errQuery
@@ -167,7 +167,7 @@ func (r *Repairer) answerQuery(q *proto.RepairQuery, b *budget) (*proto.RepairAn
 	return nil, errQuery
 }
 
-func (r *Repairer) answerList(partition int, list *proto.RepairList, b *budget) *proto.RepairAnswer {
+func (r *repairer) answerList(partition int, list *proto.RepairList, b *budget) *proto.RepairAnswer {
 	answer, leaves := &proto.RepairAnswer{Cursor: list.Cursor}, merkle.LeafSet(list.Leaves)
 	var cells *delta.Builder
 	if list.Cells {
@@ -197,7 +197,7 @@ func fillList(answer *proto.RepairAnswer, cells *delta.Builder, b *budget,
 	}
 }
 
-func (r *Repairer) answerFetch(span store.Span, whole bool, b *budget) *proto.RepairAnswer {
+func (r *repairer) answerFetch(span store.Span, whole bool, b *budget) *proto.RepairAnswer {
 	var cells delta.Builder
 	stopped, rest := r.store.Export(span, whole, b.bytes, &cells)
 	answer := &proto.RepairAnswer{Cells: cells.Ops(), Stopped: stopped}

@@ -28,7 +28,7 @@ type difference struct {
 
 // Audit compares the next few partitions with a peer's, and repairs those that
 // have diverged. Leave time between audits for writes in flight to land.
-func (r *Repairer) Audit(now peer.Now, p *peer.Peer) {
+func (r *repairer) Audit(now peer.Now, p *peer.Peer) {
 	a := r.audits[p]
 	if a == nil {
 		a = &audit{}

@@ -21,9 +21,9 @@ const (
 	replyShare = 16
 )
 
-func (r *Repairer) dense(keys int) bool { return keys > densePerMebibyte*r.replyBytes>>20 }
+func (r *repairer) dense(keys int) bool { return keys > densePerMebibyte*r.replyBytes>>20 }
 
-func (r *Repairer) replyBudget() int {
+func (r *repairer) replyBudget() int {
 	return r.store.BacklogLimit(replyShare*r.replyBytes) / replyShare
 }
 

@@ -8,6 +8,6 @@
 // made since its last pull. When a partition is done it adopts that
 // vector. The side that answers keeps no state.
 //
-// [Repairer] is a state machine that package node drives; to run Godwit inside a
+// [NewRepairer] returns a state machine that package node drives; to run Godwit inside a
 // program, use that package.
 package antientropy

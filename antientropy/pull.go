@@ -19,7 +19,7 @@ var errReply = errors.New("repair reply does not fit its request")
 
 // pull is one repair, or one audit, from one run of a peer.
 type pull struct {
-	*Repairer
+	*repairer
 	peer  *peer.Peer
 	asked []int
 	set   placement.Set

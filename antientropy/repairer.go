@@ -10,6 +10,7 @@ import (
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/wiring"
 	"github.com/godwitdb/godwit/proto"
 )
 
@@ -27,10 +28,10 @@ const (
 	maxSends, maxOpenSends = 8, 2
 )
 
-// Repairer runs one pull at a time, so that nothing is fetched twice, and answers
+// repairer runs one pull at a time, so that nothing is fetched twice, and answers
 // those of peers. It has no clock, socket or goroutine of its own, and is not safe
 // for concurrent use.
-type Repairer struct {
+type repairer struct {
 	store      *store.Store
 	directory  *peer.Directory
 	replyBytes int
@@ -52,25 +53,25 @@ type request struct {
 	sends   int
 }
 
-// NewRepairer returns a repairer whose replies take about replyBytes; 0 means a
-// mebibyte. It calls finished as a pull completes partitions.
-func NewRepairer(s *store.Store, d *peer.Directory, replyBytes int, finished func(peer.Pulled)) *Repairer {
-	return &Repairer{
-		store: s, directory: d, replyBytes: cmp.Or(replyBytes, defaultReplyBytes), finished: finished,
+// NewRepairer returns a repairer whose replies take about ReplyBytes; 0 means a
+// mebibyte. It calls Finished as a pull completes partitions.
+func NewRepairer(cfg wiring.RepairerConfig) wiring.Repairer {
+	return &repairer{
+		store: cfg.Store, directory: cfg.Directory, replyBytes: cmp.Or(cfg.ReplyBytes, defaultReplyBytes), finished: cfg.Finished,
 		audits: map[*peer.Peer]*audit{}, generations: map[*peer.Peer][]uint64{},
 	}
 }
 
 // Idle reports whether a Pull or an Audit may start.
-func (r *Repairer) Idle() bool { return r.pull == nil }
+func (r *repairer) Idle() bool { return r.pull == nil }
 
 // Pull starts to repair some open partitions from a peer, or with none named all.
-func (r *Repairer) Pull(now peer.Now, p *peer.Peer, partitions ...int) {
+func (r *repairer) Pull(now peer.Now, p *peer.Peer, partitions ...int) {
 	r.open(now, p, partitions, nil)
 }
 
 // Forget drops all that is under way with a peer, which has restarted or left.
-func (r *Repairer) Forget(p *peer.Peer) {
+func (r *repairer) Forget(p *peer.Peer) {
 	delete(r.audits, p)
 	delete(r.generations, p)
 	if r.pull != nil && r.pull.peer == p {
@@ -80,7 +81,7 @@ func (r *Repairer) Forget(p *peer.Peer) {
 
 // Tick repeats the requests that are overdue, and gives up on a silent peer.
 // The partitions that were finished by then stay repaired.
-func (r *Repairer) Tick(now peer.Now) {
+func (r *repairer) Tick(now peer.Now) {
 	pl := r.pull
 	if pl == nil {
 		return
@@ -98,7 +99,7 @@ func (r *Repairer) Tick(now peer.Now) {
 }
 
 // Receive takes a peer's reply. An error ends the pull.
-func (r *Repairer) Receive(now peer.Now, p *peer.Peer, reply *proto.RepairReply) error {
+func (r *repairer) Receive(now peer.Now, p *peer.Peer, reply *proto.RepairReply) error {
 	pl := r.pull
 	if pl == nil || pl.peer != p {
 		return nil
@@ -128,11 +129,11 @@ func (r *Repairer) Receive(now peer.Now, p *peer.Peer, reply *proto.RepairReply)
 	return nil
 }
 
-func (r *Repairer) open(now peer.Now, p *peer.Peer, some []int, a *audit) {
+func (r *repairer) open(now peer.Now, p *peer.Peer, some []int, a *audit) {
 	partitions, _ := r.partitions(toWire(some))
 	_, digest := r.roots(partitions)
 	set := placement.SetOf(partitions...)
-	r.pull = &pull{Repairer: r, peer: p, asked: partitions, set: set, audit: a, mine: r.store.SeenIn(set), work: map[int]*work{}}
+	r.pull = &pull{repairer: r, peer: p, asked: partitions, set: set, audit: a, mine: r.store.SeenIn(set), work: map[int]*work{}}
 	r.ask(now, &proto.RepairRequest{Open: &proto.RepairOpen{
 		Partitions: toWire(some), Digest: digest, Seen: r.directory.Summarize(r.pull.mine).Proto(),
 		Generation: r.fetchedUpTo(p, partitions),
@@ -140,7 +141,7 @@ func (r *Repairer) open(now peer.Now, p *peer.Peer, some []int, a *audit) {
 }
 
 // fetchedUpTo returns the generation up to which all of some partitions have a peer's tombstones.
-func (r *Repairer) fetchedUpTo(p *peer.Peer, partitions []int) uint64 {
+func (r *repairer) fetchedUpTo(p *peer.Peer, partitions []int) uint64 {
 	h := r.store.Holdings()
 	for regained := range h.Held().Without(h.HeldSince(r.holdings)).All() {
 		for _, generations := range r.generations {
@@ -157,7 +158,7 @@ func (r *Repairer) fetchedUpTo(p *peer.Peer, partitions []int) uint64 {
 	return least
 }
 
-func (r *Repairer) ask(now peer.Now, message *proto.RepairRequest) {
+func (r *repairer) ask(now peer.Now, message *proto.RepairRequest) {
 	r.lastID++
 	message.Id = r.lastID
 	req := &request{message: message}
@@ -173,7 +174,7 @@ func (pl *pull) send(now peer.Now, req *request) bool {
 	return send(pl.peer, &proto.Envelope{Request: req.message})
 }
 
-func (r *Repairer) finish(now peer.Now) {
+func (r *repairer) finish(now peer.Now) {
 	pl := r.pull
 	r.pull = nil
 	if pl.audit != nil {
@@ -196,7 +197,7 @@ func send(p *peer.Peer, env *proto.Envelope) bool {
 }
 
 // partitions checks a list from the wire, in which none means all.
-func (r *Repairer) partitions(wire []uint32) (partitions []int, ok bool) {
+func (r *repairer) partitions(wire []uint32) (partitions []int, ok bool) {
 	n := r.store.Partitions()
 	for _, p := range wire {
 		if int(p) >= n || len(wire) > n {
@@ -218,7 +219,7 @@ func toWire(partitions []int) (wire []uint32) {
 }
 
 // roots returns the partitions' roots, and their XOR.
-func (r *Repairer) roots(partitions []int) (roots []uint64, digest uint64) {
+func (r *repairer) roots(partitions []int) (roots []uint64, digest uint64) {
 	roots = make([]uint64, len(partitions))
 	for i, p := range partitions {
 		r.store.Tree(p, func(t *merkle.Tree) { roots[i] = t.Root() })
@@ -228,7 +229,7 @@ func (r *Repairer) roots(partitions []int) (roots []uint64, digest uint64) {
 }
 
 // hashesBelow returns the hashes under the root (node 0) or a branch (its number + 1).
-func (r *Repairer) hashesBelow(partition int, node uint32) []uint64 {
+func (r *repairer) hashesBelow(partition int, node uint32) []uint64 {
 	var hashes [merkle.Fanout]uint64
 	r.store.Tree(partition, func(t *merkle.Tree) {
 		if node == 0 {

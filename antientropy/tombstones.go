@@ -13,7 +13,7 @@ func (pl *pull) askTombstones(partition int, q *proto.RepairTombstones) {
 	pl.push(&proto.RepairQuery{Partition: uint32(partition), Question: &proto.RepairQuery_Tombstones{Tombstones: q}})
 }
 
-func (r *Repairer) answerTombstones(partition int, q *proto.RepairTombstones, b *budget) *proto.RepairAnswer {
+func (r *repairer) answerTombstones(partition int, q *proto.RepairTombstones, b *budget) *proto.RepairAnswer {
 	answer, which := &proto.RepairAnswer{}, store.Generations{First: q.GetFirst(), Last: q.GetLast()}
 	var cells delta.Builder
 	if q.GetLarge() != nil {

@@ -22,7 +22,7 @@ func hashAgreed(agreed map[string]string) (hash uint64) {
 }
 
 // accompanied reports whether any other member is up. The caller holds mu.
-func (m *Membership) accompanied() bool {
+func (m *membership) accompanied() bool {
 	for _, e := range m.roster.others {
 		if m.alive[e.Origin] && !e.removed() {
 			return true
@@ -34,17 +34,17 @@ func (m *Membership) accompanied() bool {
 // givesWay reports whether this node must stop for one that it cannot work with.
 // Of the two, one that is new and alone stops, unless the other is so too and newer.
 // The caller holds mu.
-func (m *Membership) givesWay(theirs rosterState) bool {
+func (m *membership) givesWay(theirs rosterState) bool {
 	return time.Since(m.began) < probation && !m.accompanied() && (theirs.accompanied || theirs.sender.outranks(m.roster.self))
 }
 
 // understands reports whether a member speaks some protocol that this node does.
-func (m *Membership) understands(e rosterEntry) bool {
+func (m *membership) understands(e rosterEntry) bool {
 	return m.self.Protocols.Common(e.Protocols) != 0
 }
 
 // misunderstand refuses a node that does not. The caller holds mu.
-func (m *Membership) misunderstand(theirs rosterState) {
+func (m *membership) misunderstand(theirs rosterState) {
 	sender := theirs.sender
 	if !m.yielded && m.givesWay(theirs) {
 		m.yielded = true
@@ -61,7 +61,7 @@ func (m *Membership) misunderstand(theirs rosterState) {
 
 // disagree refuses a node that has another value of a setting that all must share.
 // The caller holds mu.
-func (m *Membership) disagree(theirs rosterState) {
+func (m *membership) disagree(theirs rosterState) {
 	names := slices.AppendSeq(slices.Collect(maps.Keys(m.agreed)), maps.Keys(theirs.agreed))
 	slices.Sort(names)
 	i := slices.IndexFunc(names, func(name string) bool { return m.agreed[name] != theirs.agreed[name] })

@@ -5,6 +5,8 @@ import (
 	"log/slog"
 	"net/netip"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 const (
@@ -22,11 +24,11 @@ func firstGeneration(now time.Time) uint64 {
 
 // Refused delivers an error if this node must stop, because another that was
 // running first has its name, or other values of the settings that must agree.
-func (m *Membership) Refused() <-chan error { return m.refused }
+func (m *membership) Refused() <-chan error { return m.refused }
 
 // dispute acts on an entry of this node's name that outranks it. running says that
 // the entry came from its own node. The caller holds mu.
-func (m *Membership) dispute(e rosterEntry, running bool) {
+func (m *membership) dispute(e rosterEntry, running bool) {
 	switch {
 	case m.yielded:
 	case e.removed():
@@ -53,7 +55,7 @@ func (m *Membership) dispute(e rosterEntry, running bool) {
 }
 
 // challenge gives the node at an address a moment to answer. What it says reaches dispute.
-func (m *Membership) challenge(addr netip.AddrPort) {
+func (m *membership) challenge(addr netip.AddrPort) {
 	done := make(chan struct{})
 	m.wg.Go(func() {
 		defer close(done)
@@ -66,7 +68,7 @@ func (m *Membership) challenge(addr netip.AddrPort) {
 }
 
 // outbid needs mu.
-func (m *Membership) outbid(e rosterEntry) {
+func (m *membership) outbid(e rosterEntry) {
 	switch m.roster.outbid(e, time.Now()) {
 	case rosterKept:
 		return
@@ -80,7 +82,7 @@ func (m *Membership) outbid(e rosterEntry) {
 // recall starts from the roster of an earlier run. If that run was elsewhere it may
 // still be running, with this node on a copy of its directory; that is found out
 // before any member hears of this one.
-func (m *Membership) recall(known []Member) error {
+func (m *membership) recall(known []wiring.Member) error {
 	for _, member := range known {
 		if self := m.self; member.Name == self.Name && member.Removed == 0 && member.ClusterAddr != self.ClusterAddr {
 			m.challenge(member.ClusterAddr)

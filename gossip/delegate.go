@@ -12,7 +12,7 @@ import (
 // memberDelegate takes memberlist's calls. Some come under its locks, so none
 // may block or call it back.
 type memberDelegate struct {
-	m    *Membership
+	m    *membership
 	meta []byte
 }
 
@@ -82,7 +82,7 @@ func (d memberDelegate) NotifyJoin(n *memberlist.Node)   { d.m.setAlive(n, true)
 func (d memberDelegate) NotifyUpdate(n *memberlist.Node) { d.m.setAlive(n, true) }
 func (d memberDelegate) NotifyLeave(n *memberlist.Node)  { d.m.setAlive(n, false) }
 
-func (m *Membership) setAlive(n *memberlist.Node, alive bool) {
+func (m *membership) setAlive(n *memberlist.Node, alive bool) {
 	e, err := decodeMeta(n.Meta)
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -108,7 +108,7 @@ func (m *Membership) setAlive(n *memberlist.Node, alive bool) {
 
 // learn merges e into the roster and acts on the outcome. The caller holds mu,
 // and has seen that the Membership is not closed.
-func (m *Membership) learn(e rosterEntry) rosterChange {
+func (m *membership) learn(e rosterEntry) rosterChange {
 	change := m.roster.merge(e)
 	switch change {
 	case rosterAdded:

@@ -1,6 +1,6 @@
 // Package gossip knows who is in a Godwit cluster and gets deltas to them.
 //
-// [Membership] finds the members with hashicorp/memberlist and keeps the roster:
+// [StartMembership] finds the members with hashicorp/memberlist and keeps the roster:
 // every name that has ever joined, with the region and addresses of its latest
 // run. The roster outlives failure detection. A member that is down, or that
 // stopped cleanly, stays in it and is redialled for ever, so the sides of a

@@ -7,10 +7,12 @@ import (
 	"fmt"
 
 	"github.com/hashicorp/memberlist"
+
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 // newKeyring encrypts with the first secret's key, and decrypts with that of either.
-func newKeyring(cfg MembershipConfig) (*memberlist.Keyring, error) {
+func newKeyring(cfg wiring.MembershipConfig) (*memberlist.Keyring, error) {
 	var keys [][]byte
 	for _, secret := range []string{cfg.Secret, cmp.Or(cfg.SecondSecret, cfg.Secret)} {
 		key, err := hkdf.Key(sha256.New, []byte(secret), []byte(cfg.Cluster), "godwit memberlist v1", 32)

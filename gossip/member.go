@@ -13,37 +13,13 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/peer"
+	"github.com/godwitdb/godwit/internal/wiring"
 	"github.com/godwitdb/godwit/proto"
 )
 
-// Member describes the latest run of one node.
-type Member struct {
-	// Name is the node's lasting identity, and Region its failure domain.
-	Name, Region string
-	// Origin identifies the run.
-	Origin crdt.Origin
-	// ClusterAddr is where peers reach its memberlist, by TCP and UDP.
-	ClusterAddr netip.AddrPort
-	// SyncPort is its gRPC port, at the same IP address.
-	SyncPort uint16
-	// ClientAddr is its host:port for Redis clients.
-	ClientAddr string
-	// Release is its version of Godwit, and Protocols what that speaks. Both are
-	// zero for a member that is known only from an earlier run's roster.
-	Release   string
-	Protocols peer.Protocols
-	// Alive is the failure detector's verdict. A member that only other members
-	// can reach is alive.
-	Alive bool
-	// A Leaving member owns nothing, and is handing its data on.
-	Leaving bool
-	// Removed, unless 0, says that it is no longer a member, and ranks that removal.
-	Removed uint64
-}
-
 // rosterEntry is a Member, less Alive, with its rank among the runs of its name.
 type rosterEntry struct {
-	Member
+	wiring.Member
 	generation uint64
 	// agreed is a hash of the settings that all members must share.
 	agreed uint64
@@ -53,8 +29,8 @@ type rosterEntry struct {
 
 func (e rosterEntry) removed() bool { return e.Removed != 0 }
 
-func sortByName(members []Member) {
-	slices.SortFunc(members, func(a, b Member) int { return strings.Compare(a.Name, b.Name) })
+func sortByName(members []wiring.Member) {
+	slices.SortFunc(members, func(a, b wiring.Member) int { return strings.Compare(a.Name, b.Name) })
 }
 
 func (e rosterEntry) outranks(other rosterEntry) bool {
@@ -97,7 +73,7 @@ func rosterEntryFromProto(p *proto.RosterEntry) (rosterEntry, error) {
 	if err != nil || p.SyncPort > math.MaxUint16 {
 		return rosterEntry{}, fmt.Errorf("member %q has a malformed address", p.GetName())
 	}
-	e := rosterEntry{generation: p.Generation, agreed: p.Agreed, unknown: string(p.ProtoReflect().GetUnknown()), Member: Member{
+	e := rosterEntry{generation: p.Generation, agreed: p.Agreed, unknown: string(p.ProtoReflect().GetUnknown()), Member: wiring.Member{
 		Name: p.Name, Region: p.Region, Origin: crdt.Origin(p.Origin),
 		ClusterAddr: addr, SyncPort: uint16(p.SyncPort), ClientAddr: p.ClientAddress, Leaving: p.Leaving, Release: p.Release,
 	}}

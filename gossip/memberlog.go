@@ -9,7 +9,7 @@ import (
 )
 
 // memberlistLog turns memberlist's lines into structured ones.
-type memberlistLog struct{ m *Membership }
+type memberlistLog struct{ m *membership }
 
 func (w memberlistLog) Write(line []byte) (int, error) {
 	m := w.m
@@ -31,7 +31,7 @@ func (w memberlistLog) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-func (m *Membership) warnForeign(address string) {
+func (m *membership) warnForeign(address string) {
 	m.warnings.Warn(address, "refused a node of another cluster: all members need the same cluster-secret and cluster-name",
 		slog.String("address", address))
 }

@@ -8,7 +8,6 @@ import (
 	"fmt"
 	"log"
 	"log/slog"
-	"net"
 	"net/netip"
 	"sync"
 	"time"
@@ -18,6 +17,7 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/throttle"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 const (
@@ -27,33 +27,9 @@ const (
 	farewellTimeout = 150 * time.Millisecond
 )
 
-// MembershipConfig describes this node and how it finds its cluster.
-type MembershipConfig struct {
-	// Self is this node as its peers should see it. Alive is ignored, and Protocols
-	// defaults to those of this release.
-	Self Member
-	// Secret and Cluster key the encryption. A node in which either differs is refused.
-	Secret, Cluster string
-	// SecondSecret, if set, is accepted from other nodes too, so that Secret can change one node at a time.
-	SecondSecret string
-	// Seeds are the host:port of other members' cluster ports. They may name
-	// this node, or nodes that are not up yet.
-	Seeds []string
-	// Agreed gives, by name, the settings that all members must share.
-	Agreed map[string]string
-	// Known is the roster of an earlier run and its former members, if those were kept.
-	Known []Member
-	// Listener and PacketConn are the TCP and UDP sockets that Self.ClusterAddr
-	// leads to. Close closes them, and a StartMembership that fails may.
-	Listener   net.Listener
-	PacketConn net.PacketConn
-	// Log may be nil.
-	Log *slog.Logger
-}
-
-// Membership keeps the roster, and carries datagrams to its members. It is safe for concurrent use.
-type Membership struct {
-	self       Member
+// membership keeps the roster, and carries datagrams to its members. It is safe for concurrent use.
+type membership struct {
+	self       wiring.Member
 	began      time.Time
 	agreed     map[string]string
 	agreedHash uint64
@@ -90,7 +66,7 @@ type outgoingDatagram struct {
 }
 
 // StartMembership starts to look for the seeds, and does not wait for them.
-func StartMembership(cfg MembershipConfig) (*Membership, error) {
+func StartMembership(cfg wiring.MembershipConfig) (wiring.Membership, error) {
 	if cfg.Secret == "" || cfg.Listener == nil || cfg.PacketConn == nil {
 		return nil, errors.New("membership needs a secret, a TCP listener and a UDP socket")
 	}
@@ -112,7 +88,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 		return nil, err
 	}
 
-	m := &Membership{
+	m := &membership{
 		self: cfg.Self, began: time.Now(), refused: make(chan error, 1),
 		agreed: cfg.Agreed, agreedHash: self.agreed,
 		log: cfg.Log, warnings: throttle.New(cfg.Log),
@@ -142,7 +118,7 @@ func StartMembership(cfg MembershipConfig) (*Membership, error) {
 	return m, nil
 }
 
-func (m *Membership) listConfig(name string, keys *memberlist.Keyring, meta []byte) *memberlist.Config {
+func (m *membership) listConfig(name string, keys *memberlist.Keyring, meta []byte) *memberlist.Config {
 	// The WAN preset takes a minute to notice a failure. This one suits round
 	// trips of up to half a second, and a false alarm moves no data.
 	c := memberlist.DefaultLANConfig()
@@ -161,10 +137,10 @@ func (m *Membership) listConfig(name string, keys *memberlist.Keyring, meta []by
 
 // Roster returns every member, this node included, sorted by name. It is
 // complete once each seed has been reached or has turned out to be a member.
-func (m *Membership) Roster() (members []Member, complete bool) {
+func (m *membership) Roster() (members []wiring.Member, complete bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	members = append(make([]Member, 0, len(m.roster.others)+1), m.roster.self.Member)
+	members = append(make([]wiring.Member, 0, len(m.roster.others)+1), m.roster.self.Member)
 	members[0].Alive = true
 	for _, e := range m.roster.others {
 		if e.Alive = m.alive[e.Origin]; !e.removed() {
@@ -176,14 +152,14 @@ func (m *Membership) Roster() (members []Member, complete bool) {
 }
 
 // Changed holds a token whenever Roster may have something new to say.
-func (m *Membership) Changed() <-chan struct{} { return m.changed }
+func (m *membership) Changed() <-chan struct{} { return m.changed }
 
 // Datagrams delivers what members send with SendDatagram. Those not taken in time are lost.
-func (m *Membership) Datagrams() <-chan []byte { return m.incoming }
+func (m *membership) Datagrams() <-chan []byte { return m.incoming }
 
 // SendDatagram sends a copy of msg to a member of the roster, alive or not. It
 // never blocks, and the message may be lost. Up to 1,200 bytes fit one packet.
-func (m *Membership) SendDatagram(to string, msg []byte) {
+func (m *membership) SendDatagram(to string, msg []byte) {
 	m.mu.Lock()
 	e, ok := m.roster.others[to]
 	m.mu.Unlock()
@@ -197,7 +173,7 @@ func (m *Membership) SendDatagram(to string, msg []byte) {
 }
 
 // sendDatagrams has its own goroutine because even a UDP write can block.
-func (m *Membership) sendDatagrams() {
+func (m *membership) sendDatagrams() {
 	for {
 		select {
 		case d := <-m.outgoing:
@@ -211,7 +187,7 @@ func (m *Membership) sendDatagrams() {
 }
 
 // Close tells the members that this node is down, and stops. They keep it in their rosters.
-func (m *Membership) Close() {
+func (m *membership) Close() {
 	m.closeOnce.Do(func() {
 		m.mu.Lock()
 		m.cancel()

@@ -11,21 +11,22 @@ import (
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/testkit"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 const anyLoopbackPort = "127.0.0.1:0"
 
 type testMember struct {
-	*Membership
-	self   Member
+	*membership
+	self   wiring.Member
 	output *testkit.Log
 }
 
 func (m *testMember) address() string { return m.self.ClusterAddr.String() }
 
 // memberConfig opens a member's sockets.
-func memberConfig(t *testing.T, name, address string, seeds ...string) MembershipConfig {
-	cfg := MembershipConfig{Secret: "secret", Cluster: "test", Seeds: seeds}
+func memberConfig(t *testing.T, name, address string, seeds ...string) wiring.MembershipConfig {
+	cfg := wiring.MembershipConfig{Secret: "secret", Cluster: "test", Seeds: seeds}
 	testkit.Eventually(t, func() (err error) {
 		if cfg.Listener, err = net.Listen("tcp", address); err != nil {
 			return err
@@ -35,18 +36,19 @@ func memberConfig(t *testing.T, name, address string, seeds ...string) Membershi
 		}
 		return err
 	})
-	cfg.Self = Member{Name: name, Region: "r", Origin: crdt.Origin(rand.Uint64() | 1), SyncPort: 1,
+	cfg.Self = wiring.Member{Name: name, Region: "r", Origin: crdt.Origin(rand.Uint64() | 1), SyncPort: 1,
 		ClusterAddr: netip.MustParseAddrPort(cfg.Listener.Addr().String())}
 	return cfg
 }
 
-func startMemberWith(t *testing.T, cfg MembershipConfig) *testMember {
+func startMemberWith(t *testing.T, cfg wiring.MembershipConfig) *testMember {
 	m := &testMember{self: cfg.Self, output: testkit.NewLog(t)}
 	cfg.Log = m.output.Logger().With("node", cfg.Self.Name)
-	var err error
-	if m.Membership, err = StartMembership(cfg); err != nil {
+	started, err := StartMembership(cfg)
+	if err != nil {
 		t.Fatal(err)
 	}
+	m.membership = started.(*membership)
 	t.Cleanup(m.Close)
 	return m
 }
@@ -188,6 +190,6 @@ func TestKnownMembersAreDialledWithoutSeeds(t *testing.T) {
 	t.Parallel()
 	a := startMember(t, "a")
 	cfg := memberConfig(t, "b", anyLoopbackPort)
-	cfg.Known = []Member{a.self}
+	cfg.Known = []wiring.Member{a.self}
 	awaitRoster(t, "a b", a, startMemberWith(t, cfg))
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/testkit"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 func startSpeaking(t *testing.T, name string, oldest, newest peer.Protocol, seeds ...string) *testMember {
@@ -63,7 +64,7 @@ func TestNodeWithNoProtocolInCommonIsRefused(t *testing.T) {
 }
 
 func TestKeyOfVersion1(t *testing.T) {
-	keys, err := newKeyring(MembershipConfig{Secret: "secret", Cluster: "cluster"})
+	keys, err := newKeyring(wiring.MembershipConfig{Secret: "secret", Cluster: "cluster"})
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -12,6 +12,8 @@ import (
 	"strconv"
 	"sync"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 const (
@@ -43,7 +45,7 @@ func (c *memberContact) doubt() {
 // Greet exchanges rosters with a member soon. Call it when the member does not
 // answer, or may have restarted: a node that restarts without seeds knows no
 // one, and the failure detector takes many seconds to notice. It never blocks.
-func (m *Membership) Greet(name string) {
+func (m *membership) Greet(name string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if c := m.contacts[name]; c != nil {
@@ -53,7 +55,7 @@ func (m *Membership) Greet(name string) {
 
 // redialMember exchanges rosters with a member for as long as it is down or
 // does not know this node. memberlist itself forgets a dead node for good.
-func (m *Membership) redialMember(name string, c *memberContact) {
+func (m *membership) redialMember(name string, c *memberContact) {
 	select {
 	case <-m.started:
 	case <-m.ctx.Done():
@@ -88,7 +90,7 @@ func (m *Membership) redialMember(name string, c *memberContact) {
 	}
 }
 
-func (m *Membership) exchange(addr netip.AddrPort) error {
+func (m *membership) exchange(addr netip.AddrPort) error {
 	_, err := m.list.Join([]string{addr.String()})
 	if err == nil || m.ctx.Err() != nil {
 		return err
@@ -104,7 +106,7 @@ func (m *Membership) exchange(addr netip.AddrPort) error {
 }
 
 // pause waits for about d, and reports whether the Membership is still open.
-func (m *Membership) pause(d time.Duration) bool {
+func (m *membership) pause(d time.Duration) bool {
 	select {
 	case <-time.After(d/2 + rand.N(d/2)):
 		return true
@@ -133,7 +135,7 @@ func parseSeeds(texts []string) ([]seedAddress, error) {
 	return seeds, nil
 }
 
-func (m *Membership) redialSeed(s seedAddress) {
+func (m *membership) redialSeed(s seedAddress) {
 	start := time.Now()
 	for pause := minRedialPause; ; pause = min(2*pause, maxRedialPause) {
 		err := m.dialSeed(s)
@@ -159,7 +161,7 @@ func (m *Membership) redialSeed(s seedAddress) {
 
 // dialSeed succeeds if any address of the seed answers or is or was a member's.
 // Members, this node among them, are left to redialMember.
-func (m *Membership) dialSeed(s seedAddress) error {
+func (m *membership) dialSeed(s seedAddress) error {
 	ctx, cancel := context.WithTimeout(m.ctx, seedLookupTimeout)
 	defer cancel()
 	ips, err := net.DefaultResolver.LookupNetIP(ctx, "ip", s.host)
@@ -170,7 +172,7 @@ func (m *Membership) dialSeed(s seedAddress) error {
 	var strangers []netip.AddrPort
 	for _, ip := range ips {
 		addr := netip.AddrPortFrom(ip.Unmap(), s.port)
-		if !slices.ContainsFunc(members, func(member Member) bool { return member.ClusterAddr == addr }) {
+		if !slices.ContainsFunc(members, func(member wiring.Member) bool { return member.ClusterAddr == addr }) {
 			strangers = append(strangers, addr)
 		}
 	}
@@ -181,7 +183,7 @@ func (m *Membership) dialSeed(s seedAddress) error {
 		dials.Go(func() { errs[i] = m.exchange(strangers[i]) })
 	}
 	dials.Wait()
-	wasMember := slices.ContainsFunc(m.Removed(), func(former Member) bool { return slices.Contains(strangers, former.ClusterAddr) })
+	wasMember := slices.ContainsFunc(m.Removed(), func(former wiring.Member) bool { return slices.Contains(strangers, former.ClusterAddr) })
 	if len(strangers) < len(ips) || wasMember || slices.Contains(errs, nil) {
 		return nil
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"sync"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 // removalGeneration ranks a removal above every run that has not answered an earlier
@@ -19,7 +21,7 @@ func (e *rosterEntry) remove(now time.Time) {
 }
 
 // Forget takes another member off the roster, here and in time everywhere.
-func (m *Membership) Forget(name string) {
+func (m *membership) Forget(name string) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if e, ok := m.roster.others[name]; ok && !e.removed() && m.ctx.Err() == nil {
@@ -30,7 +32,7 @@ func (m *Membership) Forget(name string) {
 }
 
 // Leave tells the members that this node is to own nothing.
-func (m *Membership) Leave() {
+func (m *membership) Leave() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if self := &m.roster.self; !self.Leaving {
@@ -43,7 +45,7 @@ func (m *Membership) Leave() {
 
 // Depart takes this node off the roster, and reports whether any member heard of it
 // before ctx ended. Close must follow.
-func (m *Membership) Depart(ctx context.Context) bool {
+func (m *membership) Depart(ctx context.Context) bool {
 	m.mu.Lock()
 	m.roster.self.remove(time.Now())
 	m.mu.Unlock()
@@ -71,7 +73,7 @@ func (m *Membership) Depart(ctx context.Context) bool {
 }
 
 // Removed returns the former members, for a later run's Known.
-func (m *Membership) Removed() (former []Member) {
+func (m *membership) Removed() (former []wiring.Member) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, e := range m.roster.others {
@@ -84,7 +86,7 @@ func (m *Membership) Removed() (former []Member) {
 }
 
 // tellAll exchanges rosters with every member soon. The caller holds mu.
-func (m *Membership) tellAll() {
+func (m *membership) tellAll() {
 	for _, c := range m.contacts {
 		c.doubt()
 	}

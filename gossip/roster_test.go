@@ -12,11 +12,12 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 func runOf(name string, origin crdt.Origin, generation uint64) rosterEntry {
 	addr := netip.AddrPortFrom(netip.MustParseAddr("127.0.0.1"), uint16(origin))
-	return rosterEntry{Member: Member{Name: name, Region: "r", Origin: origin, ClusterAddr: addr, SyncPort: 1}, generation: generation}
+	return rosterEntry{Member: wiring.Member{Name: name, Region: "r", Origin: origin, ClusterAddr: addr, SyncPort: 1}, generation: generation}
 }
 
 func rosterOf(self rosterEntry) *memberRoster {

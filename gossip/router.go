@@ -6,13 +6,14 @@ import (
 
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/wiring"
 	"github.com/godwitdb/godwit/proto"
 )
 
-// Router delivers a store's deltas to their other owners in acknowledged batches,
+// router delivers a store's deltas to their other owners in acknowledged batches,
 // and merges theirs. It is a state machine that package node drives: it has no
 // clock, socket or goroutine of its own, and is not safe for concurrent use.
-type Router struct {
+type router struct {
 	store *store.Store
 	limit int
 	// backlog serves all links, unless the store is selective and each has its own.
@@ -34,14 +35,16 @@ type link struct {
 	in      receiver
 }
 
-// NewRouter returns a router whose backlog holds at most limit bytes.
-func NewRouter(s *store.Store, limit int) *Router { return &Router{store: s, limit: limit} }
+// NewRouter returns a router whose backlog holds at most Limit bytes.
+func NewRouter(cfg wiring.RouterConfig) wiring.Router {
+	return &router{store: cfg.Store, limit: cfg.Limit}
+}
 
 // SetLimit changes the size of the backlog, from the next time that it is trimmed.
-func (r *Router) SetLimit(limit int) { r.limit = limit }
+func (r *router) SetLimit(limit int) { r.limit = limit }
 
 // SetPeers sets the other members. Until complete, deltas are kept for more.
-func (r *Router) SetPeers(peers []*peer.Peer, complete bool) {
+func (r *router) SetPeers(peers []*peer.Peer, complete bool) {
 	old := r.byPeer
 	r.links, r.byPeer, r.complete = nil, map[*peer.Peer]*link{}, complete
 	for _, p := range peers {
@@ -56,9 +59,9 @@ func (r *Router) SetPeers(peers []*peer.Peer, complete bool) {
 }
 
 // Restarted forgets all that a peer's former origin sent and acknowledged.
-func (r *Router) Restarted(p *peer.Peer) { r.reset(r.byPeer[p], p) }
+func (r *router) Restarted(p *peer.Peer) { r.reset(r.byPeer[p], p) }
 
-func (r *Router) reset(l *link, p *peer.Peer) {
+func (r *router) reset(l *link, p *peer.Peer) {
 	*l, p.Received = link{peer: p, backlog: &r.backlog}, 0
 	p.Has.Store(0)
 	if r.store.Selective() {
@@ -67,7 +70,7 @@ func (r *Router) reset(l *link, p *peer.Peer) {
 }
 
 // Flush cuts the store's new deltas and sends what is due. It returns their size.
-func (r *Router) Flush(now peer.Now) (bytes int) {
+func (r *router) Flush(now peer.Now) (bytes int) {
 	defer func() { r.store.NoteBacklog(r.BacklogBytes()) }()
 	to, deltas := r.store.Cut(now.Wall)
 	if r.store.Selective() {
@@ -89,7 +92,7 @@ func (r *Router) Flush(now peer.Now) (bytes int) {
 
 // Attach adds to a heartbeat this node's acknowledgement and, if the peer has
 // every delta, an empty batch that carries its `seen` up to the last cut.
-func (r *Router) Attach(p *peer.Peer, env *proto.Envelope) {
+func (r *router) Attach(p *peer.Peer, env *proto.Envelope) {
 	l := r.byPeer[p]
 	env.Ack, env.AckHasGap = l.in.to, l.gap(r.store)
 	if l.backlog.pending(l.out.acked) > 0 {
@@ -105,7 +108,7 @@ func (r *Router) Attach(p *peer.Peer, env *proto.Envelope) {
 
 // Receive takes the batch and the acknowledgement of an envelope from a peer.
 // datagram says which path it came by.
-func (r *Router) Receive(now peer.Now, p *peer.Peer, env *proto.Envelope, datagram bool) error {
+func (r *router) Receive(now peer.Now, p *peer.Peer, env *proto.Envelope, datagram bool) error {
 	l := r.byPeer[p]
 	if env.Ack > l.out.acked && env.Ack <= r.backlog.cut {
 		l.out.acknowledged(now.Mono, env.Ack)
@@ -128,7 +131,7 @@ func (r *Router) Receive(now peer.Now, p *peer.Peer, env *proto.Envelope, datagr
 
 // Gap reports whether some of a peer's writes will come only by repair. It first
 // takes account of what repairs have brought since the last call.
-func (r *Router) Gap(p *peer.Peer) bool {
+func (r *router) Gap(p *peer.Peer) bool {
 	l := r.byPeer[p]
 	l.settle(r.store)
 	return l.gap(r.store)
@@ -136,7 +139,7 @@ func (r *Router) Gap(p *peer.Peer) bool {
 
 // Lag returns the age of the oldest write that a peer has not acknowledged, and
 // the bytes that wait for it.
-func (r *Router) Lag(now peer.Now, p *peer.Peer) (age time.Duration, bytes int) {
+func (r *router) Lag(now peer.Now, p *peer.Peer) (age time.Duration, bytes int) {
 	l := r.byPeer[p]
 	if l.out.behind {
 		age = now.Mono - l.out.behindSince
@@ -145,7 +148,7 @@ func (r *Router) Lag(now peer.Now, p *peer.Peer) (age time.Duration, bytes int) 
 }
 
 // BacklogBytes returns the size of the backlog.
-func (r *Router) BacklogBytes() (size int) {
+func (r *router) BacklogBytes() (size int) {
 	if !r.store.Selective() {
 		return r.backlog.size()
 	}

@@ -42,7 +42,7 @@ type splitter struct {
 }
 
 // flushEach is Flush with a backlog for each link.
-func (r *Router) flushEach(now time.Duration, to uint64, deltas []byte) {
+func (r *router) flushEach(now time.Duration, to uint64, deltas []byte) {
 	for _, l := range r.links {
 		if h, rt := &l.peer.Holdings, &l.route; h.Version != rt.version {
 			rt.former = rt.versionAt(max(l.out.acked, l.backlog.lost))
@@ -73,7 +73,7 @@ func (r *Router) flushEach(now time.Duration, to uint64, deltas []byte) {
 }
 
 // split gives each link its part of every delta, still as one delta.
-func (r *Router) split(deltas []byte) {
+func (r *router) split(deltas []byte) {
 	sp, system := &r.splitter, r.store.Partitions()-1
 	if sp.links == nil {
 		sp.links = append(make([][]*link, system), r.links)
@@ -107,7 +107,7 @@ func addWhole(links []*link, encoded []byte) {
 	}
 }
 
-func (r *Router) splitSections(f delta.Frame) {
+func (r *router) splitSections(f delta.Frame) {
 	sp := &r.splitter
 	for _, section := range sp.sections {
 		var links []*link

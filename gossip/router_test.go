@@ -11,12 +11,13 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 // end is one of two routers. Its network keeps what it sends for the test to deliver.
 type end struct {
 	store  *store.Store
-	router *Router
+	router wiring.Router
 	peer   *peer.Peer
 
 	sent     []flight
@@ -53,7 +54,7 @@ func newWire(backlog int) *wire {
 		e := &end{store: store.New(store.Config{Origin: crdt.Origin(1 + i), Replicated: true, Partitions: 2, Lanes: 2})}
 		self := &peer.Self{Name: fmt.Sprint(i), Origin: e.store.Origin(), Network: e}
 		e.peer = &peer.Peer{Self: self, Name: fmt.Sprint(1 - i), Origin: crdt.Origin(2 - i), Reachable: true, HearsDatagrams: true}
-		e.router = NewRouter(e.store, backlog)
+		e.router = NewRouter(wiring.RouterConfig{Store: e.store, Limit: backlog})
 		e.router.SetPeers([]*peer.Peer{e.peer}, true)
 		w.ends[i] = e
 	}

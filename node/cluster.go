@@ -22,6 +22,7 @@ import (
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/transport"
 	"github.com/godwitdb/godwit/internal/version"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 const (
@@ -41,13 +42,13 @@ type cluster struct {
 	name       string
 	store      *store.Store
 	hub        *pubsub.Hub
-	membership *gossip.Membership
+	membership wiring.Membership
 	transport  *transport.Transport
 	started    time.Time
 
 	engine   *replica.Engine
 	comparer replica.Comparer
-	roster   []gossip.Member // as last given to the engine
+	roster   []wiring.Member // as last given to the engine
 	complete bool
 	// departing says that a node that is leaving has handed its partitions on.
 	departing atomic.Bool
@@ -86,8 +87,8 @@ func (c *cluster) start() (err error) {
 		Name: s.NodeName, Store: c.store, Hub: c.hub, Network: c, Origins: c.ident.origins(),
 		Factor: s.ReplicationFactor, Sync: c.sync, BacklogBytes: int(min(s.ReplBacklogSize, math.MaxInt)), Log: log,
 	})
-	c.membership, err = gossip.StartMembership(gossip.MembershipConfig{
-		Self: gossip.Member{
+	c.membership, err = gossip.StartMembership(wiring.MembershipConfig{
+		Self: wiring.Member{
 			Name: s.NodeName, Region: s.Region, Origin: c.store.Origin(), Release: version.String(),
 			ClusterAddr: k.advertise, SyncPort: uint16(s.SyncPort), ClientAddr: k.clientAddr.String(),
 		},

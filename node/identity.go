@@ -14,10 +14,10 @@ import (
 	"github.com/zeebo/xxh3"
 
 	"github.com/godwitdb/godwit/crdt"
-	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/identity"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 // identityKeeper holds what the node knows of itself and its cluster from one run to the next.
@@ -75,9 +75,9 @@ func recall(dir disk.Dir, s *config.Settings, k *sockets) (*identityKeeper, erro
 	return id, nil
 }
 
-func (id *identityKeeper) roster() (members []gossip.Member) {
+func (id *identityKeeper) roster() (members []wiring.Member) {
 	for _, e := range id.latest.Load().Members {
-		members = append(members, gossip.Member{
+		members = append(members, wiring.Member{
 			Name: e.Name, Region: e.Region, Origin: crdt.Origin(e.Origin),
 			ClusterAddr: e.ClusterAddress, SyncPort: e.SyncPort, ClientAddr: e.ClientAddress, Leaving: e.Leaving, Removed: e.Removed,
 		})
@@ -94,7 +94,7 @@ func (id *identityKeeper) origins() map[crdt.Origin]string {
 }
 
 // note takes the roster, and the node of each origin. One goroutine at a time may call it.
-func (id *identityKeeper) note(roster []gossip.Member, origins map[crdt.Origin]string) {
+func (id *identityKeeper) note(roster []wiring.Member, origins map[crdt.Origin]string) {
 	next := *id.latest.Load()
 	if roster != nil {
 		next.Members, next.RosterLost = nil, next.RosterLost && len(roster) < 2

@@ -22,6 +22,7 @@ import (
 	"github.com/godwitdb/godwit/internal/replica"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/testkit"
+	"github.com/godwitdb/godwit/internal/wiring"
 	"github.com/godwitdb/godwit/proto"
 	"github.com/godwitdb/godwit/resp"
 )
@@ -29,7 +30,7 @@ import (
 // laterNode pretends to be a later release. It speaks protocols 1 to 3, adds a field to
 // every message, and precedes each with one of a new kind. It uses datagrams alone.
 type laterNode struct {
-	membership *gossip.Membership
+	membership wiring.Membership
 	mu         sync.Mutex
 	session    *command.Session
 }
@@ -64,7 +65,7 @@ func (n *laterNode) do(line string) string {
 }
 
 func startLaterNode(t *testing.T, seed string) *laterNode {
-	cfg := gossip.MembershipConfig{Secret: secret, Cluster: "godwit", Seeds: []string{seed}, Agreed: map[string]string{"strong-prefix": "", "replication-factor": "0"}}
+	cfg := wiring.MembershipConfig{Secret: secret, Cluster: "godwit", Seeds: []string{seed}, Agreed: map[string]string{"strong-prefix": "", "replication-factor": "0"}}
 	testkit.Eventually(t, func() (err error) {
 		if cfg.Listener, err = net.Listen("tcp", "127.0.0.1:0"); err != nil {
 			return err
@@ -80,7 +81,7 @@ func startLaterNode(t *testing.T, seed string) *laterNode {
 		t.Fatal(err)
 	}
 	t.Cleanup(func() { mute.Close() })
-	cfg.Self = gossip.Member{
+	cfg.Self = wiring.Member{
 		Name: "later", Region: "r", Origin: 7, Release: "v9.0.0", Protocols: peer.Protocols{Oldest: 1, Newest: 3},
 		ClusterAddr: netip.MustParseAddrPort(cfg.Listener.Addr().String()), SyncPort: uint16(mute.Addr().(*net.TCPAddr).Port),
 	}

@@ -4,11 +4,11 @@ import (
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/crdt"
-	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/replica"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 // The states that GODWIT MEMBERS shows.
@@ -77,7 +77,7 @@ func (c *cluster) publish() {
 	}
 }
 
-func describePeer(m gossip.Member, p replica.PeerStatus) command.Member {
+func describePeer(m wiring.Member, p replica.PeerStatus) command.Member {
 	state := stateDown
 	if p.Reachable {
 		state = stateAlive

@@ -10,7 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/godwitdb/godwit/gossip"
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
@@ -18,6 +17,7 @@ import (
 	"github.com/godwitdb/godwit/internal/disk"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/throttle"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 const (
@@ -126,7 +126,7 @@ func (n *Node) startDrivers(dir disk.Dir) error {
 	return nil
 }
 
-func (st *strong) setRoster(roster []gossip.Member, complete bool) {
+func (st *strong) setRoster(roster []wiring.Member, complete bool) {
 	if st == nil {
 		return
 	}

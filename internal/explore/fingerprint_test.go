@@ -17,7 +17,7 @@ var ignored = map[string]bool{
 	"store.merger.tx": true, "store.merger.ops": true, "store.lane.spare": true, "store.lane._": true,
 	"store.Store.tableSeed": true, "store.Store.lastMaintained": true, "merkle.Tree.leaves": true,
 	"peer.Peer.Counters": true, "peer.Peer.Exposed": true, "peer.Self.Network": true,
-	"gossip.Router.byPeer": true, "antientropy.Repairer.lastID": true,
+	"gossip.router.byPeer": true, "antientropy.repairer.lastID": true,
 	"persist.Keeper.cfg": true, "wal.gate.turn": true, "store.Copy.tx": true, "store.merger.conflicts": true,
 }
 

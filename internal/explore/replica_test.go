@@ -14,6 +14,7 @@ import (
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/wiring"
 )
 
 const maxReplicas = 3
@@ -88,8 +89,8 @@ type replica struct {
 	record
 	files
 	store    *store.Store
-	router   *gossip.Router
-	repairer *antientropy.Repairer
+	router   wiring.Router
+	repairer wiring.Repairer
 	peers    [maxReplicas]*peer.Peer
 }
 
@@ -129,8 +130,8 @@ func (r *run) boot(origin crdt.Origin) (err error) {
 	if r.dir != nil {
 		err = r.load()
 	}
-	r.router = gossip.NewRouter(r.store, cmp.Or(r.scenario.backlog, 1<<20))
-	r.repairer = antientropy.NewRepairer(r.store, &peer.Directory{}, 0, func(peer.Pulled) {})
+	r.router = gossip.NewRouter(wiring.RouterConfig{Store: r.store, Limit: cmp.Or(r.scenario.backlog, 1<<20)})
+	r.repairer = antientropy.NewRepairer(wiring.RepairerConfig{Store: r.store, Directory: &peer.Directory{}, ReplyBytes: 0, Finished: func(peer.Pulled) {}})
 	self := &peer.Self{Name: nameOf(r.index), Origin: origin, Network: r}
 	var peers []*peer.Peer
 	for i := range r.scenario.replicas {

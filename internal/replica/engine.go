@@ -16,6 +16,7 @@ import (
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
+	"github.com/godwitdb/godwit/internal/wiring"
 	"github.com/godwitdb/godwit/proto"
 )
 
@@ -77,8 +78,8 @@ type Engine struct {
 	self      peer.Self
 	store     *store.Store
 	log       *slog.Logger
-	router    *gossip.Router
-	repairer  *antientropy.Repairer
+	router    wiring.Router
+	repairer  wiring.Repairer
 	relay     *pubsub.Relay
 	directory peer.Directory
 
@@ -117,7 +118,7 @@ func New(cfg Config) *Engine {
 		self:   peer.Self{Name: cfg.Name, Origin: cfg.Store.Origin(), Network: cfg.Network},
 		store:  cfg.Store,
 		log:    cmp.Or(cfg.Log, slog.New(slog.DiscardHandler)),
-		router: gossip.NewRouter(cfg.Store, cmp.Or(cfg.BacklogBytes, defaultBacklog)),
+		router: gossip.NewRouter(wiring.RouterConfig{Store: cfg.Store, Limit: cmp.Or(cfg.BacklogBytes, defaultBacklog)}),
 		factor: cfg.Factor, sync: cfg.Sync, roots: make([]uint64, cfg.Store.Partitions()),
 	}
 	e.former.patience = cmp.Or(cfg.ReturnPatience, defaultReturnPatience)
@@ -128,7 +129,7 @@ func New(cfg Config) *Engine {
 		cfg.Hub = pubsub.NewHub(nil)
 	}
 	e.relay = pubsub.NewRelay(cfg.Hub)
-	e.repairer = antientropy.NewRepairer(cfg.Store, &e.directory, cfg.RepairReplyBytes, e.pulled)
+	e.repairer = antientropy.NewRepairer(wiring.RepairerConfig{Store: cfg.Store, Directory: &e.directory, ReplyBytes: cfg.RepairReplyBytes, Finished: e.pulled})
 	e.directory.Learn(e.self.Origin, cfg.Name)
 	for o, name := range cfg.Origins {
 		e.directory.Learn(o, name)

@@ -1,7 +1,6 @@
 package wal
 
 import (
-	"runtime"
 	"sync"
 	"sync/atomic"
 )
@@ -16,8 +15,9 @@ type gate struct {
 	turn chan struct{}
 }
 
-// pass returns once the work has been done for want entries, or has failed.
-func (g *gate) pass(want uint64, work func() error) error {
+// pass returns once the work has been done for want entries, or has failed. gather
+// comes before the work, and lets others add their entries first.
+func (g *gate) pass(want uint64, gather func(), work func() error) error {
 	for g.done.Load() < want {
 		g.mu.Lock()
 		if turn := g.turn; turn != nil {
@@ -28,8 +28,7 @@ func (g *gate) pass(want uint64, work func() error) error {
 		g.turn = make(chan struct{})
 		g.mu.Unlock()
 
-		// Connections that are ready to run get to add their writes first.
-		runtime.Gosched()
+		gather()
 		var err error
 		if g.done.Load() < want {
 			err = work()

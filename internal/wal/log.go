@@ -2,6 +2,7 @@ package wal
 
 import (
 	"errors"
+	"runtime"
 	"sync"
 	"sync/atomic"
 
@@ -122,12 +123,11 @@ func (l *Log) State() State {
 }
 
 // Write returns once the system has every entry so far, which then outlive the process.
-func (l *Log) Write() error { return l.writes.pass(l.appended.Load(), l.write) }
+func (l *Log) Write() error { return l.writes.pass(l.appended.Load(), runtime.Gosched, l.write) }
 
 // Sync returns once the disk has every entry so far.
 func (l *Log) Sync() error {
-	return l.syncs.pass(l.appended.Load(), func() error {
-		l.gather()
+	return l.syncs.pass(l.appended.Load(), l.gather, func() error {
 		l.syncing.Lock()
 		defer l.syncing.Unlock()
 		return l.sync()
@@ -141,6 +141,7 @@ func (l *Log) GatherBy(yield func()) { l.yield = yield }
 // gather yields while that brings more entries. An fsync costs far more than a round.
 func (l *Log) gather() {
 	const maxRounds = 3
+	runtime.Gosched()
 	for round := 0; l.yield != nil && round < maxRounds; round++ {
 		before := l.appended.Load()
 		if l.yield(); l.appended.Load() == before {
