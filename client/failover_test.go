@@ -130,7 +130,7 @@ func TestAConnectionThatDiedWhileIdleCostsNoWrite(t *testing.T) {
 
 	// One that dies without a word is found out by a PING, once it has lain idle.
 	near.tell(answers{"*": stall})
-	time.Sleep(1100 * time.Millisecond)
+	c.AgeIdleConnections()
 	expect(t, c, "INCR n", "far")
 	if near.count("INCR") != 1 {
 		t.Error("the write went to the stalled node too")

@@ -51,7 +51,7 @@ func (s *Session) startWaiting(w *wait, args [][]byte) *waiter {
 		caller: s.caller(), counted: s.countsCommands(), shown: s.showsCommands(), tracks: s.tracks(), reader: s.rememberedReader(),
 	}
 	if s.guest != nil {
-		blocked.onHangUp = errDisplaced
+		blocked.onHangUp, blocked.foreign = errDisplaced, !s.guest.home
 	}
 	blocked.reply.SetProtocol(s.protocol)
 	s.x.waiting.add(s.tx, blocked, w.keys)

@@ -423,3 +423,17 @@ func TestClusterScan(t *testing.T) {
 		}
 	}
 }
+
+func TestAReplicaServesAnotherNodesBlockedClient(t *testing.T) {
+	a := newAfar(t)
+	a.say("BLPOP q 0")
+	a.trips(2)
+	x := a.owners.x
+	x.cfg.Settings.SetMaster("127.0.0.1:1") // Nothing runs the follower, so it is never dialled.
+	x.replication.init(x)
+	a.owners.play("RPUSH q x => (error) READONLY…")
+	a.owners.s.tx.SetObedient(true)
+	a.owners.play("RPUSH q x => 1")
+	a.trips(5)
+	a.hear(`["q" "x"]`)
+}

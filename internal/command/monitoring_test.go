@@ -245,11 +245,3 @@ func TestMemoryStats(t *testing.T) {
 	}
 	f.play("MEMORY PURGE => OK")
 }
-
-func TestEveryCommandOfRedisHasItsRelease(t *testing.T) {
-	for _, c := range newTable(families()).rows {
-		if (c.since() == "") != strings.HasPrefix(c.fullName, "godwit") {
-			t.Errorf("%s came with Redis %q", c.fullName, c.since())
-		}
-	}
-}

@@ -53,9 +53,12 @@ func record(f *fixture) *recording {
 	if _, err := source.Attach(psync.Request{ID: "?"}, r); err != nil {
 		f.t.Fatal(err)
 	}
-	for source.Status().Replicas[0].State != psync.StateOnline {
-		time.Sleep(time.Millisecond)
-	}
+	testkit.Eventually(f.t, func() error {
+		if state := source.Status().Replicas[0].State; state != psync.StateOnline {
+			return fmt.Errorf("the replica is in the state %s", state)
+		}
+		return nil
+	})
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.start = len(r.sent)
@@ -67,13 +70,15 @@ func (r *recording) offset() int { return int(r.f.x.replication.source.Status().
 // since returns the commands from an offset on.
 func (r *recording) since(offset int) (stream []byte) {
 	end := r.offset()
-	for ; ; time.Sleep(100 * time.Microsecond) {
+	testkit.Eventually(r.f.t, func() error {
 		r.mu.Lock()
-		stream = r.sent[r.start:]
-		if r.mu.Unlock(); len(stream) >= end {
-			return stream[offset:end]
+		defer r.mu.Unlock()
+		if stream = r.sent[r.start:]; len(stream) < end {
+			return fmt.Errorf("%d of the stream's %d bytes have been sent", len(stream), end)
 		}
-	}
+		return nil
+	})
+	return stream[offset:end]
 }
 
 func (f *fixture) member(origin crdt.Origin, replicated bool) *fixture {

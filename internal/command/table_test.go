@@ -31,6 +31,14 @@ func TestRowsAreConsistent(t *testing.T) {
 	}
 }
 
+func TestEveryCommandOfRedisHasItsRelease(t *testing.T) {
+	for _, c := range newTable(families()).rows {
+		if (c.since() == "") != strings.HasPrefix(c.fullName, "godwit") {
+			t.Errorf("%s came with Redis %q", c.fullName, c.since())
+		}
+	}
+}
+
 func TestCommand(t *testing.T) {
 	f := newFixture(t, nil)
 	f.play(`

@@ -60,6 +60,8 @@ type waiter struct {
 	// still there before an element is taken for it. Meanwhile the line waits.
 	probes   bool
 	presence atomic.Int32
+	// foreign says that its client is another node's, and so may write while this one follows a master.
+	foreign bool
 	// onHangUp is why it ends if its link is gone. A guest's client may well be there still.
 	onHangUp error
 

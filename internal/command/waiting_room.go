@@ -245,7 +245,7 @@ func (r *waitingRoom) retry(w *waiter, key []byte, anyOnLoss bool) (goOn bool) {
 		s.commit()
 	}()
 	refusal := s.x.checkWritable(w.command.flags&write != 0)
-	if refusal == nil && s.x.follows() {
+	if refusal == nil && !w.foreign && s.x.follows() {
 		refusal = s.checkFollowing(w.command.flags&write | anytime)
 	}
 	switch {
