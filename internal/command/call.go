@@ -22,6 +22,14 @@ func keepCall(c *command, args [][]byte) call {
 	return call{c, kept}
 }
 
+// words makes the arguments of a command.
+func words(text ...string) (args [][]byte) {
+	for _, word := range text {
+		args = append(args, []byte(word))
+	}
+	return args
+}
+
 // sizeOfCalls is about the memory that they hold.
 func sizeOfCalls(calls []call) (size int) {
 	for _, c := range calls {

@@ -33,8 +33,8 @@ func (callerLink) Gone() bool   { return false }
 func (callerLink) Unsent() int  { return 0 }
 func (callerLink) Yield()       {}
 
-// NewCaller starts a Caller on a database. It must be closed.
-func (x *Executor) NewCaller(db int) *Caller {
+// newCaller starts a Caller on a database. It must be closed.
+func (x *Executor) newCaller(db int) *Caller {
 	c := &Caller{wake: make(callerLink, 1)}
 	c.s = x.NewLinkedSession("", "", c.wake)
 	c.s.account, c.s.authenticated = x.access.peers, true
@@ -82,16 +82,3 @@ func (c *Caller) Do(ctx context.Context, commands ...[]string) (replies []resp.V
 
 // Close ends the session.
 func (c *Caller) Close() { c.s.Close() }
-
-// IgnoreDeadlines makes the session replay history, in which no deadline has passed.
-func (s *Session) IgnoreDeadlines() { s.tx.SetObedient(true) }
-
-// CheckReplayable refuses a command that is unknown, or has no place in an append-only file.
-func (s *Session) CheckReplayable(args [][]byte) error {
-	if c := s.x.table.resolve(args); c == nil {
-		return s.x.table.unknown(args)
-	} else if !c.passedOn() && c.name != "ping" {
-		return errorf("it is not one that Redis writes to an append-only file")
-	}
-	return nil
-}

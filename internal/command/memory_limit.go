@@ -2,6 +2,7 @@ package command
 
 import (
 	"math"
+	"slices"
 	"strings"
 	"sync/atomic"
 
@@ -82,6 +83,24 @@ func (x *Executor) Memory() (limit, used int64) {
 }
 
 func (x *Executor) notCounted(u store.Usage) int64 { return u.Uncounted + x.memory.uncounted.Load() }
+
+// outOfMemory reports whether maxmemory forbids a command. A queued one takes memory
+// whatever it does, and EXEC is as its commands are.
+func (s *Session) outOfMemory(c *command) bool {
+	if !s.x.cfg.Store.Full() {
+		return false
+	}
+	switch {
+	case s.transaction == nil:
+		return c.flags&denyOOM != 0
+	case c.flags&runsQueue != 0:
+		return slices.ContainsFunc(s.transaction.calls, func(queued call) bool { return queued.command.flags&denyOOM != 0 })
+	}
+	if _, inProcess := s.link.(callerLink); inProcess || s.guest != nil {
+		return c.flags&denyOOM != 0 // The queue lasts no longer than the request.
+	}
+	return c.name != "discard" && c.name != "quit" && c.name != "reset"
+}
 
 // makeRoom evicts ahead of a command, so that its client hears of that before the reply.
 // A large command evicts more, or a stream of them would outrun eviction.

@@ -112,7 +112,7 @@ func (s *Session) divertMigrate(args [][]byte) bool {
 		m.Probe = []string{"REPLCONF", "capa", psync.OriginCapability + strconv.FormatUint(uint64(s.x.cfg.Store.Origin()), 16)}
 	}
 	m.Context, m.cancel = context.WithCancel(context.Background())
-	m.Here, m.link, m.done = s.x.NewCaller(s.db), s.link, make(chan struct{})
+	m.Here, m.link, m.done = s.x.newCaller(s.db), s.link, make(chan struct{})
 	s.expectAlone(m)
 	s.sent = true
 	s.x.cfg.Migrate(m)

@@ -23,9 +23,9 @@ const (
 // applier is the psync.Applier of a node: a session that obeys a master. Unlike the rest of
 // the package, its methods wait.
 type applier struct {
+	callerLink
 	s      *Session
 	client psync.Client
-	woken  chan struct{}
 	out    resp.Writer
 	// underWay lists the commands whose replies have not been looked at. No two share a key,
 	// so one that is refused for now may run again after the others.
@@ -36,7 +36,7 @@ type applier struct {
 }
 
 func (x *Executor) newApplier(client psync.Client) psync.Applier {
-	a := &applier{client: client, woken: make(chan struct{}, 1), keys: map[string]bool{}}
+	a := &applier{client: client, callerLink: make(callerLink, 1), keys: map[string]bool{}}
 	s := x.NewLinkedSession(client.RemoteAddr, client.LocalAddr, a)
 	a.s, s.account, s.authenticated, s.noEvict = s, x.access.peers, true, true
 	if s.tx.SetObedient(true); s.router != nil {
@@ -50,17 +50,6 @@ func (x *Executor) newApplier(client psync.Client) psync.Applier {
 	s.publish()
 	return a
 }
-
-func (a *applier) Wake() {
-	select {
-	case a.woken <- struct{}{}:
-	default:
-	}
-}
-
-func (a *applier) Gone() bool  { return false }
-func (a *applier) Unsent() int { return 0 }
-func (a *applier) Yield()      {}
 
 // Kill leaves the session alive, to run what has been received.
 func (a *applier) Kill(error) {
@@ -91,12 +80,6 @@ func (a *applier) vet(args [][]byte) (*command, [][]byte) {
 		a.client.Failed(args[:1], "it is not a write")
 	}
 	return nil, nil
-}
-
-// passedOn reports whether Redis may send a command to its replicas, or write it to its append-only file.
-func (c *command) passedOn() bool {
-	return c.flags&(write|runsScript) != 0 && c.flags&admin == 0 && c.name != "migrate" ||
-		slices.Contains([]string{"select", "publish", "spublish", "pfcount", "script|load", "script|flush"}, c.fullName)
 }
 
 // withoutLimit takes the LIMIT out of a trim that the master has made exact. The log of the strong keys would refuse it.
@@ -165,7 +148,7 @@ func (a *applier) await(ctx context.Context) error {
 		case s.Expecting() || w != nil:
 			s.EndBatch()
 			select {
-			case <-a.woken:
+			case <-a.callerLink:
 			case <-ctx.Done():
 				return ctx.Err()
 			}
@@ -326,11 +309,4 @@ func (a *applier) HasKeys(ctx context.Context) (bool, error) {
 		}
 	}
 	return false, nil
-}
-
-func words(text ...string) (args [][]byte) {
-	for _, word := range text {
-		args = append(args, []byte(word))
-	}
-	return args
 }

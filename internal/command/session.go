@@ -2,7 +2,6 @@ package command
 
 import (
 	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -208,24 +207,6 @@ func (s *Session) Close() {
 	s.resetModes()
 	s.recordTally()
 	s.x.retire(s)
-}
-
-// outOfMemory reports whether maxmemory forbids a command. A queued one takes memory
-// whatever it does, and EXEC is as its commands are.
-func (s *Session) outOfMemory(c *command) bool {
-	if !s.x.cfg.Store.Full() {
-		return false
-	}
-	switch {
-	case s.transaction == nil:
-		return c.flags&denyOOM != 0
-	case c.flags&runsQueue != 0:
-		return slices.ContainsFunc(s.transaction.calls, func(queued call) bool { return queued.command.flags&denyOOM != 0 })
-	}
-	if _, inProcess := s.link.(callerLink); inProcess || s.guest != nil {
-		return c.flags&denyOOM != 0 // The queue lasts no longer than the request.
-	}
-	return c.name != "discard" && c.name != "quit" && c.name != "reset"
 }
 
 // resetState gives the session the state of a new connection.

@@ -7,7 +7,6 @@ import (
 	"os"
 	"runtime/debug"
 	"sync/atomic"
-	"syscall"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/command"
@@ -95,17 +94,6 @@ func newConn(s *Server, socket net.Conn) *conn {
 	c.session.SetDescriptor(descriptor(socket))
 	c.commands, c.pump = resp.NewReader(c), newPump(socket, c.work)
 	return c
-}
-
-// descriptor returns -1 for a socket that hides its own.
-func descriptor(socket net.Conn) int {
-	number := -1
-	if bare, ok := underneath(socket).(syscall.Conn); ok {
-		if raw, err := bare.SyscallConn(); err == nil {
-			_ = raw.Control(func(fd uintptr) { number = int(fd) }) // A closed socket has none.
-		}
-	}
-	return number
 }
 
 func (c *conn) serve() {

@@ -2,27 +2,11 @@ package server
 
 import (
 	"errors"
-	"net"
 	"sync/atomic"
 	"time"
 )
 
-// keepAliveProbes is how many go unanswered before a connection ends. As in Redis they
-// take as long again as the silence before the first.
-const keepAliveProbes = 3
-
 var errIdle = errors.New("the client was idle for longer than timeout")
-
-func keepAlive(socket net.Conn, after time.Duration) {
-	// Linux refuses a longer time.
-	after = min(after, (1<<15-1)*time.Second)
-	if tcp, ok := underneath(socket).(*net.TCPConn); ok {
-		// A system that lacks an option keeps its own value.
-		_ = tcp.SetKeepAliveConfig(net.KeepAliveConfig{
-			Enable: after > 0, Idle: after, Interval: max(after/keepAliveProbes, time.Second), Count: keepAliveProbes,
-		})
-	}
-}
 
 // idleness counts the seconds for which a connection has waited for its client. The
 // server's sweep does the counting, so that commands need no clock or timer for it.

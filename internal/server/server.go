@@ -197,24 +197,6 @@ func (s *Server) refuse(socket net.Conn, reply string) {
 	_, _ = socket.Write([]byte(reply))
 }
 
-// addresses returns the two ends of a connection, as CLIENT LIST shows them.
-func addresses(socket net.Conn) (remote, local string) {
-	if path, ok := socket.LocalAddr().(*net.UnixAddr); ok {
-		return path.Name + ":0", path.Name + ":0"
-	}
-	return socket.RemoteAddr().String(), socket.LocalAddr().String()
-}
-
-func isLocal(addr net.Addr) bool {
-	switch addr := addr.(type) {
-	case *net.TCPAddr:
-		return addr.IP.IsLoopback()
-	case *net.UnixAddr:
-		return true
-	}
-	return false
-}
-
 // warn logs a constant message, at most once each warningInterval.
 func (s *Server) warn(message string, attributes ...any) {
 	s.mu.Lock()

@@ -54,14 +54,6 @@ func (l tlsListener) Accept() (net.Conn, error) {
 	return tls.Server(socket, l.certificates.current.Load()), nil
 }
 
-// underneath returns the socket that carries a connection. Closing that never waits.
-func underneath(socket net.Conn) net.Conn {
-	if secure, ok := socket.(*tls.Conn); ok {
-		return secure.NetConn()
-	}
-	return socket
-}
-
 // shakeHands reports whether a connection is ready for commands. It cannot be left to the
 // first read, since a handshake does not survive the deadlines that wake a connection.
 func (s *Server) shakeHands(socket net.Conn) bool {

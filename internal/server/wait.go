@@ -2,7 +2,6 @@ package server
 
 import (
 	"net"
-	"runtime"
 	"slices"
 	"time"
 
@@ -12,41 +11,6 @@ import (
 
 // earlyRead is the least room for one read while a command is blocked.
 const earlyRead = 128
-
-// Wake interrupts the connection's read, or its next one.
-func (c *conn) Wake() {
-	if !c.woken.Swap(true) {
-		c.interrupt()
-		select {
-		case c.nudged <- struct{}{}:
-		default:
-		}
-	}
-}
-
-// Gone looks at the socket, since its goroutine may not have run since the client left.
-func (c *conn) Gone() bool {
-	_, err := c.outbox.state()
-	return err != nil || c.outbox.direct != nil && c.outbox.direct.hungUp()
-}
-
-// Unsent returns the bytes in the outbox.
-func (c *conn) Unsent() int {
-	unsent, _ := c.outbox.state()
-	return unsent
-}
-
-// Kill drops the unsent output, and makes the connection's goroutine end.
-func (c *conn) Kill(reason error) {
-	c.outbox.fail(reason)
-	c.Wake()
-}
-
-// Yield helps because the runtime wakes the readers of one poll latest first.
-func (c *conn) Yield() { runtime.Gosched() }
-
-// A deadline fails only on a closed socket, which the next read reports.
-func (c *conn) interrupt() { _ = c.socket.SetReadDeadline(time.Unix(1, 0)) }
 
 func (c *conn) setTimer() {
 	at := c.shrinkAt
