@@ -27,7 +27,7 @@ const (
 	minBacklog = 256 << 10
 	// The buffers of links and repairs come and go too fast to evict for. So a node with peers
 	// sets aside a part of its limit beyond unreserved, up to mostReserved.
-	reservedShare, unreserved, mostReserved = 4, 32 << 20, 16 << 20
+	reservedShare, unreserved, mostReserved = 3, 32 << 20, 22 << 20
 	// tombstoneBytes is about what one takes, beside its key.
 	tombstoneBytes = 40
 	deadlineBytes  = 12
