@@ -6,7 +6,7 @@
 // stopped cleanly, stays in it and is redialled for ever, so the sides of a
 // partition find each other again however long it lasted.
 //
-// The ring says which members own a partition, and the router delivers deltas
-// to them in acknowledged batches. Neither does any I/O: the router is a state
-// machine that sockets and simulators drive alike.
+// The router delivers deltas, in acknowledged batches, to the members that hold
+// their partitions. It does no I/O: it is a state machine that sockets and
+// simulators drive alike.
 package gossip

@@ -7,15 +7,9 @@ import (
 	"time"
 )
 
-const (
-	// A hello counts for helloLife. In a large cluster they are sent less often.
-	helloLife     = 2 * time.Second
-	helloInterval = 100 * time.Millisecond
-	// rosterPatience is how long a founding waits for further seeds once one has answered, and
-	// how long a node with no seeds waits to be found by those that knew it before a wipe.
-	rosterPatience = 2 * time.Second
-	reportInterval = time.Minute
-)
+// rosterPatience is how long a founding waits for further seeds once one has answered, and
+// how long a node with no seeds waits to be found by those that knew it before a wipe.
+const rosterPatience = 2 * time.Second
 
 // founder returns the node that should found the group, or why none may. Every voter
 // and every node of the roster must say that it has none, or there could be two.

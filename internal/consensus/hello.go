@@ -12,6 +12,14 @@ import (
 	"github.com/godwitdb/godwit/internal/wire"
 )
 
+const (
+	// A hello counts for helloLife. In a large cluster they are sent less often.
+	helloLife     = 2 * time.Second
+	helloInterval = 100 * time.Millisecond
+	// reportInterval is the least time between two lines in the log about a rival.
+	reportInterval = time.Minute
+)
+
 // hello is how nodes that share no leader learn where they stand.
 //
 //	hello = run:8 | echo:8 | asks:1 | led:1 | last term | last index | time:8 | voters:bytes

@@ -15,9 +15,6 @@ const (
 	pieceBytes = 512 << 10
 	// A snapshot is synced after every syncBytes, so that its last sync is short.
 	syncBytes = 8 << 20
-	// transferPatience is how long either end of a transfer waits for the other.
-	transferPatience = 5 * time.Second
-	refetchAfter     = time.Second
 	// While a snapshot is being fetched, the log may grow to so many times its usual size.
 	transferLeeway = 8
 	// resaveAfter is the time between attempts at a snapshot that cannot be written.

@@ -14,6 +14,12 @@ import (
 	"github.com/godwitdb/godwit/internal/wire"
 )
 
+const (
+	// transferPatience is how long either end of a transfer waits for the other.
+	transferPatience = 5 * time.Second
+	refetchAfter     = time.Second
+)
+
 // offerSnapshot reports whether a node can be told to fetch the snapshot. Raft
 // refuses one that does not list its receiver.
 func (e *Engine) offerSnapshot(to uint64) bool {

@@ -132,7 +132,7 @@ func (b *batch) Swap(first, second int) {
 	}
 }
 
-func (b *batch) Break() { b.broken = ErrPartial }
+func (b *batch) Break() { b.broken = errPartial }
 
 func (b *batch) Try() {
 	b.tried, b.triedBytes = b.progress, b.out.Len()

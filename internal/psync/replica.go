@@ -3,17 +3,10 @@ package psync
 import (
 	"context"
 	"errors"
-	"fmt"
-	"io"
 	"net"
 	"slices"
 	"strconv"
-	"sync"
 	"time"
-
-	"github.com/godwitdb/godwit/internal/rdb"
-	"github.com/godwitdb/godwit/internal/script"
-	"github.com/godwitdb/godwit/internal/store"
 )
 
 const (
@@ -73,7 +66,7 @@ type Replica struct {
 // Attach starts to serve a replica, the reply to its request included. Call Detach when it has gone.
 func (s *Source) Attach(request Request, out Output) (*Replica, error) {
 	if !s.cfg.Whole() && !request.NoKeys {
-		return nil, ErrPartial
+		return nil, errPartial
 	}
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -122,7 +115,7 @@ func (s *Source) drop(r *Replica, why error) {
 		return
 	}
 	r.out.Drop(why)
-	if errors.Is(why, ErrBehind) {
+	if errors.Is(why, errBehind) {
 		s.counts.Dropped++
 	}
 	if !s.closed {
@@ -210,129 +203,4 @@ func (r *Replica) online() bool {
 	r.source.mu.Lock()
 	defer r.source.mu.Unlock()
 	return r.state == StateOnline
-}
-
-// sendSnapshot writes it to a file first, so that a slow replica holds up nobody.
-func (r *Replica) sendSnapshot() error {
-	file, err := newSpool(r.source.cfg.Settings.Current().Dir)
-	if err != nil {
-		return err
-	}
-	defer file.discard()
-	stop := every(keepAliveInterval, func() { r.out.Send([]byte("\n")) })
-	err = r.takeSnapshot(file)
-	if stop(); err != nil {
-		return err
-	}
-	size, err := file.Seek(0, io.SeekCurrent)
-	if err != nil {
-		return err
-	}
-	r.setState(stateSending)
-	r.out.Send(fmt.Appendf(nil, "$%d\r\n", size))
-	_, err = io.CopyBuffer(r, io.NewSectionReader(file, 0, size), make([]byte, chunkSize))
-	return err
-}
-
-// every calls do at intervals until stop, which waits for it.
-func every(interval time.Duration, do func()) (stop func()) {
-	var running sync.WaitGroup
-	ticker, done := time.NewTicker(interval), make(chan struct{})
-	running.Go(func() {
-		for {
-			select {
-			case <-ticker.C:
-				do()
-			case <-done:
-				return
-			}
-		}
-	})
-	return func() {
-		ticker.Stop()
-		close(done)
-		running.Wait()
-	}
-}
-
-func (r *Replica) takeSnapshot(file io.Writer) error {
-	s := r.source
-	select {
-	case s.turn <- struct{}{}:
-		defer func() { <-s.turn }()
-	case <-r.ctx.Done():
-		return r.ctx.Err()
-	}
-	out := &sink{Request: r.Request, w: rdb.NewWriter(file)}
-	snapshots, err := r.begin(out)
-	for _, snapshot := range snapshots {
-		for more := true; more && err == nil; err = errors.Join(r.ctx.Err(), out.failure()) {
-			more = snapshot.Next()
-		}
-		snapshot.Close()
-	}
-	if err == nil && !r.NoKeys && !s.cfg.Whole() {
-		err = ErrPartial
-	}
-	if err != nil {
-		return err
-	}
-	return out.w.Close()
-}
-
-// begin starts the snapshots, and the replica's stream, at one instant.
-func (r *Replica) begin(out *sink) (snapshots []*store.Snapshot, err error) {
-	s := r.source
-	s.freeze(func(stores []*store.Store, txs []*store.Tx) {
-		if err = r.ctx.Err(); err == nil && !r.NoKeys && !txs[0].ServesAll() {
-			err = ErrPartial
-		}
-		if err != nil {
-			return
-		}
-		if !r.SnapshotOnly {
-			s.record(stores, txs)
-			r.streams, r.sent = true, s.backlog.end
-		}
-		if r.ID != "" {
-			r.out.Send(fmt.Appendf(nil, "+FULLRESYNC %s %d\r\n", s.id, s.backlog.end))
-		}
-		for _, tx := range txs {
-			snapshots = append(snapshots, tx.BeginSnapshot(out))
-		}
-	})
-	return snapshots, err
-}
-
-// sink writes snapshots as one RDB file.
-type sink struct {
-	Request
-	mu  sync.Mutex
-	w   *rdb.Writer
-	err error
-}
-
-func (s *sink) Key(db int, key []byte, v rdb.Value, deadline int64) {
-	if !s.NoKeys {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.err = s.w.Key(db, key, v, deadline)
-	}
-}
-
-func (s *sink) System(key, value []byte) {
-	if _, is := script.LibraryOfKey(key); is && !s.NoFunctions {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.err = s.w.Library(string(value))
-	}
-}
-
-func (s *sink) failure() error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	if s.err != nil {
-		return fmt.Errorf("cannot write the snapshot: %w", s.err)
-	}
-	return nil
 }

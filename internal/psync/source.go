@@ -14,7 +14,6 @@ import (
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/pubsub"
 	"github.com/godwitdb/godwit/internal/store"
-	"github.com/godwitdb/godwit/resp"
 )
 
 const (
@@ -27,8 +26,8 @@ const (
 
 // The reasons for which a master refuses a replica, or drops it.
 var (
-	ErrPartial = errors.New("this node does not hold every key, so a replica of it would lack some; use a node that does, or godwit export")
-	ErrBehind  = errors.New("the replica fell further behind than client-output-buffer-limit allows")
+	errPartial = errors.New("this node does not hold every key, so a replica of it would lack some; use a node that does, or godwit export")
+	errBehind  = errors.New("the replica fell further behind than client-output-buffer-limit allows")
 
 	errSilent   = errors.New("the replica did not answer within repl-timeout")
 	errClosed   = errors.New("the node is stopping")
@@ -180,14 +179,14 @@ func (s *Source) review(now time.Time) bool {
 			r.withinLimit = now
 		}
 		if now.Sub(r.withinLimit) > limit.SoftFor {
-			s.drop(r, ErrBehind)
+			s.drop(r, errBehind)
 		} else if r.acknowledges && now.Sub(r.heard) > settings.ReplTimeout {
 			s.drop(r, errSilent)
 		}
 	}
 	switch {
 	case !whole:
-		s.endHistory(ErrPartial)
+		s.endHistory(errPartial)
 	case !slices.Equal(s.mirrored, s.cfg.Stores()):
 		s.endHistory(errReplaced)
 	case !slices.ContainsFunc(s.replicas, func(r *Replica) bool { return r.streams }):
@@ -199,15 +198,6 @@ func (s *Source) review(now time.Time) bool {
 		s.add(encode("PING"))
 	}
 	return s.recording
-}
-
-func encode(words ...string) []byte {
-	var w resp.Writer
-	w.Array(len(words))
-	for _, word := range words {
-		w.BulkString(word)
-	}
-	return w.Bytes()
 }
 
 // mostBehind is how much of the stream a replica may have yet to be sent.
@@ -230,7 +220,7 @@ func (s *Source) add(parts ...[]byte) {
 		switch r := s.replicas[i]; {
 		case !r.streams:
 		case s.backlog.end-r.sent > most:
-			s.drop(r, ErrBehind)
+			s.drop(r, errBehind)
 		default:
 			keep = min(keep, r.sent)
 			r.wake()

@@ -85,8 +85,6 @@ func (s *stream) settle(ctx context.Context) {
 	}
 }
 
-func is(arg []byte, word string) bool { return bytes.EqualFold(arg, []byte(word)) }
-
 func (s *stream) take(ctx context.Context, args [][]byte) error {
 	switch name := args[0]; {
 	case is(name, "ping"):

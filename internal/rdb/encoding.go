@@ -1,4 +1,3 @@
-// Package rdb reads and writes Redis's RDB format: files, and the payloads of DUMP.
 package rdb
 
 import (

@@ -32,8 +32,8 @@ const (
 
 // These are in Redis's words.
 var (
-	// ErrPayload says that a payload's footer is wrong.
-	ErrPayload     = errors.New("DUMP payload version or checksum are wrong")
+	// errPayload says that a payload's footer is wrong.
+	errPayload     = errors.New("DUMP payload version or checksum are wrong")
 	errPreGA       = errors.New("Pre-GA function format not supported")
 	errNotFunction = errors.New("given type is not a function")
 )
@@ -61,7 +61,7 @@ func unseal(payload []byte) ([]byte, error) {
 	end := len(payload) - footerSize
 	if end < 0 || binary.LittleEndian.Uint16(payload[end:]) > newestVersion ||
 		binary.LittleEndian.Uint64(payload[end+2:]) != Checksum(0, payload[:end+2]) {
-		return nil, ErrPayload
+		return nil, errPayload
 	}
 	return payload[:end], nil
 }
