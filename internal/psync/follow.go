@@ -3,6 +3,7 @@ package psync
 import (
 	"context"
 	"errors"
+	"runtime/debug"
 	"strconv"
 	"time"
 )
@@ -81,6 +82,14 @@ type attempt struct {
 
 // run never returns nil. It leaves the position at the last command that is known to have run, or at none.
 func (a *attempt) run(ctx context.Context) (err error) {
+	// A panic in a command closes the link, as it would a client's connection.
+	defer func() {
+		if cause := recover(); cause != nil {
+			a.moveTo(position{})
+			a.cfg.Log.Error("a command of the master panicked. This is a bug in Godwit", "panic", cause, "stack", string(debug.Stack()))
+			err = errors.New("internal error, see the server's log")
+		}
+	}()
 	if a.at.id == "" {
 		if err := a.mayReplace(ctx, a.address, ""); err != nil {
 			return err

@@ -26,8 +26,14 @@ const (
 func Migrate(m *command.Migration) {
 	go func() {
 		run := migration{Migration: m, status: "NOKEY"}
-		err := run.all()
-		m.Finish(run.status, err)
+		var err error
+		defer func() {
+			if cause := recover(); cause != nil {
+				err = fmt.Errorf("ERR internal error, which is a bug in Godwit: %v", cause)
+			}
+			m.Finish(run.status, err)
+		}()
+		err = run.all()
 	}()
 }
 
