@@ -59,6 +59,16 @@ func TestEveryNodeStaysAtItsLimit(t *testing.T) {
 		t.Errorf("b, which only receives, chose %d keys", evicted)
 	}
 
+	// The peers drop what was evicted as fast as they gain the rest.
+	c.Isolate("a")
+	overfill(t, c, a, "alone", 2*cacheKeys, func() {})
+	held := a.Do("DBSIZE").Int
+	c.HealAll()
+	converge(t, c)
+	if left := b.Do("DBSIZE").Int; left < held*19/20 {
+		t.Errorf("the heal left %d of %d keys", left, held)
+	}
+
 	c.Isolate("a")
 	overfill(t, c, a, "cut", 4*cacheKeys, func() {})
 	overfill(t, c, b, "other", cacheKeys/2, func() {})

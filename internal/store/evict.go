@@ -164,9 +164,32 @@ func isEviction(ops []delta.Op) bool {
 //
 // The reset of a tally stays unless its origin knows of it, and so starts afresh.
 func (e *entry) shedTombstones(evictor crdt.Origin) {
-	if e.stored.tombstones > 0 || e.outrunsSeen() {
+	if e.stored.tombstones == 0 && !e.outrunsSeen() {
+		e.dropFreshTombstones(evictor)
+	}
+}
+
+// shedLacked is shedTombstones for a key of which a repair has found that the peer has nothing,
+// when tombstones are many. All that its cells replaced had come by a time when there was no gap.
+func (m *merger) shedLacked(e *entry, ops []delta.Op) {
+	s := m.tx.store
+	limit := s.memory.limit.Load().Bytes
+	many := s.graves.count.Load() >= int64(s.cfg.TombstoneBudget) || limit > 0 && s.graves.bytes.Load() > limit/graveShare/4
+	if !many || !m.changed || len(ops) > 0 || e.stored.tombstones > 0 || e.digest() != 0 {
 		return
 	}
+	gapless := &e.p.cohort.gapless
+	covered := (!e.value.present() || gapless.Covers(e.value.Stamp)) && (!e.ttl.present() || gapless.Covers(e.ttl.Stamp))
+	e.each(sharedSpan(), slot.Dead, func(s slot.Slot) bool {
+		covered = covered && e.eachCell(s, func(c cell) bool { return gapless.Covers(c.Stamp) })
+		return covered
+	})
+	if covered {
+		e.dropFreshTombstones(s.cfg.Origin)
+	}
+}
+
+func (e *entry) dropFreshTombstones(evictor crdt.Origin) {
 	for _, r := range [...]*register{&e.value, &e.ttl} {
 		if r.Removed {
 			*r = register{}

@@ -38,6 +38,8 @@ type cohort struct {
 	// a long repair they let the partitions that are done go ahead of the rest.
 	recent   []generation
 	recentAt int64
+	// gapless is `seen` as of some time when it covered all that had been met.
+	gapless crdt.Vector
 }
 
 // SetCohorts divides the live partitions, and returns the horizon of each part for

@@ -16,8 +16,9 @@ const (
 	graveShare, excusedShare = 16, 4
 	// Memory is short from shortShare below the limit.
 	shortShare = 8
-	// backlogShare bounds the deltas that are kept for peers, down to minBacklog.
-	backlogShare = 16
+	// backlogShare bounds the deltas that are kept for peers, down to minBacklog. Under a
+	// tiny limit they count only up to countedBacklogShare, since evictions add to them.
+	backlogShare, countedBacklogShare = 16, 8
 	// A node with peers evicts for its own clients from leadShare below the limit. So among
 	// nodes with equal limits the one that takes the commands, and has seen the reads, chooses.
 	leadShare = 32
@@ -104,7 +105,7 @@ func (s *Store) Usage() Usage {
 	m, l := &s.memory, s.memory.limit.Load()
 	u := Usage{Counted: s.counted(l), Uncounted: s.excused(l), Fixed: m.fixed, Backlog: m.backlog.Load(), Holes: m.holes.Load()}
 	if l.Bytes > 0 {
-		u.Uncounted += max(u.Backlog-l.Bytes/backlogShare, 0)
+		u.Uncounted += max(u.Backlog-l.Bytes/countedBacklogShare, 0)
 	}
 	return u
 }
@@ -121,7 +122,7 @@ func (s *Store) counted(l *Limit) int64 {
 	if s.hasPeers.Load() {
 		sum += min(max(l.Bytes-unreserved, 0)/reservedShare, mostReserved)
 	}
-	return sum + min(m.backlog.Load(), l.Bytes/backlogShare) + max(m.holes.Load()-int64(len(s.partitions))*pageSize-l.Bytes/holeShare, 0)
+	return sum + min(m.backlog.Load(), l.Bytes/countedBacklogShare) + max(m.holes.Load()-int64(len(s.partitions))*pageSize-l.Bytes/holeShare, 0)
 }
 
 func (s *Store) excused(l *Limit) int64 {

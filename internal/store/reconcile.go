@@ -50,6 +50,7 @@ func (s *Store) Reconcile(wall int64, partition int, sp Span, cells []byte, peer
 	m.apply(wall, func(e *entry, ops []delta.Op) {
 		if e.ref != 0 && peerSeen.Len() > 0 {
 			m.removeLacking(e, sp, ops, peerSeen)
+			m.shedLacked(e, ops)
 		}
 	})
 	return m.altered, nil

@@ -73,12 +73,20 @@ func (s *Store) planCollection() collection {
 	number := s.graves.generation.Add(1) - 1
 	own := crdt.Stamp{Time: s.clock.Last(), Origin: s.cfg.Origin}
 	for _, c := range s.cohorts {
-		if count == 0 {
+		if count == 0 && s.memory.limit.Load().Bytes == 0 {
 			c.closed = nil
 			continue
 		}
 		closing := generation{number, s.seen.met(c.partitions), own}
-		c.close(closing, s.seen.floor(c.partitions))
+		seen := s.seen.floor(c.partitions)
+		if seen.Dominates(closing.met) {
+			c.gapless = seen
+		}
+		if count == 0 {
+			c.closed = nil
+			continue
+		}
+		c.close(closing, seen)
 		if since := s.lastMaintained - c.recentAt; since >= recentEvery || since < 0 {
 			c.recent, c.recentAt = append(c.recent[max(len(c.recent)+1-keptRecent, 0):], closing), s.lastMaintained
 		}
