@@ -38,8 +38,11 @@ func (m *membership) warnForeign(address string) {
 
 // isForeign recognises memberlist's words for a message under another key, or none.
 func isForeign(text string) bool {
-	return containsAny(text, "could decrypt", "Decrypt packet failed", "is not encrypted")
+	return containsAny(text, "could decrypt", "Decrypt packet failed", unencrypted)
 }
+
+// unencrypted is what memberlist says of an answer that is not its own, as from a port for clients.
+const unencrypted = "is not encrypted"
 
 // isRoutine recognises what memberlist calls errors, but any restart or
 // partition brings. Membership reports those itself, once and by name.

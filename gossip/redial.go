@@ -10,6 +10,7 @@ import (
 	"net/netip"
 	"slices"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -95,7 +96,10 @@ func (m *membership) exchange(addr netip.AddrPort) error {
 	if err == nil || m.ctx.Err() != nil {
 		return err
 	}
-	if isForeign(err.Error()) {
+	if strings.Contains(err.Error(), unencrypted) {
+		m.warnings.Warn(addr.String(), "what answers is not a cluster port: join takes a member's cluster-port, by default its port + 10000",
+			slog.String("address", addr.String()))
+	} else if isForeign(err.Error()) {
 		m.warnForeign(addr.String())
 	}
 	// Join wraps its one error in a list that prints on several lines.

@@ -402,7 +402,12 @@ func TestFollowingWithAUserOverTLS(t *testing.T) {
 		"slowlog-log-slower-than": "0", "replica-serve-stale-data": "no",
 	})
 	awaitInfo(t, n.client, "master_link_error", "unknown authority")
-	talkTo(t, n).play("GET k => (error) MASTERDOWN…")
+	talkTo(t, n).play(`
+		GET k => (error) MASTERDOWN…
+		EVAL "return redis.call('GET', 'k')" 0 => (error) MASTERDOWN…
+		EVAL "#!lua flags=no-writes\nreturn 1" 0 => (error) MASTERDOWN…
+		EVAL "#!lua flags=no-writes,allow-stale\nreturn redis.call('GET', 'k')" 0 => (error) ERR Can not execute the command on a stale replica…
+		EVAL "#!lua flags=no-writes,allow-stale\nreturn redis.error_reply('ERR it ran')" 0 => (error) ERR it ran…`)
 	testkit.Do(t, n.client, "CONFIG", "SET", "tls-ca-cert-file", certificate)
 	awaitInfo(t, n.client, "master_link_error", "refused masterauth")
 	testkit.Do(t, n.client, "CONFIG", "SET", "masterauth", "s3cr3t")

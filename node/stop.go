@@ -87,7 +87,7 @@ func (n *Node) handOver(ctx context.Context) error {
 	case err == nil:
 		return nil
 	case ctx.Err() != nil:
-		err = fmt.Errorf("stopped before the peers had every write: %w", err)
+		err = fmt.Errorf("stopped before the peers had every write: the wait for them was cut short (%w)", err)
 	default:
 		err = fmt.Errorf("stopped before the peers had every write; a shutdown-timeout over %v gives them longer: %w", timeout, err)
 	}

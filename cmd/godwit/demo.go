@@ -15,7 +15,7 @@ func demoCommand() *cobra.Command {
 Its status page can cut a region off and heal it, and shows the writes diverge and converge.
 It listens on 127.0.0.1 only, and writes nothing to disk.`,
 		Example: "  godwit demo\n  godwit demo --port 7101 --http-port 8080",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			stop, _ := interrupts()
 			return demo.Run(stop, demo.Config{Port: int(port), HTTPPort: int(httpPort), Out: cmd.OutOrStdout()})

@@ -12,7 +12,7 @@ func keygenCommand() *cobra.Command {
 		Use:     "keygen",
 		Short:   "Print a new cluster secret",
 		Example: "  (umask 077; godwit keygen > secret)\n  godwit server --cluster-secret-file secret",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			var secret [32]byte
 			rand.Read(secret[:])

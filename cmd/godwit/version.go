@@ -21,7 +21,7 @@ func versionCommand() *cobra.Command {
 		Long: `Print the release, the toolchain, the platform, and the versions of the protocol between nodes
 that this release speaks. Two nodes can be in one cluster if they have one of those in common.`,
 		Example: "  godwit version\n  godwit cli GODWIT MEMBERS   # the release of each running node",
-		Args:    cobra.NoArgs,
+		Args:    noArguments,
 		RunE: func(cmd *cobra.Command, _ []string) error {
 			_, err := fmt.Fprint(cmd.OutOrStdout(), versionLine())
 			return err

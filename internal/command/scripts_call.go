@@ -1,6 +1,7 @@
 package command
 
 import (
+	"errors"
 	"time"
 
 	"github.com/godwitdb/godwit/internal/pubsub"
@@ -17,6 +18,8 @@ type scriptRun struct {
 	// args is the FCALL; nil for a script.
 	args               [][]byte
 	readOnly, allowOOM bool
+	// stale says that replica-serve-stale-data keeps it from the data.
+	stale bool
 	// dirty says that it has run a write command.
 	dirty bool
 	calls int
@@ -44,6 +47,7 @@ func (s *Session) beginScript(name string, flags script.Flags, keys, args [][]by
 	*r = scriptRun{
 		s: s, call: script.Call{Host: r, Keys: keys, Args: args, Reply: s.w}, name: name, polledAt: s.now,
 		readOnly: s.command.flags&readOnly != 0 || flags&script.NoWrites != 0, allowOOM: flags&script.AllowOOM != 0,
+		stale:  s.pinned == nil && s.x.follows() && errors.Is(s.checkFollowing(loading), errMasterDown),
 		caller: callerState{s.w, s.command, s.db, s.protocol, s.subscriptions, s.executing},
 	}
 	if err := r.checkFlags(flags); err != nil {
@@ -66,6 +70,9 @@ func (r *scriptRun) checkFlags(flags script.Flags) error {
 	}
 	if flags&script.NoCluster != 0 && r.s.x.cfg.Settings.Current().ClusterEnabled {
 		return errNoCluster
+	}
+	if r.stale && flags&script.AllowStale == 0 {
+		return errMasterDown
 	}
 	if flags&(script.Unflagged|script.NoWrites) != 0 {
 		return nil
@@ -151,6 +158,8 @@ func (r *scriptRun) admit(c *command, args [][]byte) error {
 		return replyError("ERR Wrong number of args calling Redis command from script")
 	case c.flags&noScript != 0:
 		return replyError("ERR This Redis command is not allowed from script")
+	case r.stale && c.flags&stale == 0:
+		return replyError("ERR Can not execute the command on a stale replica")
 	}
 	if err := r.authorize(c, args); err != nil {
 		return err

@@ -6,6 +6,8 @@ import (
 	"strings"
 )
 
+var errFileComesFirst = errors.New("name the file first, with no flag before it, as in `godwit server redis.conf --port 7000`")
+
 // readFlags reads flags as redis-server does, where a value runs up to the next flag, and also as --name=value.
 func (l *loader) readFlags(args []string) error {
 	for len(args) > 0 {
@@ -14,6 +16,9 @@ func (l *loader) readFlags(args []string) error {
 		}
 		name, separator, attached := cutFlag(args[0])
 		row, known := find(l.rows, name)
+		if !known && (sameWord(name, "config") || sameWord(name, "conf")) {
+			return errFileComesFirst
+		}
 		if !known && !sameWord(name, "include") {
 			return at("command line", unknownSetting(l.rows, name, "--"))
 		}
@@ -44,6 +49,9 @@ func (l *loader) readFlags(args []string) error {
 		}
 		if !known {
 			return errors.New("--include: include works only inside a file: name the file first, as in `godwit server redis.conf`")
+		}
+		if len(words) > 1 && !row.is(multiWord) && strings.HasSuffix(words[len(words)-1], ".conf") {
+			return errFileComesFirst
 		}
 		if row.name == "save" && len(words) == 0 {
 			words = []string{""} // redis-server reads a bare --save so

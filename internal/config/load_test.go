@@ -174,6 +174,8 @@ func TestErrors(t *testing.T) {
 		{flags("-port 1"), "two dashes"},
 		{flags("--bind ::1 -requirepass s3cr3t"), "write --requirepass"},
 		{flags("--requirepass --port 1"), "requirepass has no value"},
+		{flags("--config redis.conf"), "name the file first"},
+		{flags("--port 7000 redis.conf"), "name the file first"},
 		{flags("--include a"), "only inside a file"},
 		{flags("--port 0"), "--port: …set tls-port or unixsocket"},
 		{flags("--bind 127.0.0.1:6379"), "no port"},

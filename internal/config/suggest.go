@@ -35,7 +35,7 @@ func unknownSetting(rows []setting, name, prefix string) error {
 	if guess != "" {
 		return fmt.Errorf("unknown setting%s; did you mean %s%s?", shown, prefix, guess)
 	}
-	return fmt.Errorf("unknown setting%s; remove it, or pick one from docs/configuration.md", shown)
+	return fmt.Errorf("unknown setting%s; remove it, or pick one from `godwit help settings`", shown)
 }
 
 // nearestName returns the name that the fewest slips of the hand separate from name, or "" if none is close.

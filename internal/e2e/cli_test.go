@@ -47,6 +47,10 @@ func TestErrorsAreOneLine(t *testing.T) {
 		{"server --cluster-secret short", "at least 32", "godwit keygen"},
 		{"server missing.conf", "no such file", "missing.conf"},
 		{"serve", `unknown command "serve"`, "godwit server"},
+		{"help serve", `unknown command "serve"`, "godwit server"},
+		{"redis.conf", "unknown command", "godwit server redis.conf"},
+		{"--port 7000", "unknown flag", "godwit server --port"},
+		{"keygen secret", "takes no argument", "godwit keygen --help"},
 		{"demo --bogus", "unknown flag", "godwit demo --help"},
 		{"demo --port 65000", "--port must be", "45533"},
 	} {

@@ -15,7 +15,7 @@ type Flags uint8
 const (
 	NoWrites Flags = 1 << iota
 	AllowOOM
-	allowStale
+	AllowStale
 	NoCluster
 	allowCrossSlotKeys
 	// Unflagged marks a script with no shebang, which says nothing.
