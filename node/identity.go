@@ -70,6 +70,10 @@ func recall(dir disk.Dir, s *config.Settings, k *sockets) (*identityKeeper, erro
 			s.Warnings = append(s.Warnings, fmt.Sprintf("dir was that of a node of the cluster %q: its data is kept, and its roster dropped", saved.Cluster))
 		}
 	}
+	if s.ClusterSecret != "" && len(next.Members) > 0 && saved.Name != s.NodeName {
+		s.Warnings = append(s.Warnings, fmt.Sprintf("dir was that of the node %q, which stays a member that is down: "+
+			"if it will not return, remove it with GODWIT FORGET", saved.Name))
+	}
 	id := &identityKeeper{dir: dir, saved: &saved}
 	id.latest.Store(&next)
 	return id, nil
