@@ -8,8 +8,8 @@ import (
 	"github.com/godwitdb/godwit/crdt"
 )
 
-// errNoTombstone says that a delete has left no trace on its own node.
-var errNoTombstone = errors.New("the delete left nothing to beat an earlier write")
+// ErrNoTombstone says that a delete has left no trace on its own node.
+var ErrNoTombstone = errors.New("the delete left nothing to beat an earlier write")
 
 // Scope is what a command removes, of all that its node holds of a key.
 type Scope uint8
@@ -147,7 +147,7 @@ func (n *Node) obeyed(e Effect, now int64, before, made []*write) error {
 	if e.Deletes && !slices.ContainsFunc(n.model.byPlace[Place{Key: e.Key, Kind: "string"}], func(w *write) bool {
 		return w.Removed && w.command == n.model.commands
 	}) {
-		return errNoTombstone
+		return ErrNoTombstone
 	}
 	if e.Copies != nil {
 		if got, want := read(has, now), read(onKey(before, *e.Copies), now); got.String() != want.String() {
