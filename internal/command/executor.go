@@ -170,6 +170,7 @@ func (x *Executor) sessionCount() (n int) {
 }
 
 func (x *Executor) retire(s *Session) {
+	defer x.reweighWithout(s)
 	x.mu.Lock()
 	defer x.mu.Unlock()
 	delete(x.sessions, s.id)

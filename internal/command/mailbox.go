@@ -24,6 +24,8 @@ type mailbox struct {
 
 	// filled says that there may be messages.
 	filled atomic.Bool
+	// weighed is the client's memory at the last weighing.
+	weighed atomic.Int64
 
 	// mu comes after the hub's lock.
 	mu       sync.Mutex

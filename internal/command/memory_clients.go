@@ -14,6 +14,8 @@ const (
 	// While clients that may not be closed keep the total past the limit, it is
 	// taken again each time that it may have grown by this part of the limit.
 	reweighShare = 16
+	// A client is large if it takes this part of maxmemory.
+	largeShare = 256
 )
 
 // ErrClientMemory is why a client is killed when all together have passed maxmemory-clients.
@@ -57,6 +59,13 @@ func (x *Executor) clientsGrew(by int) {
 	}
 }
 
+// reweighWithout keeps a large client that has gone from costing keys until the next reading.
+func (x *Executor) reweighWithout(s *Session) {
+	if limit := x.cfg.Settings.Current().MaxMemory; limit > 0 && s.mail.weighed.Load() > max(limit/largeShare, OutputChunk) {
+		x.weighBuffers()
+	}
+}
+
 // weighClients closes the largest clients until the rest fit maxmemory-clients, and
 // returns what those take.
 func (x *Executor) weighClients() (total int64) {
@@ -72,6 +81,7 @@ func (x *Executor) weighClients() (total int64) {
 	for _, s := range x.openSessions() {
 		p := s.snapshot()
 		size := int64(p.buffers.total(s.unread()))
+		s.mail.weighed.Store(size)
 		if total += size; limit > 0 && !p.noEvict && s.link != nil {
 			closable = append(closable, weighed{s, size})
 		}

@@ -158,3 +158,13 @@ func TestLargestClientsAreClosed(t *testing.T) {
 		t.Errorf("the small client was closed by %v, and the spared one by %v", links["small"].killedBy, links["spared"].killedBy)
 	}
 }
+
+func TestClientCountsUntilItLeaves(t *testing.T) {
+	f := newFixture(t, nil)
+	slow := f.x.NewLinkedSession("slow", "", &testLink{unsent: 2 << 20})
+	f.play(`
+		CONFIG SET maxmemory 1mb => OK
+		SET k v => (error) OOM…`)
+	slow.Close()
+	f.play("SET k v => OK")
+}
