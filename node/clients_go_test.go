@@ -61,8 +61,8 @@ func useGoRedis(t *testing.T, here, there *running) {
 	becomes(t, "[{1.5 ada}]", func() ([]redis.Z, error) { return b.ZRangeWithScores(ctx, "go:board", 0, -1).Result() })
 	becomes(t, "100", func() (int, error) {
 		keys, it := map[string]bool{}, b.Scan(ctx, 0, "go:page:*", 7).Iterator()
-		for it.Next(ctx) {
-			keys[it.Val()] = true
+		for key := range it.Vals(ctx) {
+			keys[key] = true
 		}
 		return len(keys), it.Err()
 	})

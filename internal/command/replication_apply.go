@@ -107,7 +107,7 @@ func (a *applier) Apply(ctx context.Context, args [][]byte) error {
 		}
 	}
 	outcome := a.s.Pipeline(args, &a.out)
-	if reply := a.out.Bytes(); len(a.underWay) == 0 && !a.s.Expecting() && outcome == Continue && !isError(reply) && !(string(reply) == ":0\r\n" && extends(args)) {
+	if reply := a.out.Bytes(); len(a.underWay) == 0 && !a.s.Expecting() && outcome == Continue && !isError(reply) && (string(reply) != ":0\r\n" || !extends(args)) {
 		a.forgetReplies()
 		return nil
 	}

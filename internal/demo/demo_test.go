@@ -32,7 +32,11 @@ func startDemo(t *testing.T) (port int, page string) {
 			return nil
 		})
 		if len(ended) == 0 {
-			t.Cleanup(func() { <-ended })
+			t.Cleanup(func() {
+				if err := <-ended; err != nil {
+					t.Error(err)
+				}
+			})
 			return port, page
 		}
 		if err := <-ended; !strings.Contains(fmt.Sprint(err), "in use") {

@@ -89,7 +89,8 @@ func (p *Pool) FreeWords(block []uint64) { p.Free(raw.Bytes(block)) }
 // take returns nil if no memory can be mapped.
 func (p *Pool) take() []byte {
 	for ; p.first < len(p.regions) || p.grow(); p.first++ {
-		r, i := p.regions[p.first], 0
+		var i int
+		r := p.regions[p.first]
 		switch {
 		case r.warm.count > 0:
 			i = r.warm.take()

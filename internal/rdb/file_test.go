@@ -220,9 +220,10 @@ func drawValue(t *rapid.T) Value {
 		rapid.Map(rapid.Int64(), func(n int64) []byte { return strconv.AppendInt(nil, n, 10) }),
 		rapid.Map(rapid.SampledFrom([]int{125, 126, 4095, 4096, 16377, 16378, 16379}), func(n int) []byte { return make([]byte, n) }))
 	v := Value{Type: Type(rapid.IntRange(0, int(Types)-1).Draw(t, "type"))}
-	if v.Type == String {
+	switch v.Type {
+	case String:
 		return Value{Text: text.Draw(t, "text")}
-	} else if v.Type == Stream {
+	case Stream:
 		v = sampleStream()
 	}
 	for _, name := range rapid.SliceOfNDistinct(text, 1, 12, func(b []byte) string { return string(b) }).Draw(t, "names") {

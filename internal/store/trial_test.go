@@ -22,7 +22,9 @@ func (h *heard) Hear(ev Event, db int, key []byte) {
 // everything is all that the store holds, and what it has counted.
 func (d *driver) everything() string {
 	var lines []string
-	d.Dump(func(_, db int, key []byte, cells []Cell) { lines = append(lines, fmt.Sprint(db, key, cells)) })
+	d.Dump(func(_, db int, key []byte, cells []Cell) {
+		lines = append(lines, fmt.Sprintf("%d %q %v", db, key, cells))
+	})
 	slices.Sort(lines)
 	return fmt.Sprint(strings.Join(lines, "\n"), d.Changes(), d.Stats().Expired, d.Stats().Tombstones)
 }
@@ -101,7 +103,7 @@ func TestAKeptTrialIsLikeNone(t *testing.T) {
 				}
 				second(tx)
 			})
-			outcomes[i] = fmt.Sprint(d.everything(), *h, d.batch().Deltas)
+			outcomes[i] = fmt.Sprintf("%v %v %x", d.everything(), *h, d.batch().Deltas)
 		}
 		if outcomes[0] != outcomes[1] {
 			t.Fatalf("without a trial:\n%s\nwith one:\n%s", outcomes[0], outcomes[1])

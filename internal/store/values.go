@@ -37,9 +37,10 @@ func (t *Tx) copyItems(key []byte, v *rdb.Value) {
 		if v.Type != rdb.List {
 			v.Items = append(v.Items, bytes.Clone(el.Name))
 		}
-		if v.Type == rdb.List || v.Type == rdb.Hash {
+		switch v.Type {
+		case rdb.List, rdb.Hash:
 			v.Items = append(v.Items, bytes.Clone(el.Value))
-		} else if v.Type == rdb.SortedSet {
+		case rdb.SortedSet:
 			v.Scores = append(v.Scores, el.Score)
 		}
 		return true

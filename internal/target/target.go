@@ -168,7 +168,7 @@ func Explain(err error) error {
 	var reply client.ServerError
 	var unverified *tls.CertificateVerificationError
 	errors.As(err, &reply)
-	fix := ""
+	var fix string
 	switch {
 	case reply.Code() == "NOAUTH" || reply.Code() == "WRONGPASS":
 		fix = "give the password with --password or GODWIT_REQUIREPASS, and an ACL user with --user"
@@ -185,5 +185,5 @@ func Explain(err error) error {
 	default:
 		fix = "check that this is a node's port for Redis clients, and whether it needs --tls or --cert"
 	}
-	return fmt.Errorf("%w; %s", err, fix)
+	return fmt.Errorf("%w (%s)", err, fix)
 }
