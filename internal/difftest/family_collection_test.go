@@ -179,6 +179,9 @@ func collectionDifferences() []difference {
 		}},
 		{name: "`INCRBYFLOAT`", avoid: func(args []string) bool { return runtime.GOARCH != "amd64" && isCall(args, "HINCRBYFLOAT") }},
 
+		{name: "`LPOS` with `RANK -9223372036854775808`", only: "7.0", avoid: func(args []string) bool {
+			return isCall(args, "LPOS") && slices.Contains(args, "-9223372036854775808")
+		}},
 		{name: "Flags of blocking commands", only: "7.0", excuse: func(args []string, godwit, redis string) bool {
 			_, g, _ := strings.Cut(godwit, "+write\r\n")
 			_, r, _ := strings.Cut(redis, "+write\r\n")

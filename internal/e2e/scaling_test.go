@@ -211,10 +211,10 @@ func TestStatusNamesTheFix(t *testing.T) {
 	}{
 		{"-p " + port + " -a open", 0, "solo  default  -        alive  100.0%"},
 		{"127.0.0.1:" + port + " --password open --json", 0, `"share": 1`},
-		{"-p " + port, 1, "needs a password; give its requirepass with --password"},
-		{"-p " + port + " -a shut", 1, "refused the password"},
+		{"-p " + port, 1, "Authentication required. (give the password with --password"},
+		{"-p " + port + " -a shut", 1, "WRONGPASS"},
 		{"-p " + silent + " --timeout 50ms", 1, "--timeout"},
-		{"-p " + freePort(t), 1, "start one, or give its host:port"},
+		{"-p " + freePort(t), 1, "start a node there, or name another with -h and -p"},
 	} {
 		if p := th.spawn(t, strings.Fields("status "+c.args)...); p.wait(t) != c.code || p.log.Count(c.want) != 1 {
 			t.Errorf("godwit status %s: want exit code %d and %q", c.args, c.code, c.want)
