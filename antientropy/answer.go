@@ -47,7 +47,8 @@ func (r *repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 			send(p, &proto.Envelope{Reply: &proto.RepairReply{Id: req.Id, Gone: true}})
 			return nil
 		}
-		if len(answer.Cells) > 0 {
+		// A listing tells of removals too, by the keys that it leaves out.
+		if len(answer.Cells) > 0 || q.GetList() != nil {
 			told.Add(int(q.Partition))
 		}
 		b.bytes -= protobuf.Size(answer)
@@ -63,7 +64,7 @@ func (r *repairer) Answer(p *peer.Peer, req *proto.RepairRequest) (err error) {
 	return nil
 }
 
-// tellMet goes with the cells of some partitions. A tombstone has the stamp of what
+// tellMet goes with the cells or keys of some partitions. A tombstone has the stamp of what
 // it removed, and must stay until every holder has seen the removal itself. Those
 // of long-dead origins are in `seen`.
 func (r *repairer) tellMet(reply *proto.RepairReply, told placement.Set) {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"errors"
 	"maps"
+	"math"
 	"slices"
 
 	"github.com/godwitdb/godwit/crdt"
@@ -181,7 +182,8 @@ func (pl *pull) takeOpened(open *proto.RepairOpen, opened *proto.RepairOpened) e
 			pl.descend(p, 0)
 		}
 		if _, buried := slices.BinarySearch(opened.Buried, uint32(p)); buried && pl.audit == nil {
-			pl.askTombstones(p, &proto.RepairTombstones{First: open.Generation, Last: opened.Generation})
+			// A later removal may have taken the place of one that the vector covers.
+			pl.askTombstones(p, &proto.RepairTombstones{First: open.Generation, Last: math.MaxUint64})
 		}
 		if pl.work[p].open == 0 || fault.Broken(fault.SeenBeforeCells) {
 			pl.finished = append(pl.finished, p)
