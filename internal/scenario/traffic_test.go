@@ -150,7 +150,7 @@ func TestClockSkewIsReported(t *testing.T) {
 	if got := s.Node("b").Peer("a").Skew; (got - tenYears).Abs() > time.Millisecond {
 		t.Errorf("b reports a skew of %v, want %v", got, tenYears)
 	}
-	s.run(`b> GODWIT MEMBERS => [["name" "a" ... "skew_ms" "315360000000"] ["name" "b" ...`)
+	s.run(`b> GODWIT MEMBERS => [["name" "a" ... "skew_ms" "315360000000" ... ["name" "b" ...`)
 	if !strings.Contains(log.String(), `b logs msg="peer's clock differs`) {
 		t.Errorf("b logged no warning:\n%s", &log)
 	}
