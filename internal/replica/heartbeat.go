@@ -63,10 +63,8 @@ type knowledge struct {
 	// draining ones that it has given a receipt for. taking has those that it is owed
 	// one for, and unswept those that the sealer needs from it.
 	pulled, took, taking, unswept placement.Set
-	// takenOnce has those of its draining ones that one pull has brought, at that
-	// version of its holdings or a later one.
-	takenOnce   placement.Set
-	takenOnceAt uint64
+	// takenOnce has those of its draining ones that one pull has brought.
+	takenOnce firstPulls
 }
 
 func (e *Engine) heartbeatInterval() time.Duration {

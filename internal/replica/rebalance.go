@@ -156,7 +156,8 @@ func (e *Engine) hold(partitions placement.Set, to placement.Holding) {
 	e.store.Hold(e.now.Wall, partitions, to)
 	live := e.store.Holdings().Live()
 	for _, m := range e.members {
-		m.pulled, m.took, m.takenOnce = m.pulled.Without(partitions), m.took.Without(partitions), m.takenOnce.Without(partitions)
+		m.pulled, m.took = m.pulled.Without(partitions), m.took.Without(partitions)
+		m.takenOnce.forget(partitions)
 		m.shares = slices.DeleteFunc(m.shares, func(s *share) bool { return !live.Contains(s.partitions) })
 	}
 	if to == placement.Filling {

@@ -10,10 +10,9 @@ import (
 // receipt lets a member drop partitions that this node has pulled from it. It
 // waits for the disk, or a power cut here could lose what was safe there.
 type receipt struct {
-	to         *member
-	origin     crdt.Origin
-	partitions placement.Set
-	holdings   uint64
+	to     *member
+	origin crdt.Origin
+	taken
 }
 
 type receipts struct {
@@ -31,16 +30,46 @@ func (e *Engine) toTakeFrom(m *member) placement.Set {
 // have brought a cell that the member removed, and whose tombstone went early. Only
 // its vector tells of that, and goes with its drop.
 func (e *Engine) noteTaken(m *member, done peer.Pulled) {
-	due := e.toTakeFrom(m)
-	once, now := m.takenOnce.And(due), due.And(done.Partitions)
-	if twice := once.And(now); !twice.Empty() {
-		m.taking = m.taking.Or(twice)
-		e.receipts.waiting = append(e.receipts.waiting, receipt{m, m.Origin, twice, m.takenOnceAt})
+	for _, twice := range m.takenOnce.note(e.toTakeFrom(m), taken{done.Partitions, done.Holdings}) {
+		m.taking = m.taking.Or(twice.partitions)
+		e.receipts.waiting = append(e.receipts.waiting, receipt{m, m.Origin, twice})
 	}
-	if once.Without(now).Empty() {
-		m.takenOnceAt = done.Holdings
+}
+
+// taken is partitions whose pull began at one version of a member's holdings.
+type taken struct {
+	partitions placement.Set
+	holdings   uint64
+}
+
+// firstPulls holds the partitions that have been pulled once. Each keeps the version of its
+// own pull: an older one would make the member refuse its receipt, time after time.
+type firstPulls []taken
+
+// note forgets what is no longer due, and returns the first pulls that done is the second of.
+func (f *firstPulls) note(due placement.Set, done taken) (twice []taken) {
+	kept, first := (*f)[:0], due.And(done.partitions)
+	for _, once := range *f {
+		if again := once.partitions.And(first); !again.Empty() {
+			twice, first = append(twice, taken{again, once.holdings}), first.Without(again)
+		}
+		if once.partitions = once.partitions.And(due).Without(done.partitions); !once.partitions.Empty() {
+			kept = append(kept, once)
+		}
 	}
-	m.takenOnce = once.Or(now).Without(m.taking)
+	if last := len(kept) - 1; last >= 0 && kept[last].holdings == done.holdings {
+		kept[last].partitions = kept[last].partitions.Or(first)
+	} else if !first.Empty() {
+		kept = append(kept, taken{first, done.holdings})
+	}
+	*f = kept
+	return twice
+}
+
+func (f firstPulls) forget(partitions placement.Set) {
+	for i := range f {
+		f[i].partitions = f[i].partitions.Without(partitions)
+	}
 }
 
 // sendReceipts must follow Maintain, which tells the journal of `seen`.
