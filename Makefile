@@ -49,6 +49,7 @@ bench: build
 docs:
 	$(GO) test ./internal/command -run '^TestReferenceIsCurrent$$' -update
 	$(GO) test ./internal/config -run '^TestSettingsReferenceIsCurrent$$' -update
+	$(GO) test ./internal/bench -run '^TestChartIsCurrent$$' -update
 	$(GO) test ./internal/shape -run '^TestExportsAreKept$$' -update
 
 clean:
