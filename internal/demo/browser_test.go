@@ -1,7 +1,9 @@
 package demo
 
 import (
+	"cmp"
 	"context"
+	"errors"
 	"flag"
 	"fmt"
 	"os"
@@ -17,6 +19,8 @@ import (
 )
 
 var pictures = flag.String("pictures", "", "a directory for screenshots of the page")
+
+var errNotYet = errors.New("the page did not change")
 
 // browser is a tab of headless Chromium.
 type browser struct {
@@ -56,7 +60,7 @@ func (b *browser) holds(expression, want string) {
 	b.t.Helper()
 	testkit.Eventually(b.t, func() error {
 		if got, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+expression+")")); err != nil || got != want {
-			return fmt.Errorf("%s is %q, not %q: %w", expression, got, want, err)
+			return fmt.Errorf("%s is %q, not %q: %w", expression, got, want, cmp.Or(err, errNotYet))
 		}
 		return nil
 	})
@@ -68,11 +72,18 @@ func (b *browser) shows(selector string, texts ...string) {
 	b.holds(fmt.Sprintf(`[...document.querySelectorAll(%q)].map((e) => e.textContent).join("|")`, selector), strings.Join(texts, "|"))
 }
 
+// press waits for a button to be there and uncovered, and clicks it in the same step: a
+// click sent by its position can miss while the page is still being laid out.
 func (b *browser) press(region, action string) {
 	b.t.Helper()
-	ctx, cancel := context.WithTimeout(b.ctx, testkit.Patience)
-	defer cancel()
-	(&browser{b.t, ctx}).do(chromedp.Click(chromedp.CSS(fmt.Sprintf(`button[data-region=%q][data-action=%q]`, region, action))))
+	b.holds(fmt.Sprintf(`(() => {
+		const button = document.querySelector('button[data-region=%q][data-action=%q]');
+		button.scrollIntoView({ block: "center", behavior: "instant" });
+		const box = button.getBoundingClientRect();
+		if (document.elementFromPoint(box.x + box.width / 2, box.y + box.height / 2) !== button) return "covered";
+		button.click();
+		return "pressed";
+	})()`, region, action), "pressed")
 }
 
 // overlaps is JavaScript that lists the parts of the map that cover others.

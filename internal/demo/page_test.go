@@ -18,10 +18,11 @@ import (
 func TestWritesDivergeAndConverge(t *testing.T) {
 	t.Parallel()
 	b := newBrowser(t)
-	_, page := startDemo(t)
+	port, page := startDemo(t)
 	b.do(chromedp.Navigate(page))
 	b.shows("h1", "All 3 replicas agree")
 	b.press("us-west", "incr")
+	b.shows(".said", fmt.Sprint("godwit cli -p ", port, " INCR visits"))
 	b.press("us-west", "set")
 	b.shows(".value", "1", "howdy", "1", "howdy", "1", "howdy")
 	b.picture("agree")

@@ -76,6 +76,8 @@ func (g generator) draw(rng *rand.Rand) *draft {
 			return d
 		}
 		d.spoil(len(strings.Fields(g.name)))
+		// RESTORE is drawn with no lifetime or an absolute one, which spoiling can change.
+		d.relative = d.relative || g.name == "RESTORE" && len(d.args) > 2 && d.args[2] != "0"
 		// Spoiling can move any number into the place of a lifetime, and a key must not expire between two replies.
 		if !d.relative || !slices.ContainsFunc(d.args, isShortLifetime) {
 			return d
