@@ -7,6 +7,7 @@ import (
 	"io"
 	"os"
 	"os/exec"
+	"strconv"
 	"strings"
 	"syscall"
 	"testing"
@@ -171,12 +172,26 @@ func TestCLIPrompt(t *testing.T) {
 	screen.Await(t, `"EXISTS" "seen"`, 1)
 	press("\x03", "[2]> ")
 
+	// CLIENT KILL answers before the socket closes, and a write sent in between is rightly uncertain.
+	kill := func() {
+		t.Helper()
+		testkit.Do(t, node, "CLIENT", "KILL", "TYPE", "normal")
+		port, _ := strconv.Atoi(portOf(node))
+		testkit.Eventually(t, func() error {
+			sockets, err := os.ReadFile(fmt.Sprintf("/proc/%d/net/tcp", cmd.Process.Pid))
+			if n := strings.Count(string(sockets), fmt.Sprintf(":%04X 01 ", port)); err == nil && n > 1 {
+				err = fmt.Errorf("%d connections to the node are established, and only this test's should be", n)
+			}
+			return err
+		})
+	}
+
 	// A new connection gets the database, but never half of a transaction.
 	press("MULTI\r", "[2](TX)> ")
-	testkit.Do(t, node, "CLIENT", "KILL", "TYPE", "normal")
+	kill()
 	press("INCR n\r", "the transaction ended", "[2]> ")
 	press("GET n\r", `"2"`, "[2]> ")
-	testkit.Do(t, node, "CLIENT", "KILL", "TYPE", "normal")
+	kill()
 	press("INCR n\r", "(integer) 3", "[2]> ")
 
 	if press("\x04"); cmd.Wait() != nil || screen.Count("\x1b[2J") > 0 {
