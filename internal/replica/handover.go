@@ -11,6 +11,12 @@ import (
 func (e *Engine) BeginHandover(now Now) {
 	e.Flush(now)
 	e.handover = e.store.SeenGroupsIn(e.store.Holdings().Live())
+	// If it is this node that has been held up, its peers are about to look silent.
+	for _, m := range e.members {
+		if m.Reachable {
+			m.awaitedUntil = now.Mono + e.silence()
+		}
+	}
 	e.sendHeartbeats()
 }
 
@@ -20,7 +26,9 @@ func (e *Engine) HandedOver() bool {
 	if e.handover == nil {
 		return false
 	}
-	return !slices.ContainsFunc(e.members, func(m *member) bool { return e.mayAnswer(m) && !e.handedTo(m) })
+	return !slices.ContainsFunc(e.members, func(m *member) bool {
+		return (e.mayAnswer(m) || e.now.Mono < m.awaitedUntil) && !e.handedTo(m)
+	})
 }
 
 func (e *Engine) handedTo(m *member) bool {

@@ -38,6 +38,8 @@ type member struct {
 	heardAt time.Duration
 	// answeredAt is about when it last heard from this node.
 	answeredAt time.Duration
+	// awaitedUntil is how long a handover waits for it, even out of reach.
+	awaitedUntil time.Duration
 	// datagramsUntil is when its datagrams stop counting as arriving.
 	datagramsUntil time.Duration
 	nextGreeting   time.Duration
