@@ -45,11 +45,16 @@ func (s *Session) popItems(key []byte, end listEnd, count int64, inArray bool) {
 	if inArray {
 		s.w.Array(n)
 	}
-	if n > 0 {
+	switch n {
+	case 0:
+		return
+	case 1:
+		s.tx.Pop(key, end == leftEnd, s.w.Bulk)
+	default:
 		s.writeItems(key, end.index(length), n, end)
 		s.tx.RemoveRange(key, end.index(length-n+1), n)
-		s.notifyRemoval(end.either(store.EventLPop, store.EventRPop), key)
 	}
+	s.notifyRemoval(end.either(store.EventLPop, store.EventRPop), key)
 }
 
 func (end listEnd) pop(s *Session, args [][]byte) (err error) {

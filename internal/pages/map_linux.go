@@ -7,12 +7,12 @@ import (
 	"github.com/godwitdb/godwit/internal/raw"
 )
 
-const hugePage = 2 << 20
+const smallPage, hugePage = 4 << 10, 2 << 20
 
 // mapRegion returns a region that starts at a huge page, and the mapping around it. It
-// returns nil if the system refuses, or could not take single blocks back.
+// returns nil if the system refuses, or has pages so large that few could be given back.
 func mapRegion(block int) (memory, mapping []byte) {
-	if block < os.Getpagesize() {
+	if max(block, smallPage) < os.Getpagesize() {
 		return nil, nil
 	}
 	mapping, err := syscall.Mmap(-1, 0, regionSize+hugePage, syscall.PROT_READ|syscall.PROT_WRITE, syscall.MAP_ANON|syscall.MAP_PRIVATE)

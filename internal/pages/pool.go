@@ -7,6 +7,7 @@ package pages
 import (
 	"cmp"
 	"math/bits"
+	"os"
 	"runtime"
 	"slices"
 	"sync"
@@ -55,7 +56,7 @@ type region struct {
 	warm, cold blockSet
 }
 
-// NewPool takes a power of two.
+// NewPool takes a multiple of eight.
 func NewPool(size int) *Pool { return &Pool{size: size} }
 
 // Bytes returns a block with anything in it.
@@ -118,7 +119,7 @@ func (p *Pool) grow() bool {
 	if memory == nil {
 		return false
 	}
-	words, size := regionSize/p.size/64, p.size
+	words, size := (regionSize/p.size+63)/64, p.size
 	r := &region{memory: memory, mapping: mapping, warm: blockSet{words: make([]uint64, words)}, cold: blockSet{words: make([]uint64, words)}}
 	runtime.AddCleanup(p, func(r *region) {
 		mapped.Add(-int64((r.fresh - r.cold.count) * size))
@@ -185,13 +186,27 @@ func (p *Pool) release(r *region) {
 	p.warm -= to - from
 	mapped.Add(-int64((to - from) * p.size))
 	if r.cold.count < r.fresh {
-		discard(r.memory[from*p.size : to*p.size])
+		p.discardRun(r, from, to)
 		return
 	}
 	discard(r.memory)
 	allowHugePages(r.memory, true)
 	clear(r.cold.words)
 	r.fresh, r.cold.count = 0, 0
+}
+
+// discardRun gives back the system's pages that touch the cold blocks [from, to), and no other kind.
+func (p *Pool) discardRun(r *region, from, to int) {
+	page := os.Getpagesize()
+	for first := from * p.size / page * page; from*p.size > first && r.cold.has(from-1); {
+		from--
+	}
+	for last := (to*p.size + page - 1) / page * page; to*p.size < last && to < r.fresh && r.cold.has(to); {
+		to++
+	}
+	if start, end := (from*p.size+page-1)/page*page, to*p.size/page*page; start < end {
+		discard(r.memory[start:end])
+	}
 }
 
 // blockSet has a bit for each block of a region.

@@ -56,6 +56,13 @@ func (s *Sum) add(t *Sum, sign int) {
 	s.Hash ^= t.Hash
 }
 
+func (s *Sum) adjust(all, live, dead int, hash uint64) {
+	s.counts[Any] += all
+	s.counts[Live] += live
+	s.counts[Dead] += dead
+	s.Hash ^= hash
+}
+
 // Hasher gives the hash of a slot.
 type Hasher interface {
 	HashSlot(Slot) uint64
@@ -137,8 +144,11 @@ func (p page) find(from int, key []byte) (start, end int) {
 
 // size returns the room that a slot takes: none if it is neither live nor dead.
 func (s *Slot) size() int {
-	if !s.Live && !s.Dead {
+	switch {
+	case !s.Live && !s.Dead:
 		return 0
+	case len(s.Key)<<2|len(s.Body) < 0x80:
+		return 2 + len(s.Key) + len(s.Body)
 	}
 	return varintSize(len(s.Key)<<2) + varintSize(len(s.Body)) + len(s.Key) + len(s.Body)
 }
@@ -166,29 +176,26 @@ func (p page) splice(room page, start, end int, s *Slot) page {
 	if end < len(p) && &out[start+size] != &p[end] {
 		copy(out[start+size:], p[end:])
 	}
-	if size == 0 {
-		return out
-	}
-	start += binary.PutUvarint(out[start:], uint64(len(s.Key))<<2|uint64(s.flags()))
-	start += binary.PutUvarint(out[start:], uint64(len(s.Body)))
-	start += copy(out[start:], s.Key)
-	copy(out[start:], s.Body)
+	s.encode(out[start : start+size])
 	return out
 }
 
-// change returns what writing a slot at a place does to the counts.
-func (p page) change(at *place, s *Slot) (change Sum) {
-	if at.end > at.start {
-		change.count(p[at.start], -1)
+// encode fills dst, which has the slot's size.
+func (s *Slot) encode(dst []byte) {
+	if len(dst) == 0 {
+		return
 	}
-	if s.Live || s.Dead {
-		change.count(s.flags(), 1)
-	}
-	return change
+	n := binary.PutUvarint(dst, uint64(len(s.Key))<<2|uint64(s.flags()))
+	n += binary.PutUvarint(dst[n:], uint64(len(s.Body)))
+	copy(dst[n:], s.Key)
+	copy(dst[n+len(s.Key):], s.Body)
 }
 
-// newPage has room for at least size bytes, and for all that the allocator would waste.
-func newPage(size int) page { return slices.Grow(page(nil), size) }
+// change returns what a slot adds to each count, when it takes the place of one with the flags was.
+func (s *Slot) change(was byte) (all, live, dead int) {
+	now := s.flags()
+	return int((now|now>>1)&1) - int((was|was>>1)&1), int(now&liveBit) - int(was&liveBit), int(now>>1) - int(was>>1)
+}
 
 // sum adds up the page; its hash too, if h is not nil.
 func (p page) sum(h Hasher) (sum Sum) {

@@ -28,7 +28,7 @@ func (t *Tree) Prefetch(keys [][]byte) (sum uint64) {
 		}
 	}
 	for _, n := range at {
-		for p, j := n.page, 0; j < min(len(p), pageLimit); j += cacheLine {
+		for p, j := n.page(), 0; j < min(len(p), pageLimit); j += cacheLine {
 			sum += uint64(p[j])
 		}
 	}

@@ -26,6 +26,8 @@ type pair struct {
 	model []Slot
 }
 
+func newPair() *pair { return &pair{set: Set{Pools: NewPools()}} }
+
 func (p *pair) index(key []byte) (int, bool) {
 	return slices.BinarySearchFunc(p.model, key, func(s Slot, key []byte) int { return bytes.Compare(s.Key, key) })
 }
@@ -40,10 +42,13 @@ func (p *pair) put(s Slot) {
 	if s.Live || s.Dead {
 		p.model = slices.Insert(p.model, i, s)
 	}
-	if i%2 == 0 {
+	switch i % 3 {
+	case 0:
 		p.set.Get(s.Key)
+	case 1:
+		p.set.Nth(Any, i)
 	}
-	p.set.Put(s, change, hasher{})
+	p.set.Put(&s, change, hasher{})
 	if p.set.Count(Any) != len(p.model) {
 		panic(fmt.Sprintf("Count = %d with %d slots", p.set.Count(Any), len(p.model)))
 	}
@@ -109,7 +114,7 @@ func (p *pair) check(t *rapid.T, rng *rand.Rand, from, limit []byte) {
 
 func leafBytes(n *node) (size int) {
 	if n.branch == nil {
-		return cap(n.page) + nodeBytes
+		return cap(n.room) + nodeBytes
 	}
 	for i := range n.branch.kids {
 		size += leafBytes(&n.branch.kids[i])
@@ -131,7 +136,7 @@ func TestSetMatchesASortedSlice(t *testing.T) {
 	filler := bytes.Repeat([]byte("0123456789"), 500)
 	rapid.Check(t, func(t *rapid.T) {
 		rng := rand.New(rand.NewPCG(rapid.Uint64().Draw(t, "seed"), 0))
-		var p pair
+		p := newPair()
 		for range rapid.IntRange(1, 10).Draw(t, "steps") {
 			at, stride := rng.IntN(keys), rapid.SampledFrom([]int{1, keys - 1, 1237}).Draw(t, "stride")
 			body, deletes := rapid.SampledFrom([]int{1, 60, 600, 4000}).Draw(t, "body"), rapid.SampledFrom([]int{0, 50, 97, 100}).Draw(t, "deletes")
@@ -151,7 +156,7 @@ func TestSetMatchesASortedSlice(t *testing.T) {
 }
 
 func TestPutLeavesTheCallersBytesAlone(t *testing.T) {
-	var p pair
+	p := newPair()
 	p.put(Slot{Key: keyOf(1), Body: []byte("old"), Live: true})
 	stored := slices.Clone(p.set.Packed())
 	before := string(stored)
@@ -164,13 +169,13 @@ func TestPutLeavesTheCallersBytesAlone(t *testing.T) {
 
 func TestThinnedTreeGivesMemoryBack(t *testing.T) {
 	const n, kept = 20_000, 100
-	var set Set
+	set := Set{Pools: NewPools()}
 	for i := range n {
-		set.Put(Slot{Key: keyOf(i), Body: make([]byte, 20), Dead: true}, 0, hasher{})
+		set.Put(&Slot{Key: keyOf(i), Body: make([]byte, 20), Dead: true}, 0, hasher{})
 	}
 	full := set.Tree().Bytes()
 	for _, i := range rand.New(rand.NewPCG(1, 2)).Perm(n)[kept:] {
-		set.Put(Slot{Key: keyOf(i)}, 0, hasher{})
+		set.Put(&Slot{Key: keyOf(i)}, 0, hasher{})
 	}
 	if left := set.Tree().Bytes(); left > 5*full*kept/n {
 		t.Fatalf("%d of %d slots hold %d of %d bytes", kept, n, left, full)

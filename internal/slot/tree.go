@@ -6,7 +6,7 @@ import (
 )
 
 const (
-	// fanout is the number of children past which a branch is split.
+	// fanout is the number of children at which a branch is split.
 	fanout = 32
 	// maxDepth is more levels of branches than memory can fill.
 	maxDepth = 16
@@ -17,8 +17,9 @@ const (
 // node is a leaf if it has no branch.
 type node struct {
 	sum    Sum
-	page   page
 	branch *branch
+	// room holds a leaf's page, after lead spare bytes.
+	room []byte
 	// low is no greater than any key below the node, and greater than every
 	// key below its left sibling. It is not read for a first child.
 	low string
@@ -26,6 +27,9 @@ type node struct {
 	// the adds in a row that went just after it or, if negative, just before it.
 	wrote  int32
 	streak int8
+	// pooled says that room is from the tree's pools, and must be given back.
+	pooled bool
+	lead   uint16
 }
 
 type branch struct {
@@ -38,6 +42,7 @@ type branch struct {
 type Tree struct {
 	root  node
 	bytes int
+	pools *Pools
 }
 
 // Bytes returns about how much memory the tree holds.
@@ -47,6 +52,18 @@ func (t *Tree) Bytes() int { return t.bytes }
 type place struct {
 	path       [maxDepth]uint8
 	start, end int
+	// flags is that of the slot in the span, or 0.
+	flags byte
+}
+
+// take sets the span, and returns the slot in it or the zero Slot.
+func (at *place) take(p page, start, end int) Slot {
+	if at.start, at.end, at.flags = start, end, 0; start == end {
+		return Slot{}
+	}
+	at.flags = p[start] & (liveBit | deadBit)
+	key, body, _ := p.bounds(start)
+	return Slot{Key: p[key:body:body], Body: p[body:end:end], Live: at.flags&liveBit != 0, Dead: at.flags&deadBit != 0}
 }
 
 // child returns the index of the kid that a key belongs under. want is the key's head.
@@ -86,42 +103,44 @@ func (b *branch) delete(i int) {
 	b.kids, b.heads = slices.Delete(b.kids, i, i+1), slices.Delete(b.heads, i, i+1)
 }
 
-// seek returns the leaf of a key.
-func (n *node) seek(key []byte, at *place) *node {
+// seek finds the place of a key, and returns its slot or the zero Slot.
+func (n *node) seek(key []byte, at *place) Slot {
 	want := head(key)
 	for depth := 0; n.branch != nil; depth++ {
 		i := n.branch.child(key, want)
 		at.path[depth], n = uint8(i), &n.branch.kids[i]
 	}
-	at.start, at.end = n.find(key)
-	return n
+	start, end := n.find(key)
+	return at.take(n.page(), start, end)
 }
 
 // put writes a slot at its place.
 func (t *Tree) put(at *place, s *Slot, hashChange uint64, h Hasher) {
-	var above [maxDepth]*node
-	n, depth := &t.root, 0
-	for ; n.branch != nil; depth++ {
-		above[depth], n = n, &n.branch.kids[at.path[depth]]
+	all, live, dead := s.change(at.flags)
+	n := &t.root
+	for depth := 0; n.branch != nil; depth++ {
+		n.sum.adjust(all, live, dead, hashChange)
+		n = &n.branch.kids[at.path[depth]]
 	}
-	change := n.page.change(at, s)
-	change.Hash = hashChange
-	n.sum.add(&change, 1)
-	for _, parent := range above[:depth] {
-		parent.sum.add(&change, 1)
+	n.sum.adjust(all, live, dead, hashChange)
+	if t.write(n, at, s) {
+		t.adopt(at, t.splitLeaf(n, at, s, h))
+	} else if all < 0 && len(n.page()) <= pageLimit/2 {
+		t.thin(at)
 	}
-	t.bytes -= cap(n.page)
-	overflows := n.write(at, s, t.bytes >= roomyFrom)
-	if overflows {
-		right := n.splitLeaf(at, s, t.bytes >= roomyFrom, h)
-		t.bytes += cap(n.page) + cap(right.page) + nodeBytes
-		t.adopt(above[:depth], at, right)
-		return
+}
+
+// above appends the nodes over the leaf at a place, from the root down.
+func (t *Tree) above(dst []*node, at *place) []*node {
+	for n := &t.root; n.branch != nil; n = &n.branch.kids[at.path[len(dst)-1]] {
+		dst = append(dst, n)
 	}
-	if t.bytes += cap(n.page); change.Count(Any) >= 0 || len(n.page) > pageLimit/2 {
-		return
-	}
-	for i, parent := range slices.Backward(above[:depth]) {
+	return dst
+}
+
+// thin drops or joins the nodes over a place that have become small.
+func (t *Tree) thin(at *place) {
+	for i, parent := range slices.Backward(t.above(make([]*node, 0, maxDepth), at)) {
 		if !t.shrink(parent.branch, int(at.path[i])) && len(parent.branch.kids) > 1 {
 			break
 		}
@@ -132,9 +151,9 @@ func (t *Tree) put(at *place, s *Slot, hashChange uint64, h Hasher) {
 }
 
 // adopt adds the new right sibling of the leaf at a place, and splits what that fills.
-func (t *Tree) adopt(above []*node, at *place, right node) {
-	for depth, parent := range slices.Backward(above) {
-		if parent.branch.insert(int(at.path[depth])+1, right); len(parent.branch.kids) <= fanout {
+func (t *Tree) adopt(at *place, right node) {
+	for depth, parent := range slices.Backward(t.above(make([]*node, 0, maxDepth), at)) {
+		if parent.branch.insert(int(at.path[depth])+1, right); len(parent.branch.kids) < fanout {
 			return
 		}
 		right = parent.splitBranch()
@@ -162,11 +181,8 @@ func (t *Tree) shrink(b *branch, i int) bool {
 		return false
 	}
 	if b.kids[i].sum.Count(Any) == 0 {
-		empty := &b.kids[i]
-		for empty.branch != nil {
-			empty = &empty.branch.kids[0]
-		}
-		t.bytes -= cap(empty.page) + nodeBytes
+		t.release(&b.kids[i])
+		t.bytes -= nodeBytes
 		b.delete(i)
 		return true
 	}
@@ -176,10 +192,10 @@ func (t *Tree) shrink(b *branch, i int) bool {
 	case l != nil && len(l.kids)+len(r.kids) <= fanout/2:
 		r.kids[0].low, r.heads[0] = right.low, b.heads[i]
 		l.kids, l.heads = append(l.kids, r.kids...), append(l.heads, r.heads...)
-	case l == nil && len(left.page)+len(right.page) <= pageLimit/2:
-		t.bytes -= cap(left.page) + cap(right.page) + nodeBytes
-		left.page = slices.Concat(left.page, right.page)
-		t.bytes += cap(left.page)
+	case l == nil && len(left.page())+len(right.page()) <= pageLimit/2:
+		t.refit(left, right.page())
+		t.vacate(right)
+		t.bytes -= nodeBytes
 	default:
 		return false
 	}
@@ -195,7 +211,7 @@ func (n *node) ascend(from []byte, f Filter, yield func(Slot) bool) bool {
 		if from != nil {
 			start, _ = n.find(from)
 		}
-		return n.page[start:].ascend(f, yield)
+		return n.page()[start:].ascend(f, yield)
 	}
 	kids := n.branch.kids
 	for i := n.branch.child(from, head(from)); i < len(kids); i++ {
@@ -210,13 +226,13 @@ func (n *node) ascend(from []byte, f Filter, yield func(Slot) bool) bool {
 // descend walks back from the last key before limit; nil is past every key.
 func (n *node) descend(limit []byte, f Filter, yield func(Slot) bool) bool {
 	if n.branch == nil {
-		end := len(n.page)
+		end := len(n.page())
 		if limit != nil {
 			end, _ = n.find(limit)
 		}
 		// Most walks take one slot, which the tail is likely to have.
 		tail := min(int(n.wrote), end)
-		return n.page[tail:end].descend(f, yield) && n.page[:tail].descend(f, yield)
+		return n.page()[tail:end].descend(f, yield) && n.page()[:tail].descend(f, yield)
 	}
 	kids, last := n.branch.kids, len(n.branch.kids)-1
 	if limit != nil {

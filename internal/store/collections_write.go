@@ -80,7 +80,7 @@ func (t *Tx) RemoveRange(key []byte, index, n int) {
 		if kind == kindScoreIndex {
 			e.edit(kindScore, indexedElement(s).Name).remove().store()
 		} else {
-			e.edit(splitSlotKey(s.Key)).remove().store()
+			e.editFound(s).remove().store()
 		}
 	}
 	e.written()
@@ -123,7 +123,7 @@ func (t *Tx) SortIntegers(key []byte) {
 	slices.Sort(ordinals)
 	for i, m := range members {
 		t.text = append(binary.AppendUvarint(t.text[:0], ordinals[i]), m.cells...)
-		e.slots.Put(slot.Slot{Key: m.key, Body: t.text, Live: true, Dead: m.dead}, 0, e)
+		e.slots.Put(&slot.Slot{Key: m.key, Body: t.text, Live: true, Dead: m.dead}, 0, e)
 		e.unsaved = true
 	}
 }

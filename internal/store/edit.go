@@ -37,11 +37,18 @@ type edit struct {
 func (e *entry) edit(kind delta.Kind, name []byte) *edit {
 	d := &e.tx.edit
 	d.key = appendSlotKey(d.key[:0], kind, name)
-	return d.start(e)
+	return d.start(e, e.slots.Get(d.key))
 }
 
-func (d *edit) start(e *entry) *edit {
-	d.e, d.was, d.changed = e, e.slots.Get(d.key), false
+// editFound starts on a slot that the key holds.
+func (e *entry) editFound(s slot.Slot) *edit {
+	d := &e.tx.edit
+	d.key = append(d.key[:0], s.Key...)
+	return d.start(e, s)
+}
+
+func (d *edit) start(e *entry, was slot.Slot) *edit {
+	d.e, d.was, d.changed = e, was, false
 	d.kind, d.name = splitSlotKey(d.key)
 	d.cells, d.tallies = d.cells[:0], d.tallies[:0]
 	d.seed, d.wasHash = e.slotSeed(d.key), 0
@@ -51,6 +58,14 @@ func (d *edit) start(e *entry) *edit {
 		d.wasHash ^= c.hash(d.seed)
 	}
 	return d
+}
+
+// close lets go of pointers into stored data.
+func (d *edit) close() {
+	for i, cells := 0, d.cells[:cap(d.cells)]; i < len(cells); i++ {
+		cells[i].value = nil
+	}
+	d.e, d.name, d.was.Key, d.was.Body = nil, nil, nil, nil
 }
 
 func (d *edit) blank() *cell {
@@ -211,7 +226,7 @@ func (d *edit) store() (wasLive bool) {
 	case typ == Stream && change != 0:
 		d.storeInStream(now, change)
 	default:
-		e.slots.Put(now, change, e)
+		e.slots.Put(&now, change, e)
 	}
 	return d.was.Live
 }
@@ -271,7 +286,7 @@ func (e *entry) rewrite(sp span, f slot.Filter, change func(d *edit, c *cell)) {
 		for len(keys) > 0 {
 			size, rest := uvarint(keys)
 			d.key, keys = append(d.key[:0], rest[:size]...), rest[size:]
-			d.start(e)
+			d.start(e, e.slots.Get(d.key))
 			for i := range d.cells {
 				change(d, &d.cells[i])
 			}

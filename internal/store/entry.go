@@ -20,6 +20,8 @@ type entry struct {
 	ref  ref
 	// keyHash is the same on every node. Zero means not computed yet.
 	keyHash uint64
+	// hashed says that the hashes are those of db and key, which outlast Commit.
+	hashed bool
 	// named says that the delta being built has just named this key.
 	named bool
 	// counted says that the running command has noted its use of the key.
@@ -77,7 +79,8 @@ func (t *Tx) load(p *partition, db int, key []byte) *entry {
 		panic("store: a command used a key that it did not declare")
 	}
 	e := &t.entry
-	if e.p == p && e.db == db && string(e.key) == string(key) {
+	same := e.hashed && e.db == db && sameKey(key, e.key)
+	if same && e.p == p {
 		if !e.decoded && e.ref != 0 {
 			e.decode(p.arena.record(e.ref))
 		} else if !e.decoded {
@@ -86,7 +89,11 @@ func (t *Tx) load(p *partition, db int, key []byte) *entry {
 		return e
 	}
 	t.settle()
-	e.point(p, db, key, t.store.tableHash(key))
+	if same {
+		e.enter(p)
+	} else {
+		e.point(p, db, key, t.store.tableHash(key))
+	}
 	var record []byte
 	if table := p.tables[db]; table != nil {
 		e.ref, record = table.find(&p.arena, e.hash, key)
@@ -122,8 +129,16 @@ func (t *Tx) loadFound(p *partition, found uint64) *entry {
 }
 
 func (e *entry) point(p *partition, db int, key []byte, hash uint32) {
-	e.p, e.db, e.key, e.hash = p, db, append(e.key[:0], key...), hash
-	e.ref, e.keyHash, e.named, e.counted = 0, 0, false, false
+	e.db, e.key, e.hash, e.keyHash, e.hashed = db, append(e.key[:0], key...), hash, 0, true
+	e.enter(p)
+}
+
+func (e *entry) enter(p *partition) { e.p, e.ref, e.named, e.counted = p, 0, false, false }
+
+// sameKey looks at the ends first, which is where keys of one length tend to differ.
+func sameKey(a, b []byte) bool {
+	n := len(a) - 8
+	return len(a) == len(b) && (n < 0 || [8]byte(a[n:]) == [8]byte(b[n:])) && string(a) == string(b)
 }
 
 func keyHash(db int, key []byte) uint64 { return merkle.Mix(xxh3.Hash(key), uint64(db)) }

@@ -215,6 +215,7 @@ func (s *Store) empty(p *partition) {
 	for _, o := range p.objects {
 		if o != nil {
 			bytes += o.bytes
+			o.slots.Release()
 		}
 	}
 	s.bytes.Add(-int64(bytes))

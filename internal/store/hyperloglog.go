@@ -34,7 +34,7 @@ func validRegisters(name, value []byte) bool {
 // storeRegisters puts a slot of a sketch in place, and keeps the cache in step.
 func (d *edit) storeRegisters(now slot.Slot, hashChange uint64) {
 	e := d.e
-	e.slots.Put(now, hashChange, e)
+	e.slots.Put(&now, hashChange, e)
 	if cache := e.cache(); !now.Live && e.length(kindRegisters) == 0 {
 		e.setCache(hll.Stale)
 	} else if hashChange != 0 && cache&hll.Stale == 0 {
@@ -55,7 +55,7 @@ func (e *entry) setCache(cache hll.Cache) {
 			e.beforeChange()
 		}
 		body := binary.LittleEndian.AppendUint64(nil, uint64(cache))
-		e.slots.Put(slot.Slot{Key: kindKey(kindCardinality), Body: body, Live: cache != hll.Stale}, 0, e)
+		e.slots.Put(&slot.Slot{Key: kindKey(kindCardinality), Body: body, Live: cache != hll.Stale}, 0, e)
 	}
 }
 

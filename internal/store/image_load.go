@@ -61,7 +61,7 @@ func (e *entry) loadLocal(r *wire.Reader, ops []delta.Op) {
 			s := e.lookup(op.Kind, op.Name)
 			cells, _ := cellsOf(s)
 			t.text = append(binary.AppendUvarint(t.text[:0], r.Number()), cells...)
-			e.slots.Put(slot.Slot{Key: t.slotKey, Body: t.text, Live: s.Live, Dead: s.Dead}, 0, e)
+			e.slots.Put(&slot.Slot{Key: t.slotKey, Body: t.text, Live: s.Live, Dead: s.Dead}, 0, e)
 			left--
 		}
 	}
@@ -73,7 +73,7 @@ func (e *entry) loadLocal(r *wire.Reader, ops []delta.Op) {
 		sound := len(key) > 0 && (delta.Kind(key[0]) == kindSeenTime && hasShape(body, "n") && (e.grown|e.typ.bit())&Stream.bit() != 0 ||
 			delta.Kind(key[0]) == kindCardinality && len(body) == 8 && e.length(kindRegisters) > 0)
 		if r.Require(sound); sound {
-			e.slots.Put(slot.Slot{Key: key, Body: body, Live: true}, 0, e)
+			e.slots.Put(&slot.Slot{Key: key, Body: body, Live: true}, 0, e)
 		}
 	}
 }

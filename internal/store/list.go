@@ -78,6 +78,20 @@ func (t *Tx) Push(key, value []byte, front bool) {
 	e.written()
 }
 
+// Pop passes the item at one end of a list to take, and then removes it.
+func (t *Tx) Pop(key []byte, front bool, take func(value []byte)) {
+	e := t.write(key, List)
+	index := 0
+	if !front {
+		index = e.size(kindItem) - 1
+	}
+	if s := e.nth(kindItem, index); s.Live {
+		take(e.valueOf(s))
+		e.editFound(s).remove().store()
+	}
+	e.written()
+}
+
 // Insert adds an item to a list so that it has the given index.
 func (t *Tx) Insert(key []byte, index int, value []byte) {
 	e := t.write(key, List)

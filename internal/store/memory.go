@@ -5,6 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/godwitdb/godwit/internal/pages"
+	"github.com/godwitdb/godwit/internal/slot"
 )
 
 // These shares of a limit are given as the number to divide it by.
@@ -66,6 +67,7 @@ type memory struct {
 	// fixed is what an empty store takes.
 	fixed             int64
 	records, segments *pages.Pool
+	leaves            *slot.Pools
 	// holes is the room in pages that no record takes, as last reckoned.
 	holes, backlog atomic.Int64
 }
@@ -77,11 +79,13 @@ func (m *memory) init(partitions int) {
 	m.limit.Store(&Limit{})
 	m.fixed = int64(partitions) * int64(reflect.TypeFor[partition]().Size())
 	m.records, m.segments = pages.NewPool(pageSize), pages.NewPool(8*maxSegment)
+	m.leaves = slot.NewPools()
 }
 
 // trim gives free pages back to the system, and reports whether more are due.
 func (m *memory) trim() (more bool) {
 	more = m.records.Trim()
+	more = m.leaves.Trim() || more
 	return m.segments.Trim() || more
 }
 

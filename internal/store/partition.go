@@ -64,6 +64,8 @@ type object struct {
 	// ordinal is the last one given to a slot.
 	ordinal uint64
 	latest  latestStamps
+	// lastID is a stream's, or 0-0 if it must be looked up.
+	lastID StreamID
 }
 
 func (p *partition) addObject(o *object) uint32 {

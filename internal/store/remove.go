@@ -57,11 +57,8 @@ func (e *entry) removeSlots() {
 	case !e.tx.store.makesDeltas():
 		e.noteWhole()
 		e.toggle(e.slots.Total(e).Hash)
-		e.slots.Open(nil, nil)
+		e.dropSlots()
 		e.thinned = true
-		if e.object != nil {
-			e.object.latest, e.object.ordinal = latestStamps{}, 0
-		}
 	default:
 		e.edit(kindString, nil).remove().store()
 		for typ := String + 1; typ < typeCount; typ++ {

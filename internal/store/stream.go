@@ -101,7 +101,12 @@ func (e *entry) edgeID(last bool) (edge StreamID) {
 }
 
 // lastID needs kindLastID only once the top entry has gone, so an add does not write it.
-func (e *entry) lastID() StreamID { return laterID(e.edgeID(true), e.idAt(kindKey(kindLastID))) }
+func (e *entry) lastID() StreamID {
+	if e.object != nil && e.object.lastID != (StreamID{}) {
+		return e.object.lastID
+	}
+	return laterID(e.edgeID(true), e.idAt(kindKey(kindLastID)))
+}
 
 func (e *entry) streamInfo() StreamInfo {
 	info := StreamInfo{
@@ -198,7 +203,9 @@ func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
 	// The tally starts a new run after any delete that saw all of the last.
 	writer := merkle.Mix(uint64(origin), added.cell(origin, true).run())
 	added.store()
-	e.putEntry(id, writer, fieldsAndValues)
+	if e.putEntry(id, writer, fieldsAndValues); e.object != nil {
+		e.object.lastID = id
+	}
 	e.written()
 }
 
@@ -232,7 +239,7 @@ func (t *Tx) DeleteEntry(key []byte, id StreamID) (deleted int) {
 		e.putID(kindKey(kindMaxDeleted), id)
 	}
 	for s := e.entryWith(id); s.Live; s = e.entryWith(id) {
-		e.editKey(s.Key).remove().store()
+		e.editFound(s).remove().store()
 		deleted++
 	}
 	e.written()
@@ -246,7 +253,7 @@ func (t *Tx) TrimStream(key []byte, n int) {
 		e.keepLastID(e.edgeID(true))
 	}
 	for range n {
-		e.editKey(e.firstUnder(kindKey(kindEntry), 1).Key).remove().store()
+		e.editFound(e.firstUnder(kindKey(kindEntry), 1)).remove().store()
 	}
 	e.written()
 }

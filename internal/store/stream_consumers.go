@@ -68,7 +68,7 @@ func (g Group) CreateConsumer(name []byte) (created bool) {
 func (g Group) Polled(consumer []byte) {
 	var key, body [keyRoom]byte
 	e, now := g.open(), appendNumber(body[:0], uint64(g.tx.now))
-	e.slots.Put(slot.Slot{Key: g.consumerKey(key[:0], kindSeenTime, consumer), Body: now, Live: true}, 0, e)
+	e.slots.Put(&slot.Slot{Key: g.consumerKey(key[:0], kindSeenTime, consumer), Body: now, Live: true}, 0, e)
 	e.unsaved = true
 }
 

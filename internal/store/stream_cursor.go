@@ -161,7 +161,7 @@ func (c *cursor) scan() (scanned StreamID) {
 
 func (c *cursor) setScanned(id StreamID) {
 	var key, body [keyRoom]byte
-	c.e.slots.Put(slot.Slot{Key: c.under(key[:0], kindScanned), Body: appendID(body[:0], id), Live: true}, 0, c.e)
+	c.e.slots.Put(&slot.Slot{Key: c.under(key[:0], kindScanned), Body: appendID(body[:0], id), Live: true}, 0, c.e)
 	c.e.unsaved = true
 }
 

@@ -17,7 +17,9 @@ func (d *edit) storeInStream(now slot.Slot, hashChange uint64) {
 	if d.kind == kindPending && d.was.Live {
 		owned = e.ownedKey(buf[:0], d.was)
 	}
-	e.slots.Put(now, hashChange, e)
+	if e.slots.Put(&now, hashChange, e); e.object != nil {
+		e.object.lastID = StreamID{}
+	}
 	switch d.kind {
 	case kindEntry:
 		if e.tx.store.cfg.Replicated && d.was.Live != now.Live {
@@ -43,7 +45,7 @@ func (d *edit) storeInStream(now slot.Slot, hashChange uint64) {
 }
 
 func (e *entry) setLocal(key []byte, present bool) {
-	e.slots.Put(slot.Slot{Key: key, Live: present}, 0, e)
+	e.slots.Put(&slot.Slot{Key: key, Live: present}, 0, e)
 }
 
 func groupKey(dst []byte, kind delta.Kind, group []byte) []byte {

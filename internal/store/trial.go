@@ -141,7 +141,7 @@ func (e *entry) before() *image {
 type slots struct{ slot.Set }
 
 // Put is the Set's.
-func (s *slots) Put(now slot.Slot, hashChange uint64, e *entry) {
+func (s *slots) Put(now *slot.Slot, hashChange uint64, e *entry) {
 	if s.Tree() != nil && e.tx.OnTrial() {
 		if im := e.before(); im.tree == s.Tree() {
 			was := s.Get(now.Key)
@@ -150,6 +150,18 @@ func (s *slots) Put(now slot.Slot, hashChange uint64, e *entry) {
 		}
 	}
 	s.Set.Put(now, hashChange, e)
+}
+
+// dropSlots lets go of all the key's slots at once.
+func (e *entry) dropSlots() {
+	if tree := e.slots.Tree(); tree != nil && e.tx.OnTrial() && e.before().tree == tree {
+		e.tx.IfKept(tree.Release)
+	} else {
+		tree.Release()
+	}
+	if e.slots.Open(nil, nil); e.object != nil {
+		*e.object = object{value: e.object.value, bytes: e.object.bytes}
+	}
 }
 
 // spareValue keeps a large value's memory from being used for the next.
@@ -184,9 +196,12 @@ func (t *Tx) holdEvent(ev Event, stored int, key []byte) {
 func (t *Tx) restore(im *image) {
 	e := t.load(im.p, im.db, im.key)
 	digest := e.digest()
+	if tree := e.slots.Tree(); tree != im.tree {
+		tree.Release()
+	}
 	for _, was := range slices.Backward(im.slots) {
 		e.slots.Open(nil, im.tree)
-		e.slots.Set.Put(was.Slot, was.hashChange, e)
+		e.slots.Set.Put(&was.Slot, was.hashChange, e)
 	}
 	for _, was := range slices.Backward(im.patches) {
 		copy(im.bytes[was.offset:], was.bytes)

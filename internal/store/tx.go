@@ -18,7 +18,7 @@ type Tx struct {
 	// wanted lists the partitions to lock, unless all are.
 	wanted []int
 	all    bool
-	// added and addedTo spare hashing the commonest key twice.
+	// added and addedTo spare hashing a key again, in its command or the next.
 	added   []byte
 	addedTo *partition
 
@@ -62,13 +62,15 @@ type Tx struct {
 // NewTx returns a Tx on database 0.
 func (s *Store) NewTx() *Tx {
 	t := &Tx{store: s, lane: s.outbox.pickLane(), delta: delta.Builder{Author: s.cfg.Origin}}
-	t.entry.tx = t
+	t.entry.tx, t.entry.slots.Pools = t, s.memory.leaves
 	return t
 }
 
 // Add declares a key that the next command uses, in any database.
 func (t *Tx) Add(key []byte) {
-	t.added, t.addedTo = append(t.added[:0], key...), t.store.partitionOf(key)
+	if t.addedTo == nil || !sameKey(key, t.added) {
+		t.added, t.addedTo = append(t.added[:0], key...), t.store.partitionOf(key)
+	}
 	t.wanted = append(t.wanted, t.addedTo.index)
 }
 
@@ -111,16 +113,14 @@ func (t *Tx) Commit() {
 	} else if t.logging {
 		t.queueDelta()
 	}
-	t.eachLocked(func(p *partition) {
-		if len(p.arena.sparse) > 0 {
-			t.store.compact(p)
-		}
-		p.holder, p.mu.stamped = nil, max(p.mu.stamped, t.stamped)
-		p.mu.Unlock()
-	})
+	t.eachLocked(t.unlock)
 	t.wanted, t.all = t.wanted[:0], false
 	t.entry.close()
-	if t.edit.e != nil || cap(t.added)|cap(t.entry.key)|cap(t.record)|cap(t.slotKey)|cap(t.wanted) > keptScratch {
+	d := &t.edit
+	if d.e != nil {
+		d.close()
+	}
+	if cap(t.added)|cap(t.entry.key)|cap(t.record)|cap(t.slotKey)|cap(t.slotKeys)|cap(d.key)|cap(d.body)|cap(t.wanted) > keptScratch {
 		t.releaseScratch()
 	}
 	if len(t.woken) > 0 {
@@ -128,11 +128,18 @@ func (t *Tx) Commit() {
 	}
 }
 
-// releaseScratch lets go of large buffers, and of pointers into stored data.
+func (t *Tx) unlock(p *partition) {
+	if len(p.arena.sparse) > 0 {
+		t.store.compact(p)
+	}
+	p.holder, p.mu.stamped = nil, max(p.mu.stamped, t.stamped)
+	p.mu.Unlock()
+}
+
+// releaseScratch lets go of large buffers.
 func (t *Tx) releaseScratch() {
 	d := &t.edit
-	clear(d.cells[:cap(d.cells)])
-	d.e, d.name, d.was.Key, d.was.Body, t.addedTo = nil, nil, nil, nil, nil
+	t.addedTo, t.entry.hashed = nil, false
 	for _, buf := range [...]*[]byte{&t.added, &t.entry.key, &t.record, &t.slotKey, &t.slotKeys, &d.key, &d.body} {
 		if cap(*buf) > keptScratch {
 			*buf = nil
@@ -193,11 +200,14 @@ func (t *Tx) openIn(db int, key []byte) *entry {
 func (t *Tx) peek(key []byte) *entry { return t.peekIn(t.selected, key) }
 
 func (t *Tx) peekIn(db int, key []byte) *entry {
-	p := t.addedTo
-	if p == nil || string(key) != string(t.added) {
-		p = t.store.partitionOf(key)
+	e, stored := &t.entry, t.storedDB(db)
+	if e.p == nil || !e.decoded || e.db != stored || !sameKey(key, e.key) {
+		p := t.addedTo
+		if p == nil || !sameKey(key, t.added) {
+			p = t.store.partitionOf(key)
+		}
+		t.load(p, stored, key)
 	}
-	e := t.load(p, t.storedDB(db), key)
 	if e.pastDeadline() {
 		e.lapse()
 	}

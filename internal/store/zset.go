@@ -72,13 +72,13 @@ func indexedElement(s slot.Slot) Element {
 func (d *edit) storeScore(now slot.Slot, hashChange uint64) {
 	e, t := d.e, d.e.tx
 	from, to := e.read(d.was).score(), e.read(now).score()
-	e.slots.Put(now, hashChange, e)
+	e.slots.Put(&now, hashChange, e)
 	if d.was.Live == now.Live && math.Float64bits(from) == math.Float64bits(to) {
 		return
 	}
 	if d.was.Live {
 		t.slotKey = appendIndexKey(t.slotKey[:0], sortable(from), d.name)
-		e.slots.Put(slot.Slot{Key: t.slotKey}, 0, e)
+		e.slots.Put(&slot.Slot{Key: t.slotKey}, 0, e)
 	}
 	if now.Live {
 		t.slotKey = appendIndexKey(t.slotKey[:0], sortable(to), d.name)
@@ -86,7 +86,7 @@ func (d *edit) storeScore(now slot.Slot, hashChange uint64) {
 		if to == 0 && math.Signbit(to) {
 			index.Body = []byte{'-'}
 		}
-		e.slots.Put(index, 0, e)
+		e.slots.Put(&index, 0, e)
 	}
 }
 
