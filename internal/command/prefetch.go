@@ -13,19 +13,33 @@ func (s *Session) Prefetch(input []byte) {
 	if !s.authenticated || !s.x.cfg.Store.WorthPrefetching() {
 		return
 	}
+	if s.prefetchRest > 0 {
+		s.prefetchRest--
+		return
+	}
 	if len(input) > 0 && input[0] != '*' {
 		input = input[bytes.Index(input, []byte("\n*"))+1:]
 	}
 	ahead := lookahead{tx: s.tx}
+	s.skim(input, &ahead)
+	if ahead.finish(); ahead.commands >= restAfter && !ahead.fetched {
+		s.prefetchRest = restFor
+	}
+}
+
+// After restAfter commands that gave nothing to fetch, as pushes to one list do, restFor reads are not looked at.
+const restAfter, restFor = 8, 15
+
+func (s *Session) skim(input []byte, ahead *lookahead) {
 	var c *command
 	for args, rest := skimLength(input, '*'); args > 0; args, rest = skimLength(rest, '*') {
 		for at := range args {
 			var arg []byte
 			switch arg, rest = skimArgument(rest); {
 			case rest == nil:
-				ahead.finish()
 				return
 			case at == 0:
+				ahead.commands++
 				c = s.recall.find(s.x.table, arg)
 			case c == nil:
 			case c.likelyHasKeyAt(at, args):
@@ -35,7 +49,6 @@ func (s *Session) Prefetch(input []byte) {
 			}
 		}
 	}
-	ahead.finish()
 }
 
 func (c *command) likelyHasElementAt(at, args int) bool {
@@ -49,6 +62,8 @@ type lookahead struct {
 	hints          [store.PrefetchBatch]store.Hint
 	names          [store.PrefetchBatch][]byte
 	keys, elements int
+	commands       int
+	fetched        bool
 }
 
 func (l *lookahead) addKey(key []byte, write bool) {
@@ -75,6 +90,7 @@ const leastKeys, leastElements = 2, 4
 func (l *lookahead) fetchKeys() {
 	if l.keys >= leastKeys {
 		l.tx.Prefetch(l.hints[:l.keys])
+		l.fetched = true
 	}
 	l.keys = 0
 }
@@ -82,6 +98,7 @@ func (l *lookahead) fetchKeys() {
 func (l *lookahead) fetchElements() {
 	if l.elements >= leastElements {
 		l.tx.PrefetchElements(l.key, l.names[:l.elements])
+		l.fetched = true
 	}
 	l.elements = 0
 }

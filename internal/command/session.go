@@ -73,6 +73,7 @@ type Session struct {
 	wanted        bool // tx has partitions to lock and has not begun
 	locked        bool // tx has begun and not committed
 	clockUses     int  // commands that may still use now
+	prefetchRest  int  // reads that Prefetch will pass over
 	rng           *rand.Rand
 	recall        recall
 

@@ -20,6 +20,9 @@ func Slot(key []byte) int {
 		crc = t[5][key[2]] ^ t[4][key[3]] ^ t[3][key[4]] ^ t[2][key[5]] ^ t[1][key[6]] ^ t[0][key[7]] ^
 			t[7][byte(crc>>8)^key[0]] ^ t[6][byte(crc)^key[1]]
 	}
+	if t := &crcTables; len(key) >= 4 {
+		crc, key = t[1][key[2]]^t[0][key[3]]^t[3][byte(crc>>8)^key[0]]^t[2][byte(crc)^key[1]], key[4:]
+	}
 	for _, b := range key {
 		crc = crc<<8 ^ crcTables[0][byte(crc>>8)^b]
 	}

@@ -199,13 +199,17 @@ func (s *Slot) change(was byte) (all, live, dead int) {
 
 // sum adds up the page; its hash too, if h is not nil.
 func (p page) sum(h Hasher) (sum Sum) {
+	p.addTo(&sum, h)
+	return sum
+}
+
+func (p page) addTo(sum *Sum, h Hasher) {
 	for off := 0; off < len(p); off = p.next(off) {
 		if sum.count(p[off], 1); h != nil {
 			s, _ := p.at(off)
 			sum.Hash ^= h.HashSlot(s)
 		}
 	}
-	return sum
 }
 
 func (p page) ascend(f Filter, yield func(Slot) bool) bool {

@@ -46,9 +46,15 @@ func (s *Set) root() *node {
 }
 
 // Get returns the slot with a key, or the zero Slot.
-func (s *Set) Get(key []byte) Slot {
+func (s *Set) Get(key []byte) (found Slot) {
+	s.Find(key, &found)
+	return found
+}
+
+// Find is Get for callers in a hurry: a Slot is too large to return in registers.
+func (s *Set) Find(key []byte, found *Slot) {
+	s.root().seek(key, &s.at, found)
 	s.remember(key)
-	return s.root().seek(key, &s.at)
 }
 
 func (s *Set) remember(key []byte) {
@@ -62,7 +68,7 @@ func (s *Set) remember(key []byte) {
 // point into the set.
 func (s *Set) Put(slot *Slot, hashChange uint64, h Hasher) {
 	if !s.placed || string(s.key[:s.keySize]) != string(slot.Key) {
-		s.root().seek(slot.Key, &s.at)
+		s.root().seek(slot.Key, &s.at, &Slot{})
 	}
 	if s.placed = false; s.tree == nil {
 		s.putPacked(slot, h)
@@ -107,7 +113,8 @@ func (s *Set) Count(f Filter) int {
 	case len(s.packed.room) == 0:
 		return 0
 	case !s.counted:
-		s.packed.sum, s.counted = s.packed.page().sum(nil), true
+		s.packed.sum, s.counted = Sum{}, true
+		s.packed.page().addTo(&s.packed.sum, nil)
 	}
 	return s.packed.sum.counts[f]
 }
@@ -144,7 +151,7 @@ func (s *Set) before(key []byte, h Hasher) (sum Sum) {
 }
 
 // Nth returns the slot that f takes after i others, or the zero Slot.
-func (s *Set) Nth(f Filter, i int) Slot {
+func (s *Set) Nth(f Filter, i int) (found Slot) {
 	n := s.root()
 	if s.placed = false; i < 0 {
 		return Slot{}
@@ -166,7 +173,7 @@ func (s *Set) Nth(f Filter, i int) Slot {
 			continue
 		}
 		if i--; i < 0 {
-			found := s.at.take(p, off, p.next(off))
+			s.at.take(p, off, p.next(off), &found)
 			s.remember(found.Key)
 			return found
 		}

@@ -56,14 +56,15 @@ type place struct {
 	flags byte
 }
 
-// take sets the span, and returns the slot in it or the zero Slot.
-func (at *place) take(p page, start, end int) Slot {
+// take sets the span, and found to the slot in it or the zero Slot.
+func (at *place) take(p page, start, end int, found *Slot) {
 	if at.start, at.end, at.flags = start, end, 0; start == end {
-		return Slot{}
+		*found = Slot{}
+		return
 	}
 	at.flags = p[start] & (liveBit | deadBit)
 	key, body, _ := p.bounds(start)
-	return Slot{Key: p[key:body:body], Body: p[body:end:end], Live: at.flags&liveBit != 0, Dead: at.flags&deadBit != 0}
+	found.Key, found.Body, found.Live, found.Dead = p[key:body:body], p[body:end:end], at.flags&liveBit != 0, at.flags&deadBit != 0
 }
 
 // child returns the index of the kid that a key belongs under. want is the key's head.
@@ -103,15 +104,15 @@ func (b *branch) delete(i int) {
 	b.kids, b.heads = slices.Delete(b.kids, i, i+1), slices.Delete(b.heads, i, i+1)
 }
 
-// seek finds the place of a key, and returns its slot or the zero Slot.
-func (n *node) seek(key []byte, at *place) Slot {
+// seek finds the place of a key, and its slot.
+func (n *node) seek(key []byte, at *place, found *Slot) {
 	want := head(key)
 	for depth := 0; n.branch != nil; depth++ {
 		i := n.branch.child(key, want)
 		at.path[depth], n = uint8(i), &n.branch.kids[i]
 	}
 	start, end := n.find(key)
-	return at.take(n.page(), start, end)
+	at.take(n.page(), start, end, found)
 }
 
 // put writes a slot at its place.

@@ -40,6 +40,9 @@ type cell struct {
 	// untold marks a tally that this node reset through a vector, so that peers
 	// do not know the total that the reset saw.
 	untold bool
+	// isPlain says that the value is a tally that reads as plain.
+	isPlain bool
+	plain   delta.Plain
 	// generation is when a removed cell was removed here.
 	generation uint64
 	value      []byte
@@ -55,16 +58,16 @@ func (c cell) count() delta.Count {
 
 // run returns the time of a tally's first increment.
 func (c *cell) run() uint64 {
-	if p, plain := delta.ParsePlain(c.value); plain {
-		return c.Stamp.Time - p.Age
+	if c.isPlain {
+		return c.Stamp.Time - c.plain.Age
 	}
 	return c.count().Run
 }
 
 // worth returns the sum of a tally's increments that no reset saw.
 func (c *cell) worth() (sum counting.Amount, decimal bool) {
-	if p, plain := delta.ParsePlain(c.value); plain {
-		return counting.IntAmount(p.Total), false
+	if c.isPlain {
+		return counting.IntAmount(c.plain.Total), false
 	}
 	count := c.count()
 	return count.Value(), count.Decimal
@@ -91,15 +94,17 @@ func splitSlotKey(key []byte) (delta.Kind, []byte) {
 }
 
 // cellsOf returns the encoded cells of a slot, and its ordinal.
-func cellsOf(s slot.Slot) (cells []byte, ordinal uint64) {
+func cellsOf(s slot.Slot) (cells []byte, ordinal uint64) { return cellsIn(s.Key, s.Body) }
+
+func cellsIn(key, body []byte) (cells []byte, ordinal uint64) {
 	switch {
-	case len(s.Body) == 0 || delta.Kind(s.Key[0]) >= firstLocal:
+	case len(body) == 0 || delta.Kind(key[0]) >= firstLocal:
 		return nil, 0
-	case kinds[s.Key[0]].ordered:
-		ordinal, cells = uvarint(s.Body)
+	case kinds[key[0]].ordered:
+		ordinal, cells = uvarint(body)
 		return cells, ordinal
 	}
-	return s.Body, 0
+	return body, 0
 }
 
 // readCell takes the key of the cell's slot too.
@@ -115,8 +120,14 @@ func (t *originTable) readCell(c *cell, key, b []byte) (rest []byte) {
 		c.generation, b = uvarint(b)
 	}
 	size, b := uvarint(b)
-	c.value = b[:size:size]
+	c.setValue(b[:size:size])
 	return b[size:]
+}
+
+func (c *cell) setValue(value []byte) {
+	if c.value, c.isPlain = value, false; c.tally && len(value) > 0 {
+		c.plain, c.isPlain = delta.ParsePlain(value)
+	}
 }
 
 func (t *originTable) appendCell(dst, key []byte, c *cell) []byte {
@@ -179,7 +190,7 @@ func (c *cell) hash(seed uint64) uint64 {
 	}
 	// A reset changes a tally and not its stamp.
 	var reset uint64
-	if _, plain := delta.ParsePlain(c.value); !plain {
+	if !c.isPlain {
 		reset = c.count().ResetTime
 	}
 	return merkle.Mix(stampHash(seed, c.Stamp), reset)

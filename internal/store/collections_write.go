@@ -86,12 +86,15 @@ func (t *Tx) RemoveRange(key []byte, index, n int) {
 	e.written()
 }
 
-// AddMember adds to a set, and reports whether the member is new. It is a write
-// even if not: it beats a removal elsewhere that has not seen it.
+// AddMember adds to a set, and reports whether the member is new. Where there are peers
+// it is a write even if not: it beats a removal elsewhere that has not seen it.
 func (t *Tx) AddMember(key, member []byte) (added bool) {
 	e := t.write(key, Set)
-	touched := e.touched
-	added = !e.edit(kindMember, member).put(nil).store()
+	d, touched := e.edit(kindMember, member), e.touched
+	if d.was.Live && !t.store.cfg.Replicated {
+		return false
+	}
+	added = !d.put(nil).store()
 	e.touched = touched || added
 	e.written()
 	return added

@@ -35,7 +35,7 @@ func (t *Tx) Increment(key []byte, by int64) (sum int64, ok bool) {
 			return 0, false
 		}
 	}
-	d, was := e.edit(kindString, nil), counting.IntAmount(base)
+	d, was := e.editNameless(kindString), counting.IntAmount(base)
 	for i := range d.cells {
 		if c := &d.cells[i]; c.Live() && c.tally {
 			worth, _ := c.worth()
@@ -75,7 +75,7 @@ func (e *entry) countString(to counting.Amount, decimal bool) bool {
 	e.prepare(String)
 	from, ok := e.readString().amount()
 	if ok {
-		e.edit(kindString, nil).add(to.Sub(from), decimal).store()
+		e.editNameless(kindString).add(to.Sub(from), decimal).store()
 	}
 	return ok
 }

@@ -37,22 +37,32 @@ type edit struct {
 func (e *entry) edit(kind delta.Kind, name []byte) *edit {
 	d := &e.tx.edit
 	d.key = appendSlotKey(d.key[:0], kind, name)
-	return d.start(e, e.slots.Get(d.key))
+	e.slots.Find(d.key, &d.was)
+	return d.start(e)
+}
+
+// editNameless is edit for a kind that has one slot.
+func (e *entry) editNameless(kind delta.Kind) *edit {
+	d := &e.tx.edit
+	d.key = append(d.key[:0], byte(kind))
+	e.slots.Find(kindKey(kind), &d.was)
+	return d.start(e)
 }
 
 // editFound starts on a slot that the key holds.
 func (e *entry) editFound(s slot.Slot) *edit {
 	d := &e.tx.edit
-	d.key = append(d.key[:0], s.Key...)
-	return d.start(e, s)
+	d.key, d.was = append(d.key[:0], s.Key...), s
+	return d.start(e)
 }
 
-func (d *edit) start(e *entry, was slot.Slot) *edit {
-	d.e, d.was, d.changed = e, was, false
+// start needs key and was.
+func (d *edit) start(e *entry) *edit {
+	d.e, d.changed = e, false
 	d.kind, d.name = splitSlotKey(d.key)
 	d.cells, d.tallies = d.cells[:0], d.tallies[:0]
 	d.seed, d.wasHash = e.slotSeed(d.key), 0
-	for b, _ := cellsOf(d.was); len(b) > 0; {
+	for b, _ := cellsIn(d.key, d.was.Body); len(b) > 0; {
 		c := d.blank()
 		b = e.tx.store.origins.readCell(c, d.key, b)
 		d.wasHash ^= c.hash(d.seed)
@@ -87,8 +97,8 @@ func (d *edit) cell(o crdt.Origin, tally bool) *cell {
 }
 
 func (d *edit) set(c *cell, m crdt.Mark, value []byte) {
-	c.Mark, c.value, d.changed = m, value, true
-	if m.Removed {
+	c.Mark, d.changed = m, true
+	if c.setValue(value); m.Removed {
 		c.generation = d.e.tx.store.graves.generation.Load()
 	}
 }
@@ -168,17 +178,16 @@ func (d *edit) add(by counting.Amount, decimal bool) *edit {
 
 // addPlainly does the work of add if the tally is plain and stays so.
 func (d *edit) addPlainly(own *cell, s crdt.Stamp, by counting.Amount) (done bool) {
-	p, plain := delta.Plain{}, true
+	var p delta.Plain
 	if own.Live() {
-		p, plain = delta.ParsePlain(own.value)
-		p.Age += s.Time - own.Stamp.Time
+		p = delta.Plain{Age: own.plain.Age + s.Time - own.Stamp.Time, Total: own.plain.Total}
 	}
-	if p.Total, done = by.Add(counting.IntAmount(p.Total)).Int64(); !done || !plain {
+	if p.Total, done = by.Add(counting.IntAmount(p.Total)).Int64(); !done || own.Live() && !own.isPlain {
 		return false
 	}
 	start := len(d.tallies)
 	d.tallies = p.Append(d.tallies)
-	d.set(own, crdt.Mark{Stamp: s}, d.tallies[start:])
+	own.Mark, own.value, own.plain, own.isPlain, d.changed = crdt.Mark{Stamp: s}, d.tallies[start:], p, true, true
 	return true
 }
 
@@ -224,7 +233,7 @@ func (d *edit) store() (wasLive bool) {
 	case d.kind == kindRegisters:
 		d.storeRegisters(now, change)
 	case typ == Stream && change != 0:
-		d.storeInStream(now, change)
+		d.storeInStream(&now, change)
 	default:
 		e.slots.Put(&now, change, e)
 	}
@@ -286,7 +295,8 @@ func (e *entry) rewrite(sp span, f slot.Filter, change func(d *edit, c *cell)) {
 		for len(keys) > 0 {
 			size, rest := uvarint(keys)
 			d.key, keys = append(d.key[:0], rest[:size]...), rest[size:]
-			d.start(e, e.slots.Get(d.key))
+			e.slots.Find(d.key, &d.was)
+			d.start(e)
 			for i := range d.cells {
 				change(d, &d.cells[i])
 			}

@@ -23,6 +23,7 @@ type partition struct {
 	// The fields above fill one cache line, the only one here that a write over an
 	// existing key takes from other cores.
 	index int
+	reads readWalk
 	// unserved says that clients must be sent to another node. It changes under mu.
 	unserved bool
 	// cohort, and whether the clock went back while it was not maintained, belong to
@@ -47,7 +48,6 @@ type partition struct {
 	filled atomic.Bool
 	// graveBytes is about what the tombstones take.
 	graveBytes int
-	reads      readWalk
 	reckoned   reckoning
 	_          [40]byte // makes a whole number of cache lines
 }

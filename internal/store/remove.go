@@ -60,7 +60,7 @@ func (e *entry) removeSlots() {
 		e.dropSlots()
 		e.thinned = true
 	default:
-		e.edit(kindString, nil).remove().store()
+		e.editNameless(kindString).remove().store()
 		for typ := String + 1; typ < typeCount; typ++ {
 			if typ == e.typ || e.flags&mixed != 0 || e.grown&typ.bit() != 0 {
 				e.removeType(typ)
@@ -78,7 +78,7 @@ func (e *entry) removeType(typ Type) {
 			e.setValue(e.tellRemoval(kindString, e.value), nil)
 		}
 		if !e.slots.Empty() {
-			e.edit(kindString, nil).remove().store()
+			e.editNameless(kindString).remove().store()
 		}
 		return
 	}

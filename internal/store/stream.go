@@ -199,7 +199,7 @@ func (t *Tx) startStream(key []byte) *entry {
 // AddEntry adds an entry, whose ID must be greater than LastID.
 func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
 	e, origin := t.startStream(key), t.store.cfg.Origin
-	added := e.edit(kindAdded, nil).add(counting.IntAmount(1), false)
+	added := e.editNameless(kindAdded).add(counting.IntAmount(1), false)
 	// The tally starts a new run after any delete that saw all of the last.
 	writer := merkle.Mix(uint64(origin), added.cell(origin, true).run())
 	added.store()
@@ -269,7 +269,7 @@ func (t *Tx) SetLastID(key []byte, last StreamID, added int64, maxDeleted Stream
 	}
 	e.putID(kindKey(kindLastID), last)
 	if added >= 0 {
-		e.edit(kindAdded, nil).put(strconv.AppendInt(nil, added, 10)).store()
+		e.editNameless(kindAdded).put(strconv.AppendInt(nil, added, 10)).store()
 	}
 	if maxDeleted != (StreamID{}) {
 		e.putID(kindKey(kindMaxDeleted), maxDeleted)

@@ -10,14 +10,14 @@ import (
 // storeInStream puts a stream's slot in place after its live cells have changed,
 // and keeps the local indexes in step. Each index slot goes when the replicated
 // slot that it serves does, so none outlives its stream.
-func (d *edit) storeInStream(now slot.Slot, hashChange uint64) {
+func (d *edit) storeInStream(now *slot.Slot, hashChange uint64) {
 	e := d.e
 	var buf [keyRoom]byte
 	var owned []byte
 	if d.kind == kindPending && d.was.Live {
 		owned = e.ownedKey(buf[:0], d.was)
 	}
-	if e.slots.Put(&now, hashChange, e); e.object != nil {
+	if e.slots.Put(now, hashChange, e); e.object != nil {
 		e.object.lastID = StreamID{}
 	}
 	switch d.kind {
@@ -30,7 +30,7 @@ func (d *edit) storeInStream(now slot.Slot, hashChange uint64) {
 			e.setLocal(owned, false)
 		}
 		if now.Live {
-			e.setLocal(e.ownedKey(buf[:0], now), true)
+			e.setLocal(e.ownedKey(buf[:0], *now), true)
 		}
 	case kindConsumer:
 		if !now.Live {

@@ -91,8 +91,8 @@ func (d *edit) storeScore(now slot.Slot, hashChange uint64) {
 }
 
 // PutScore sets a member's score, which must not be NaN, and reports whether the
-// member is new, and whether it is new or had another score. Like AddMember it is
-// a write even if it changes nothing, unless there are no peers to tell.
+// member is new, and whether it is new or had another score. Like AddMember it may
+// be a write even if it changes nothing.
 func (t *Tx) PutScore(key, member []byte, score float64) (added, changed bool) {
 	e := t.write(key, ZSet)
 	d := e.edit(kindScore, member)
