@@ -38,6 +38,15 @@ func Get(size int) []byte {
 	return make([]byte, 0, capacity)
 }
 
+// Reuse empties a buffer for its next use. One of over kept bytes goes to the collector
+// instead, unless it was well used: growing it again and again would cost far more.
+func Reuse(b []byte, kept int) []byte {
+	if cap(b) > kept && len(b) < cap(b)/8 {
+		return nil
+	}
+	return b[:0]
+}
+
 // Put gives up a buffer, to its full capacity. Nothing may use it afterwards.
 func Put(b []byte) {
 	if pool, capacity := class(cap(b)); pool != nil && capacity == cap(b) {

@@ -4,18 +4,20 @@ import (
 	"errors"
 	"os"
 	"syscall"
+
+	"github.com/godwitdb/godwit/internal/raw"
 )
 
 // SyncData makes a file's contents last, without waiting for its times to be recorded.
 func SyncData(f *os.File) error {
-	raw, err := f.SyscallConn()
+	conn, err := f.SyscallConn()
 	if err != nil {
 		return err
 	}
 	var syncErr error = syscall.EINTR
-	err = raw.Control(func(fd uintptr) {
+	err = conn.Control(func(fd uintptr) {
 		for errors.Is(syncErr, syscall.EINTR) {
-			syncErr = syscall.Fdatasync(int(fd))
+			syncErr = raw.Fdatasync(fd)
 		}
 	})
 	if err == nil && syncErr != nil {

@@ -10,7 +10,7 @@ import (
 	"github.com/godwitdb/godwit/internal/delta"
 )
 
-// keptLane is the most memory that an empty lane holds on to.
+// keptLane is the most memory that a lane holds on to without need.
 const keptLane = 1 << 20
 
 // outbox holds deltas from Commit until Cut. Writers are spread over lanes, so
@@ -93,7 +93,7 @@ func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
 	to = s.clock.Next(wall)
 	for i := range lanes {
 		l := &lanes[i]
-		l.deltas, l.spare = l.spare[:0], l.deltas
+		l.deltas, l.spare = l.spare, l.deltas
 		s.marks.due, l.journaled = s.marks.due || l.journaled, false
 		l.mu.Unlock()
 	}
@@ -106,9 +106,7 @@ func (s *Store) Cut(wall int64) (to uint64, deltas []byte) {
 		if len(l.spare) > 0 {
 			queues, size = append(queues, l.spare), size+len(l.spare)
 		}
-		if cap(l.spare) > keptLane {
-			l.spare = nil
-		}
+		l.spare = buffers.Reuse(l.spare, keptLane)
 	}
 	if size == 0 {
 		return to, nil

@@ -122,7 +122,7 @@ func (w *CheckpointWriter) write(time int64, needs Position) error {
 	w.frames.seal(Position{w.id.Number, w.size}, time, needs)
 	n, err := w.file.WriteAt(w.frames.buf, w.size)
 	w.size += int64(n)
-	w.frames.reset(keptBuffer)
+	w.frames.reset()
 	return err
 }
 

@@ -5,6 +5,7 @@ import (
 	"errors"
 
 	"github.com/godwitdb/godwit/crdt"
+	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/delta"
 )
 
@@ -40,11 +41,8 @@ type frames struct {
 	author crdt.Origin
 }
 
-func (f *frames) reset(keep int) {
-	if cap(f.buf) > keep {
-		*f = frames{}
-	}
-	f.buf, f.starts, f.open = f.buf[:0], f.starts[:0], false
+func (f *frames) reset() {
+	f.buf, f.starts, f.open = buffers.Reuse(f.buf, keptBuffer), f.starts[:0], false
 }
 
 func (f *frames) start(kind frameKind) {

@@ -11,7 +11,7 @@ import (
 )
 
 const (
-	// keptBuffer is the most memory that each of the log's two buffers holds on to.
+	// keptBuffer is the most memory that each of the log's two buffers holds on to without need.
 	keptBuffer = 1 << 20
 	// maxStalled bounds what is kept for a disk that refuses writes. Past it the log breaks.
 	maxStalled = 64 << 20
@@ -190,8 +190,8 @@ func (l *Log) writeTaken() error {
 		l.state.End.Offset += size
 		l.state.Written += size
 		l.mu.Unlock()
-		l.taken.reset(keptBuffer)
 	}
+	l.taken.reset()
 	l.writes.done.Store(l.takenTo)
 	return nil
 }
