@@ -7,7 +7,9 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"sync/atomic"
 	"syscall"
+	"time"
 
 	"github.com/godwitdb/godwit/internal/host"
 )
@@ -100,7 +102,7 @@ func (d *realDir) open(name string, flags int) (File, error) {
 	if err != nil {
 		return nil, err
 	}
-	return realFile{f}, nil
+	return &realFile{File: f}, nil
 }
 
 func (d *realDir) Rename(from, to string) error { return os.Rename(d.Path(from), d.Path(to)) }
@@ -121,9 +123,16 @@ func syncDir(path string) error {
 	return nil
 }
 
-type realFile struct{ *os.File }
+// oftenSynced is the pause between fsyncs under which they count as one stream, as those of
+// appendfsync always are. Clients wait for these anyway, so stepping aside would only slow them.
+const oftenSynced = 5 * time.Millisecond
 
-func (f realFile) Size() (int64, error) {
+type realFile struct {
+	*os.File
+	synced atomic.Int64 // Unix ns
+}
+
+func (f *realFile) Size() (int64, error) {
 	info, err := f.Stat()
 	if err != nil {
 		return 0, err
@@ -131,4 +140,8 @@ func (f realFile) Size() (int64, error) {
 	return info.Size(), nil
 }
 
-func (f realFile) Sync() error { return host.SyncData(f.File) }
+func (f *realFile) Sync() error {
+	err := host.SyncData(f.File, time.Since(time.Unix(0, f.synced.Load())) > oftenSynced)
+	f.synced.Store(time.Now().UnixNano())
+	return err
+}

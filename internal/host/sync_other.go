@@ -5,4 +5,4 @@ package host
 import "os"
 
 // SyncData makes a file's contents last.
-func SyncData(f *os.File) error { return f.Sync() }
+func SyncData(f *os.File, _ bool) error { return f.Sync() }
