@@ -106,6 +106,9 @@ func (d *edit) set(c *cell, m crdt.Mark, value []byte) {
 func (d *edit) setCount(c *cell, count delta.Count) {
 	start := len(d.tallies)
 	d.tallies = count.Append(d.tallies)
+	if s := d.e.tx.store; count.Spent() && c.Stamp.Origin != s.cfg.Origin {
+		s.graves.resets.Store(true)
+	}
 	d.set(c, crdt.Mark{Stamp: crdt.Stamp{Time: count.Time, Origin: c.Stamp.Origin}, Removed: count.Spent()}, d.tallies[start:])
 }
 

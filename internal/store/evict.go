@@ -170,21 +170,12 @@ func (e *entry) shedTombstones(evictor crdt.Origin) {
 }
 
 // shedLacked is shedTombstones for a key of which a repair has found that the peer has nothing,
-// when tombstones are many. All that its cells replaced had come by a time when there was no gap.
+// when tombstones are many.
 func (m *merger) shedLacked(e *entry, ops []delta.Op) {
 	s := m.tx.store
 	limit := s.memory.limit.Load().Bytes
 	many := s.graves.count.Load() >= int64(s.cfg.TombstoneBudget) || limit > 0 && s.graves.bytes.Load() > limit/graveShare/4
-	if !many || !m.changed || len(ops) > 0 || e.stored.tombstones > 0 || e.digest() != 0 {
-		return
-	}
-	gapless := &e.p.cohort.gapless
-	covered := (!e.value.present() || gapless.Covers(e.value.Stamp)) && (!e.ttl.present() || gapless.Covers(e.ttl.Stamp))
-	e.each(sharedSpan(), slot.Dead, func(s slot.Slot) bool {
-		covered = covered && e.eachCell(s, func(c cell) bool { return gapless.Covers(c.Stamp) })
-		return covered
-	})
-	if covered {
+	if many && m.changed && len(ops) == 0 && e.stored.tombstones == 0 && e.digest() == 0 && e.seenStandsIn() {
 		e.dropFreshTombstones(s.cfg.Origin)
 	}
 }
@@ -201,15 +192,4 @@ func (e *entry) dropFreshTombstones(evictor crdt.Origin) {
 			d.drop(c)
 		}
 	})
-}
-
-// outrunsSeen reports whether the key may have held a cell that `seen` does not cover yet.
-func (e *entry) outrunsSeen() bool {
-	if e.flags&foreign == 0 || !e.mayBeAhead() {
-		return false
-	}
-	seen := &e.tx.store.seen
-	seen.mu.RLock()
-	defer seen.mu.RUnlock()
-	return !seen.of[e.p.index].Dominates(seen.trace(e.p.index).met)
 }

@@ -34,12 +34,6 @@ type cohort struct {
 	// Tombstones up to generation stable are no longer needed. Those up to
 	// covered may go early, since `seen` refuses what they removed.
 	stable, covered uint64
-	// recent has a few generations that closed some time apart, the last at recentAt. During
-	// a long repair they let the partitions that are done go ahead of the rest.
-	recent   []generation
-	recentAt int64
-	// gapless is `seen` as of some time when it covered all that had been met.
-	gapless crdt.Vector
 }
 
 // SetCohorts divides the live partitions, and returns the horizon of each part for

@@ -12,8 +12,8 @@ import (
 const (
 	// Holes in pages count once they pass holeShare, and a page for each partition.
 	holeShare = 32
-	// Tombstones go early past graveShare, when memory is short. Those that may not go are
-	// excused up to excusedShare more, since evicting a key that leaves one frees little.
+	// Tombstones go early past graveShare, when memory is short. Resets of peers' counters may
+	// not, and are excused up to excusedShare more, since evicting such a counter frees little.
 	graveShare, excusedShare = 16, 4
 	// Memory is short from shortShare below the limit.
 	shortShare = 8
@@ -130,7 +130,7 @@ func (s *Store) counted(l *Limit) int64 {
 }
 
 func (s *Store) excused(l *Limit) int64 {
-	if !l.evicts() {
+	if !l.evicts() || !s.graves.resets.Load() {
 		return 0
 	}
 	return max(min(s.graves.bytes.Load()-l.Bytes/graveShare, l.Bytes/excusedShare), 0)

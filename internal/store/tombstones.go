@@ -4,7 +4,6 @@ import (
 	"math"
 	"slices"
 	"sync/atomic"
-	"time"
 
 	"github.com/godwitdb/godwit/crdt"
 	"github.com/godwitdb/godwit/internal/fault"
@@ -15,8 +14,6 @@ import (
 // it the youngest keeps growing.
 const maxGenerations = 64
 
-const keptRecent, recentEvery = 8, int64(200 * time.Millisecond)
-
 // graveyard decides when tombstones may go. Each is marked with the generation
 // in which it was made, and closing a generation notes all that the store had
 // met by then: a bound on every cell that its tombstones removed.
@@ -24,6 +21,8 @@ type graveyard struct {
 	generation atomic.Uint64
 	// count is of the tombstones, and bytes about what they take.
 	count, bytes atomic.Int64
+	// resets says that another origin's tally has been reset since tombstones were last few.
+	resets atomic.Bool
 	// awaited lists the origins whose resets stay however stable they are.
 	awaited []crdt.Origin
 }
@@ -56,6 +55,36 @@ func (s *Store) keepsTombstones() bool {
 
 func (e *entry) mayBeAhead() bool { return e.flags&ahead != 0 || e.tx.store.seen.holed.Load() }
 
+// outrunsSeen reports whether the key's tombstones may keep out a cell that `seen` would not.
+func (e *entry) outrunsSeen() bool {
+	return e.flags&foreign != 0 && e.mayBeAhead() && !e.seenStandsIn()
+}
+
+// seenStandsIn reports whether `seen` covers all that the partition has met, up to the time of the
+// key's latest tombstone. What comes later does not matter: a cell replaces only earlier ones.
+func (e *entry) seenStandsIn() bool {
+	var latest uint64
+	note := func(c cell) bool {
+		if c.Removed {
+			latest = max(latest, c.Stamp.Time)
+		}
+		return true
+	}
+	note(cell{Mark: e.value.Mark})
+	note(cell{Mark: e.ttl.Mark})
+	e.each(sharedSpan(), slot.Dead, func(s slot.Slot) bool { return e.eachCell(s, note) })
+
+	seen := &e.tx.store.seen
+	seen.mu.RLock()
+	defer seen.mu.RUnlock()
+	for met := range seen.trace(e.p.index).met.All() {
+		if !seen.of[e.p.index].Covers(crdt.Stamp{Time: min(met.Time, latest), Origin: met.Origin}) {
+			return false
+		}
+	}
+	return true
+}
+
 // collection is the plan for one round of Maintain.
 type collection struct {
 	// excess is the share of tombstones that are over budget.
@@ -68,27 +97,18 @@ func (s *Store) planCollection() collection {
 	}
 	s.seen.forgetTraces(s.all)
 	count := s.graves.count.Load()
+	if s.graves.bytes.Load() <= s.memory.limit.Load().Bytes/graveShare/2 {
+		s.graves.resets.Store(false)
+	}
 	// A writer reads the generation after it draws its stamp, and this reads
 	// the clock after it ends the generation, so the clock covers the writer.
 	number := s.graves.generation.Add(1) - 1
 	own := crdt.Stamp{Time: s.clock.Last(), Origin: s.cfg.Origin}
 	for _, c := range s.cohorts {
-		if count == 0 && s.memory.limit.Load().Bytes == 0 {
-			c.closed = nil
-			continue
-		}
-		closing := generation{number, s.seen.met(c.partitions), own}
-		seen := s.seen.floor(c.partitions)
-		if seen.Dominates(closing.met) {
-			c.gapless = seen
-		}
 		if count == 0 {
 			c.closed = nil
-			continue
-		}
-		c.close(closing, seen)
-		if since := s.lastMaintained - c.recentAt; since >= recentEvery || since < 0 {
-			c.recent, c.recentAt = append(c.recent[max(len(c.recent)+1-keptRecent, 0):], closing), s.lastMaintained
+		} else {
+			c.close(generation{number, s.seen.met(c.partitions), own}, s.seen.floor(c.partitions))
 		}
 	}
 	return collection{excess: max(1-float64(s.cfg.TombstoneBudget)/float64(max(count, 1)), s.excessGraves())}
@@ -109,16 +129,6 @@ func (c *cohort) close(closing generation, seen crdt.Vector) {
 		}
 		c.stable, c.closed = oldest.number, slices.Delete(c.closed, 0, 1)
 	}
-}
-
-// coveredIn is covered for one partition, given its `seen`.
-func (c *cohort) coveredIn(seen crdt.Vector) uint64 {
-	for _, g := range slices.Backward(c.recent) {
-		if g.number > c.covered && seen.Dominates(g.met) {
-			return g.number
-		}
-	}
-	return c.covered
 }
 
 // collect visits up to limit keys with tombstones, oldest first, and returns how
@@ -165,7 +175,7 @@ func (e *entry) dropTombstones(early bool) (park bool) {
 	s, g := e.tx.store, e.p.cohort
 	upTo := g.stable
 	if early && e.outrunsSeen() {
-		upTo = g.coveredIn(s.seen.of[e.p.index].Vector)
+		upTo = g.covered
 	} else if early {
 		upTo = math.MaxUint64
 	}
