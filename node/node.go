@@ -142,6 +142,7 @@ func (n *Node) start(s config.Settings, log *slog.Logger) error {
 		return err
 	}
 	n.server = server.New(executor, n.settings, n.log)
+	n.server.YieldBy(poller.Yield)
 	n.serveWeb(executor, syncs)
 
 	serve := sync.OnceFunc(n.serve)

@@ -4,15 +4,18 @@ import (
 	"errors"
 	"os"
 	"runtime"
+	"sync"
 	"syscall"
 )
 
 // Poller lets a goroutine stand back for connections whose input has arrived.
 // runtime.Gosched alone does not, since the scheduler looks at the network only when
-// nothing can run. One goroutine at a time may Yield.
+// nothing can run. It is safe for concurrent use.
 type Poller struct {
 	r, w *os.File
 	raw  syscall.RawConn
+	// mu keeps the pipe to one goroutine.
+	mu sync.Mutex
 }
 
 // NewPoller holds two descriptors until Close.
@@ -33,6 +36,13 @@ func NewPoller() (*Poller, error) {
 // connection that has input, and then lets those run first. After Close, or where a
 // pipe cannot be waited on, it is only runtime.Gosched.
 func (p *Poller) Yield() {
+	p.awaitPoll()
+	runtime.Gosched()
+}
+
+func (p *Poller) awaitPoll() {
+	p.mu.Lock()
+	defer p.mu.Unlock()
 	var token [1]byte
 	var filled bool
 	// Whatever fails, there is nothing better to do than to go on.
@@ -47,7 +57,6 @@ func (p *Poller) Yield() {
 	if filled {
 		_, _ = p.r.Read(token[:])
 	}
-	runtime.Gosched()
 }
 
 // Close may be called during a Yield.

@@ -5,6 +5,7 @@ package host
 import (
 	"errors"
 	"io"
+	"sync"
 	"testing"
 )
 
@@ -13,9 +14,15 @@ func TestYieldReturnsAndLeavesThePipeEmpty(t *testing.T) {
 	if err != nil {
 		t.Fatal(err)
 	}
-	for range 1000 {
-		p.Yield()
+	var all sync.WaitGroup
+	for range 4 {
+		all.Go(func() {
+			for range 250 {
+				p.Yield()
+			}
+		})
 	}
+	all.Wait()
 	p.w.Close()
 	if n, err := p.r.Read(make([]byte, 1)); !errors.Is(err, io.EOF) {
 		t.Errorf("read %d bytes, and %v", n, err)

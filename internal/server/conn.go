@@ -19,6 +19,8 @@ const (
 	flushThreshold = 32 << 10
 	// smallBuffer is the size of buffer that an idle connection may keep.
 	smallBuffer = 2 << 10
+	// On one core a client stands back for the others after longRun commands, or longInput bytes at once.
+	longRun, longInput = 512, 32 << 10
 )
 
 // errTurnOver makes the command reader hand control back to the pump.
@@ -64,9 +66,9 @@ type conn struct {
 	// outcome is that of the latest command.
 	outcome command.Outcome
 	// flushed says that nothing has happened since Read sent the replies, and ran
-	// counts the commands since.
+	// counts the commands since. taken is the size of the last input.
 	flushed      bool
-	ran          int
+	ran, taken   int
 	wholeReplies int // bytes of replies that finished commands wrote
 	// early is input that came while a command was blocked.
 	early []byte
@@ -141,10 +143,15 @@ func (c *conn) serve() {
 // work runs commands until one has an outcome other than Continue, or there is an error.
 func (c *conn) work() error {
 	for {
-		if c.wholeReplies = c.replies.Len(); c.wholeReplies >= flushThreshold {
+		long := c.ran >= longRun && c.server.oneCore
+		if c.wholeReplies = c.replies.Len(); long || c.wholeReplies >= flushThreshold {
 			if err := c.flush(); err != nil {
 				return err
 			}
+		}
+		if long {
+			c.ran = 0
+			c.server.standBack()
 		}
 		settings := c.server.settings.Current()
 		c.commands.Limits = resp.Limits{
@@ -167,7 +174,9 @@ func (c *conn) work() error {
 // out: the moment to send the replies.
 func (c *conn) Read(p []byte) (int, error) {
 	if !c.flushed {
-		if c.server.oneCore && c.ran > 1 {
+		if c.server.oneCore && c.taken >= longInput {
+			c.server.standBack()
+		} else if c.server.oneCore && c.ran > 1 {
 			// Other clients' pipelines run first, and then all replies go out together,
 			// which wakes their readers less often. With cores to spare it would only wake threads.
 			c.Yield()
@@ -187,7 +196,7 @@ func (c *conn) Read(p []byte) (int, error) {
 		return n, nil
 	}
 	n, err := c.awaitInput(p)
-	if n > 0 {
+	if c.taken = n; n > 0 {
 		c.session.Prefetch(p[:n])
 	}
 	return n, err

@@ -40,6 +40,8 @@ type Server struct {
 	log      *slog.Logger
 	bounds   bounds
 	oneCore  bool
+	// standBack is YieldBy's.
+	standBack func()
 
 	running  sync.WaitGroup // calls of Serve, connections and refusals
 	closing  chan struct{}
@@ -63,12 +65,17 @@ func New(x *command.Executor, settings *config.Live, log *slog.Logger) *Server {
 		log:       log,
 		bounds:    defaultBounds(),
 		oneCore:   runtime.GOMAXPROCS(0) == 1,
+		standBack: runtime.Gosched,
 		closing:   make(chan struct{}),
 		listeners: make(map[*net.Listener]struct{}),
 		conns:     make(map[*net.Conn]*conn),
 		warned:    make(map[string]time.Time),
 	}
 }
+
+// YieldBy gives the server a way to let in every client whose input has arrived, which
+// a client that never pauses would keep waiting. Call it before Serve.
+func (s *Server) YieldBy(yield func()) { s.standBack = yield }
 
 // Serve accepts connections from l, and closes l when it returns. It returns nil
 // after Close, or an error if something else closed l. Several listeners may be
