@@ -7,6 +7,8 @@ import (
 	"slices"
 
 	"github.com/hashicorp/memberlist"
+
+	"github.com/godwitdb/godwit/internal/nudge"
 )
 
 // memberDelegate takes memberlist's calls. Some come under its locks, so none
@@ -66,7 +68,7 @@ func (d memberDelegate) MergeRemoteState(data []byte, _ bool) {
 	}
 	if c := m.contacts[sender.Name]; c != nil && m.roster.others[sender.Name].Origin == sender.Origin {
 		c.knowsUs = slices.Contains(others, m.roster.self)
-		poke(c.wake)
+		nudge.Send(c.wake)
 	}
 }
 
@@ -102,8 +104,8 @@ func (m *membership) setAlive(n *memberlist.Node, alive bool) {
 	} else {
 		m.log.Warn("member is down; it stays in the roster and is redialled", "member", e.Name, "address", e.ClusterAddr)
 	}
-	poke(m.contacts[e.Name].wake)
-	poke(m.changed)
+	nudge.Send(m.contacts[e.Name].wake)
+	nudge.Send(m.changed)
 }
 
 // learn merges e into the roster and acts on the outcome. The caller holds mu,
@@ -116,18 +118,18 @@ func (m *membership) learn(e rosterEntry) rosterChange {
 		c := &memberContact{wake: make(chan struct{}, 1)}
 		m.contacts[e.Name] = c
 		m.wg.Go(func() { m.redialMember(e.Name, c) })
-		poke(m.changed)
+		nudge.Send(m.changed)
 	case rosterReplaced:
 		m.log.Info("member restarted", "member", e.Name, "region", e.Region, "address", e.ClusterAddr)
 		m.contacts[e.Name].doubt()
-		poke(m.changed)
+		nudge.Send(m.changed)
 	case rosterRemoved:
 		m.log.Info("member has been taken off the roster", "member", e.Name)
-		poke(m.contacts[e.Name].wake)
+		nudge.Send(m.contacts[e.Name].wake)
 		delete(m.contacts, e.Name)
-		poke(m.changed)
+		nudge.Send(m.changed)
 	case rosterAmended:
-		poke(m.changed)
+		nudge.Send(m.changed)
 	case rosterFull:
 		m.warnings.Warn("", "refused a member: the roster is full", slog.String("member", e.Name), slog.Int("limit", maxRosterSize))
 	case rosterDisputed:

@@ -198,11 +198,3 @@ func (m *membership) Close() {
 		m.wg.Wait()
 	})
 }
-
-// poke leaves a token in a channel of capacity one.
-func poke(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}

@@ -14,6 +14,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/internal/wiring"
 )
 
@@ -40,7 +41,7 @@ type memberContact struct {
 
 func (c *memberContact) doubt() {
 	c.knowsUs = false
-	poke(c.wake)
+	nudge.Send(c.wake)
 }
 
 // Greet exchanges rosters with a member soon. Call it when the member does not
@@ -157,7 +158,7 @@ func (m *membership) redialSeed(s seedAddress) {
 	m.mu.Lock()
 	m.unreached--
 	m.mu.Unlock()
-	poke(m.changed)
+	nudge.Send(m.changed)
 	for m.pause(reachedSeedPause) {
 		_ = m.dialSeed(s) // A member that is down is reported by name.
 	}

@@ -5,6 +5,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/internal/wiring"
 )
 
@@ -39,7 +40,7 @@ func (m *membership) Leave() {
 		self.Leaving = true
 		self.generation++
 		m.tellAll()
-		poke(m.changed)
+		nudge.Send(m.changed)
 	}
 }
 

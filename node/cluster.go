@@ -15,6 +15,7 @@ import (
 	"github.com/godwitdb/godwit/internal/buffers"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/forward"
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/placement"
 	"github.com/godwitdb/godwit/internal/pubsub"
@@ -72,7 +73,7 @@ func newCluster(n *Node, storeConfig store.Config, ident *identityKeeper) *clust
 		wake: make(chan struct{}, 1), streamed: make(chan []byte), stopping: make(latch),
 		ready: make(latch), handedOver: make(latch),
 	}
-	flushSoon := func() { poke(c.wake) }
+	flushSoon := func() { nudge.Send(c.wake) }
 	s := n.settings.Current()
 	storeConfig.Replicated, storeConfig.Selective, storeConfig.Wake = true, s.ReplicationFactor > 0, flushSoon
 	c.store, c.hub = store.New(storeConfig), pubsub.NewHub(flushSoon)
@@ -157,6 +158,7 @@ func (c *cluster) run() {
 	// A nil channel is one that the loop is not listening to.
 	wake, stopping := c.wake, c.stopping
 	var published time.Time
+	var handedOver bool
 	for {
 		select {
 		case <-wake:
@@ -198,10 +200,18 @@ func (c *cluster) run() {
 			return
 		}
 		c.advanced.raise()
-		if stopping == nil && c.engine.HandedOver() {
-			c.handedOver.release()
+		if stopping == nil && !handedOver && c.engine.HandedOver() {
+			handedOver = true
+			c.endHandover()
 		}
 	}
+}
+
+func (c *cluster) endHandover() {
+	if names := c.engine.LeftBehind(); len(names) > 0 {
+		c.node.log.Warn("stopping while peers that may lack writes are out of reach; they get them from any node that has them, or when this one returns", "peers", names)
+	}
+	c.handedOver.release()
 }
 
 func (c *cluster) adoptRoster() {

@@ -139,6 +139,16 @@ func TestNameReturnsAtAnotherAddress(t *testing.T) {
 	testkit.Within(t, 5*time.Second, testkit.All(testkit.Holds("to", "b", b.client), testkit.Holds("from", "b", a.client, c.client)))
 }
 
+func TestStopNamesThePeersThatItLeavesBehind(t *testing.T) {
+	t.Parallel()
+	a, b, c := trio(t)
+	c.stop(t)
+	testkit.Do(t, a.client, "SET", "last", "word")
+	b.awaitValue(t, "last", "word")
+	a.stop(t)
+	a.log.Await(t, "peers=[c]", 1)
+}
+
 func TestStopHandsOver(t *testing.T) {
 	t.Parallel()
 	a, b, c := trio(t)

@@ -8,6 +8,7 @@ import (
 	"github.com/godwitdb/godwit/internal/archive"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/internal/persist"
 	"github.com/godwitdb/godwit/internal/store"
 )
@@ -30,7 +31,7 @@ type files struct {
 
 func newFiles(dir disk.Dir, b *backup, data *store.Store, ident *identityKeeper, settings *config.Live, yield func(), log *slog.Logger) *files {
 	f := &files{dir: dir, ident: ident, settings: settings, log: log, wake: make(chan struct{}, 1), backup: b}
-	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { poke(f.wake) }, Yield: yield, Seed: f.seed}
+	cfg := persist.Config{Dir: dir, Store: data, Settings: settings, Log: log, Wake: func() { nudge.Send(f.wake) }, Yield: yield, Seed: f.seed}
 	if b != nil {
 		cfg.Hold = func() uint64 { return f.archiver.Hold() }
 	}

@@ -15,6 +15,7 @@ import (
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/consensus"
 	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/internal/peer"
 	"github.com/godwitdb/godwit/internal/throttle"
 	"github.com/godwitdb/godwit/internal/wiring"
@@ -64,7 +65,7 @@ func newStrong(s *config.Settings, dir disk.Dir, log *slog.Logger) *strong {
 		dir: command.StrongDir(dir), log: log, warnings: throttle.New(log), began: time.Now(),
 		wake: make(chan struct{}, 1), messages: make(chan []byte, strongInbox),
 	}
-	st.keys = command.NewStrong(s.StrongPrefixes, func() { poke(st.wake) })
+	st.keys = command.NewStrong(s.StrongPrefixes, func() { nudge.Send(st.wake) })
 	st.ctx, st.cancel = context.WithCancel(context.Background())
 	st.roster.Store(&strongRoster{complete: s.ClusterSecret == ""})
 	return st
@@ -135,7 +136,7 @@ func (st *strong) setRoster(roster []wiring.Member, complete bool) {
 		next.names = append(next.names, m.Name)
 	}
 	st.roster.Store(next)
-	poke(st.wake)
+	nudge.Send(st.wake)
 }
 
 func (st *strong) run() {
@@ -156,7 +157,7 @@ func (st *strong) run() {
 			st.keys.Tick(st.now())
 		}
 		if st.keys.Flush(st.now()) {
-			poke(st.wake)
+			nudge.Send(st.wake)
 		}
 		st.turned.Store(int64(time.Since(st.began)))
 		if stop == nil && (time.Now().After(leaveBy) || !st.engine.Resign() && st.engine.Led()) {

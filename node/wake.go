@@ -2,14 +2,6 @@ package node
 
 import "sync/atomic"
 
-// poke leaves a token in a channel of capacity one.
-func poke(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 // latch is a channel that one goroutine closes once.
 type latch chan struct{}
 

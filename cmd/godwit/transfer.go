@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/spf13/cobra"
-	"golang.org/x/term"
 
 	"github.com/godwitdb/godwit/client"
+	"github.com/godwitdb/godwit/internal/progress"
 	"github.com/godwitdb/godwit/internal/transfer"
 )
 
@@ -82,7 +82,7 @@ func oneFile(cmd *cobra.Command, args []string) error {
 // transferRun is what import and export share.
 type transferRun struct {
 	connection
-	bar transfer.Bar
+	bar *progress.Bar
 }
 
 func (r *transferRun) addFlags(cmd *cobra.Command) {
@@ -91,15 +91,15 @@ func (r *transferRun) addFlags(cmd *cobra.Command) {
 	r.Timeout, cmd.Flag("timeout").DefValue = time.Minute, "1m"
 }
 
-func (r *transferRun) do(cmd *cobra.Command, verb string, progress *transfer.Progress,
+func (r *transferRun) do(cmd *cobra.Command, verb string, shown *transfer.Progress,
 	work func(context.Context, client.Config) (transfer.Summary, error),
 ) error {
 	cfg, err := r.config()
 	if err != nil {
 		return err
 	}
-	if r.bar.Out = os.Stderr; term.IsTerminal(int(os.Stderr.Fd())) {
-		*progress = r.bar.Draw
+	if r.bar = progress.NewBar(os.Stderr); r.bar.Redraws() {
+		*shown = r.bar.Draw
 	}
 	stop, hurry := interrupts()
 	context.AfterFunc(hurry, func() { fail(errors.New("interrupted")) })

@@ -15,3 +15,12 @@ func TestEverySizeGetsRoomAndLittleMore(t *testing.T) {
 		}
 	}
 }
+
+func TestALargeBufferIsKeptOnlyWhileItIsUsed(t *testing.T) {
+	const kept = 100
+	for _, c := range []struct{ used, room, want int }{{0, kept, kept}, {500, 1000, 1000}, {50, 1000, 0}} {
+		if b := Reuse(make([]byte, c.used, c.room), kept); len(b) != 0 || cap(b) != c.want {
+			t.Errorf("%+v: length %d, room %d", c, len(b), cap(b))
+		}
+	}
+}

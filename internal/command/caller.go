@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/resp"
 )
 
@@ -22,10 +23,7 @@ type Caller struct {
 type callerLink chan struct{}
 
 func (l callerLink) Wake() {
-	select {
-	case l <- struct{}{}:
-	default:
-	}
+	nudge.Send(l)
 }
 
 func (l callerLink) Kill(error) { l.Wake() }

@@ -3,6 +3,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -137,6 +138,10 @@ func (s *Settings) resolve(sources map[string]string) error {
 func (s *Settings) resolvePorts(sources map[string]string) error {
 	clustered := s.ClusterSecret != ""
 	taken := map[int]string{s.Port: "port", s.TLSPort: "tls-port"}
+	if other, clash := taken[s.HTTPPort]; clash && s.HTTPPort != 0 {
+		return portClash(sources, other, "http-port", s.HTTPPort)
+	}
+	taken[s.HTTPPort] = "http-port"
 	for _, p := range []struct {
 		name   string
 		port   *int
@@ -151,15 +156,15 @@ func (s *Settings) resolvePorts(sources map[string]string) error {
 			}
 		}
 		if other, clash := taken[*p.port]; clash && clustered && *p.port != 0 {
-			source := sources[p.name]
-			if source == "" {
-				source = sources[other]
-			}
-			return at(source, fmt.Errorf("%s and %s are both %d: give each its own port", other, p.name, *p.port))
+			return portClash(sources, other, p.name, *p.port)
 		}
 		taken[*p.port] = p.name
 	}
 	return nil
+}
+
+func portClash(sources map[string]string, first, second string, port int) error {
+	return at(cmp.Or(sources[second], sources[first]), fmt.Errorf("%s and %s are both %d: give each its own port", first, second, port))
 }
 
 // at prefixes err with the file and line, variable or flag that caused it, if there is one.

@@ -206,6 +206,11 @@ func TestCountRoundTrips(t *testing.T) {
 		if got, err := ParseCount(c.Time, value); err != nil || !same(got, c) || len(value) > maxCountBytes {
 			t.Fatalf("%v in %d bytes decoded as %v, %v", c, len(value), got, err)
 		}
+		total, exact := c.Total.Int64()
+		p, plain := ParsePlain(value)
+		if plain != (exact && !c.Decimal && c.ResetTime == 0) || plain && (p != Plain{c.Time - c.Run, total} || string(p.Append(nil)) != string(value)) {
+			t.Fatalf("%v read as %v, %v", c, p, plain)
+		}
 	})
 }
 

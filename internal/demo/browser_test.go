@@ -1,7 +1,6 @@
 package demo
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"flag"
@@ -19,8 +18,6 @@ import (
 )
 
 var pictures = flag.String("pictures", "", "a directory for screenshots of the page")
-
-var errNotYet = errors.New("the page did not change")
 
 // browser is a tab of headless Chromium.
 type browser struct {
@@ -60,7 +57,7 @@ func (b *browser) holds(expression, want string) {
 	b.t.Helper()
 	testkit.Eventually(b.t, func() error {
 		if got, err := chromedp.Run(b.ctx, chromedp.Evaluate[string]("String("+expression+")")); err != nil || got != want {
-			return fmt.Errorf("%s is %q, not %q: %w", expression, got, want, cmp.Or(err, errNotYet))
+			return errors.Join(fmt.Errorf("%s is %q, not %q", expression, got, want), err)
 		}
 		return nil
 	})

@@ -10,6 +10,7 @@ import (
 	protobuf "google.golang.org/protobuf/proto"
 
 	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/internal/transport"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -30,7 +31,7 @@ type visit struct {
 	incoming chan []byte
 }
 
-func (v *visit) Wake()       { poke(v.woken) }
+func (v *visit) Wake()       { nudge.Send(v.woken) }
 func (v *visit) Unsent() int { return 0 }
 func (v *visit) Kill(error)  {}
 func (v *visit) Yield()      {}

@@ -11,6 +11,7 @@ import (
 	protobuf "google.golang.org/protobuf/proto"
 
 	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/nudge"
 	"github.com/godwitdb/godwit/internal/transport"
 	"github.com/godwitdb/godwit/proto"
 )
@@ -73,13 +74,6 @@ func (f *Forwarder) Open(node string, wake func()) command.Lane {
 	return l
 }
 
-func poke(c chan<- struct{}) {
-	select {
-	case c <- struct{}{}:
-	default:
-	}
-}
-
 func (l *lane) Send(request *proto.ForwardRequest) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -88,7 +82,7 @@ func (l *lane) Send(request *proto.ForwardRequest) {
 		return
 	}
 	l.queue, l.used = append(l.queue, request), true
-	poke(l.queued)
+	nudge.Send(l.queued)
 }
 
 func (l *lane) Receive() (reply *proto.ForwardReply) {
@@ -98,7 +92,7 @@ func (l *lane) Receive() (reply *proto.ForwardReply) {
 	case len(l.replies) > 0:
 		reply, l.replies[0], l.replies = l.replies[0], nil, l.replies[1:]
 		if l.unread -= len(reply.Reply); l.unread+len(reply.Reply) >= maxUnread {
-			poke(l.read)
+			nudge.Send(l.read)
 		}
 	case l.ended && l.open > 0:
 		l.open--
@@ -220,7 +214,7 @@ func (l *lane) welcome() {
 	defer l.mu.Unlock()
 	if !l.welcomed {
 		l.welcomed = true
-		poke(l.queued)
+		nudge.Send(l.queued)
 	}
 }
 

@@ -10,9 +10,16 @@ import (
 )
 
 func TestBlocksKeepTheirContentsAndAreGivenBack(t *testing.T) {
-	const size, most = 8192, 5000 // more than one region
+	// The second size does not divide the system's pages.
+	for _, size := range []int{8192, 1280} {
+		exercise(t, size)
+	}
+}
+
+func exercise(t *testing.T, size int) {
+	most := regionSize / size * 5 / 4
 	p, rng := NewPool(size), rand.New(rand.NewPCG(1, 1))
-	maps := runtime.GOOS == "linux" && os.Getpagesize() <= size
+	maps := runtime.GOOS == "linux" && os.Getpagesize() <= max(size, 4096)
 	var held [][]uint64
 	for _, target := range []int{most, most / 10, most / 2, 0, 300, most, 0} {
 		for len(held) < target {
@@ -38,7 +45,7 @@ func TestBlocksKeepTheirContentsAndAreGivenBack(t *testing.T) {
 			marks[block[0]] = true
 		}
 		want := int64(target * size)
-		if got := Mapped(); maps && (got < want-heapBytes || got > want+want/keptShare+keptBytes) {
+		if got := Mapped(); maps && (got < want-heapBytes-int64(size) || got > want+want/keptShare+keptBytes) {
 			t.Fatalf("%d bytes are mapped for %d in use", got, want)
 		}
 	}

@@ -7,6 +7,8 @@ import (
 	"slices"
 	"strconv"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/nudge"
 )
 
 const (
@@ -136,10 +138,7 @@ func (r *Replica) Acknowledge(offset int64) {
 }
 
 func (r *Replica) wake() {
-	select {
-	case r.woken <- struct{}{}:
-	default:
-	}
+	nudge.Send(r.woken)
 }
 
 func (r *Replica) setState(state string) {

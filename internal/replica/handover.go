@@ -31,6 +31,16 @@ func (e *Engine) HandedOver() bool {
 	})
 }
 
+// LeftBehind names the members that are not known to have all that this node had for them at BeginHandover.
+func (e *Engine) LeftBehind() (names []string) {
+	for _, m := range e.members {
+		if !e.handedTo(m) {
+			names = append(names, m.Name)
+		}
+	}
+	return names
+}
+
 func (e *Engine) handedTo(m *member) bool {
 	h := e.store.Holdings()
 	if h.Draining.And(m.owned).Without(m.took).Meets(m.Holdings.Open()) {

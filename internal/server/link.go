@@ -3,6 +3,8 @@ package server
 import (
 	"runtime"
 	"time"
+
+	"github.com/godwitdb/godwit/internal/nudge"
 )
 
 // A conn is the command.Link of its session.
@@ -11,10 +13,7 @@ import (
 func (c *conn) Wake() {
 	if !c.woken.Swap(true) {
 		c.interrupt()
-		select {
-		case c.nudged <- struct{}{}:
-		default:
-		}
+		nudge.Send(c.nudged)
 	}
 }
 

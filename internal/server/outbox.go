@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/godwitdb/godwit/internal/command"
+	"github.com/godwitdb/godwit/internal/nudge"
 )
 
 // chunkSize is the most that one queued write holds, so memory is freed, and
@@ -91,10 +92,7 @@ func (o *outbox) drain() {
 }
 
 func (o *outbox) signal() {
-	select {
-	case o.progress <- struct{}{}:
-	default:
-	}
+	nudge.Send(o.progress)
 }
 
 func (o *outbox) state() (unsent int, err error) {

@@ -1,6 +1,10 @@
 package transport
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/godwitdb/godwit/internal/nudge"
+)
 
 const (
 	// queueBytes bounds what waits for one peer. Past it, Send refuses.
@@ -46,10 +50,7 @@ func (q *queue) push(msg []byte) bool {
 	}
 	q.msgs = append(q.msgs, msg)
 	q.bytes += bytes
-	select {
-	case q.ready <- struct{}{}:
-	default:
-	}
+	nudge.Send(q.ready)
 	return true
 }
 

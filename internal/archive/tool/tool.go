@@ -13,6 +13,7 @@ import (
 	"github.com/godwitdb/godwit/internal/command"
 	"github.com/godwitdb/godwit/internal/config"
 	"github.com/godwitdb/godwit/internal/disk"
+	"github.com/godwitdb/godwit/internal/progress"
 	"github.com/godwitdb/godwit/internal/store"
 	"github.com/godwitdb/godwit/internal/wal"
 )
@@ -77,10 +78,11 @@ func (t Tool) Restore(ctx context.Context, until time.Time) error {
 		if len(nodes) > 1 {
 			return fmt.Errorf("it holds the archives of %q: choose one with --node-name", nodes)
 		}
-		bar := newBar(t.Progress)
-		r.Progress, r.Strong = bar.show, command.RestoreStrong(command.StrongDir(dir))
+		bar := progress.NewBar(t.Progress)
+		r.Progress = func(done, total int64) { bar.Draw(size(done)+" of "+size(total), done, total) }
+		r.Strong = command.RestoreStrong(command.StrongDir(dir))
 		restored, err := r.Restore(ctx, nodes[0], until, dir)
-		if bar.end(); err != nil {
+		if bar.Erase(); err != nil {
 			return err
 		}
 		last := "It holds no write."
@@ -156,4 +158,15 @@ func ParseTime(text string, now time.Time) (time.Time, error) {
 		return now.Add(-ago.Abs()), nil
 	}
 	return time.Time{}, fmt.Errorf("bad value %q for --time: give a time with its zone, such as 2026-01-31T09:30:00Z, or how long ago, such as 15m", text)
+}
+
+func size(bytes int64) string {
+	if bytes < 1<<10 {
+		return fmt.Sprintf("%d B", bytes)
+	}
+	n, units := float64(bytes)/(1<<10), "KMGT"
+	for n >= 1<<10 && len(units) > 1 {
+		n, units = n/(1<<10), units[1:]
+	}
+	return fmt.Sprintf("%.1f %ciB", n, units[0])
 }
