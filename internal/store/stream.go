@@ -203,7 +203,8 @@ func (t *Tx) AddEntry(key []byte, id StreamID, fieldsAndValues [][]byte) {
 	// The tally starts a new run after any delete that saw all of the last.
 	writer := merkle.Mix(uint64(origin), added.cell(origin, true).run())
 	added.store()
-	if e.putEntry(id, writer, fieldsAndValues); e.object != nil {
+	// A remnant may hold a greater last ID, which LastID did not show.
+	if e.putEntry(id, writer, fieldsAndValues); e.object != nil && e.typ == Stream {
 		e.object.lastID = id
 	}
 	e.written()

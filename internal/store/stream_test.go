@@ -113,3 +113,26 @@ func FuzzStreamCell(f *testing.F) {
 		})
 	})
 }
+
+// What comes past a gap may hold a last ID, and not yet the stream that it belongs to.
+func TestReplicasAgreeOnTheLastIDAfterAnAddToARemnant(t *testing.T) {
+	a, b := newDriver(1, true), newDriver(2, true)
+	key, fields := []byte("s"), [][]byte{[]byte("f"), []byte("v")}
+	a.do(func(tx *Tx) { tx.CreateGroup(key, []byte("g"), StreamID{}, 0) })
+	a.batch()
+	a.do(func(tx *Tx) {
+		tx.SetLastID(key, StreamID{100, 0}, -1, StreamID{})
+		for i := range 100 {
+			tx.Groups(key)[0].CreateConsumer(numbered("consumer", i))
+		}
+	})
+	b.take(t, a.batch())
+	b.do(func(tx *Tx) { tx.AddEntry(key, StreamID{5, 0}, fields) })
+	a.take(t, b.batch())
+	var there, here StreamID
+	a.do(func(tx *Tx) { there = tx.LastID(key) })
+	b.do(func(tx *Tx) { here = tx.LastID(key) })
+	if here != there {
+		t.Errorf("the last ID is %v where the entry was added, and %v elsewhere", here, there)
+	}
+}
