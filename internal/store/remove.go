@@ -23,6 +23,8 @@ func (e *entry) prepare(typ Type) {
 				e.removeType(hidden)
 			}
 		}
+		// The write itself may turn out to change nothing.
+		e.unsaved = true
 	}
 }
 
