@@ -185,6 +185,7 @@ func (k *Keeper) Flush() {
 	}
 	_ = flush() // The log keeps its failure.
 	k.log.NoteSynced()
+	k.log.Trim()
 	switch failed := k.log.Failure(); {
 	case failed != nil && !k.complained:
 		k.cfg.Log.Error("cannot write the log; writes are refused until that works again", "error", failed.Err)

@@ -51,6 +51,8 @@ type Log struct {
 	takenTo uint64
 	// noted is where the log ended after the last NoteSynced.
 	noted Position
+	// trimmed is appended as of the last Trim.
+	trimmed uint64
 
 	mu      sync.Mutex
 	on      bool
@@ -163,8 +165,10 @@ func (l *Log) writeLocked() error {
 	if l.file == nil {
 		return ErrOff
 	}
-	if err := l.writeTaken(); err != nil {
-		return err
+	if len(l.taken.buf) > 0 {
+		if err := l.writeTaken(); err != nil {
+			return err
+		}
 	}
 	l.mu.Lock()
 	l.taken, l.waiting, l.takenTo = l.waiting, l.taken, l.appended.Load()
@@ -194,6 +198,19 @@ func (l *Log) writeTaken() error {
 	l.taken.reset()
 	l.writes.done.Store(l.takenTo)
 	return nil
+}
+
+// Trim lets go of large buffers, if nothing has been appended since it was last called.
+func (l *Log) Trim() {
+	l.writing.Lock()
+	defer l.writing.Unlock()
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	was := l.trimmed
+	if l.trimmed = l.appended.Load(); l.trimmed == was && len(l.taken.buf)+len(l.waiting.buf) == 0 {
+		l.taken.reset()
+		l.waiting.reset()
+	}
 }
 
 // fail needs writing.

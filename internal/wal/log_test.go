@@ -226,3 +226,19 @@ func TestManySegmentsTakeFewDescriptors(t *testing.T) {
 		t.Fatalf("%d files were open at once, and %d still are", dir.most, dir.open)
 	}
 }
+
+func TestLargeBuffersStayOnlyWhileInUse(t *testing.T) {
+	w := newWriter(t)
+	for range 3 {
+		w.Cells(make([]byte, 2*keptBuffer))
+		must(t, w.Write())
+		w.Trim()
+	}
+	if held := min(cap(w.waiting.buf), cap(w.taken.buf)); held <= keptBuffer {
+		t.Errorf("a buffer in full use was cut to %d bytes", held)
+	}
+	w.Trim()
+	if held := max(cap(w.waiting.buf), cap(w.taken.buf)); held > keptBuffer {
+		t.Errorf("a quiet log holds a buffer of %d bytes", held)
+	}
+}
