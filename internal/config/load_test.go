@@ -193,6 +193,7 @@ func TestErrors(t *testing.T) {
 		{flags("--cluster-secret-file " + secret), "--cluster-secret-file: cannot read"},
 		{flags(clustered + " --cluster-secret-file a"), "keep one"},
 		{flags(clustered + " --port 50000"), "--port: sync-port…70000…set sync-port"},
+		{flags("--http-port 6379"), "--http-port: port and http-port are both 6379"},
 		{flags(clustered + " --cluster-port 26379"), "--cluster-port: cluster-port and sync-port are both 26379"},
 	} {
 		_, err := c.in.load(t)
