@@ -28,7 +28,7 @@ const (
 	// syncInterval, with a tick and the fsync itself, makes up the second of everysec.
 	syncInterval = time.Second - 2*TickInterval
 	// maxWaiting is the entries in memory past which Throttle writes them.
-	maxWaiting = 4 << 20
+	maxWaiting = 512 << 10
 )
 
 // Config describes a Keeper. Dir, Store and Settings are required.

@@ -28,8 +28,8 @@ const (
 const (
 	minBacklog = 256 << 10
 	// The buffers of links and repairs come and go too fast to evict for. So a node with peers
-	// sets aside a part of its limit beyond unreserved, up to mostReserved.
-	reservedShare, unreserved, mostReserved = 3, 32 << 20, 22 << 20
+	// sets aside reservedPercent of its limit beyond unreserved, up to mostReserved.
+	reservedPercent, unreserved, mostReserved = 40, 32 << 20, 28 << 20
 	// tombstoneBytes is about what one takes, beside its key.
 	tombstoneBytes = 40
 	deadlineBytes  = 12
@@ -124,7 +124,7 @@ func (s *Store) counted(l *Limit) int64 {
 		return sum + m.backlog.Load()
 	}
 	if s.hasPeers.Load() {
-		sum += min(max(l.Bytes-unreserved, 0)/reservedShare, mostReserved)
+		sum += min(max(l.Bytes-unreserved, 0)/100*reservedPercent, mostReserved)
 	}
 	return sum + min(m.backlog.Load(), l.Bytes/countedBacklogShare) + max(m.holes.Load()-int64(len(s.partitions))*pageSize-l.Bytes/holeShare, 0)
 }

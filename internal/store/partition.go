@@ -53,7 +53,7 @@ type partition struct {
 }
 
 // objectBytes is about what an object and its tree take, beside their contents.
-const objectBytes = 192
+const objectBytes = 208
 
 // object is the part of a large key that lives outside its record.
 type object struct {
