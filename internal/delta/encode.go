@@ -58,6 +58,12 @@ func (f Frame) Append(dst []byte) []byte {
 	return append(dst, f.Ops...)
 }
 
+// Skip is a quick Next for deltas that Append has written. It returns the First of the first.
+func Skip(deltas []byte) (first uint64, rest []byte) {
+	size, n := binary.Uvarint(deltas)
+	return binary.LittleEndian.Uint64(deltas[n:]), deltas[n+int(size):]
+}
+
 // Key names the key of the ops that follow.
 func (b *Builder) Key(db int, key []byte) {
 	b.ops = append(b.ops, byte(OpKey))

@@ -10,6 +10,10 @@ import (
 	"github.com/godwitdb/godwit/internal/delta"
 )
 
+// claimedAhead is how much of a lane a writer touches at once. The last Cut has left it in
+// another core's cache, and it would otherwise be fetched a line at a time, under the lock.
+const claimedAhead = 4 << 10
+
 // keptLane is the most memory that a lane holds on to without need.
 const keptLane = 1 << 20
 
@@ -70,8 +74,10 @@ func (t *Tx) queueDelta() {
 			j.Delta(t.delta.Author, l.deltas[start:])
 			l.journaled = true
 		}
-		if !t.store.cfg.Replicated {
+		if end := len(l.deltas); !t.store.cfg.Replicated {
 			l.deltas = l.deltas[:0]
+		} else if start/claimedAhead != end/claimedAhead {
+			clear(l.deltas[end:min(end+claimedAhead+cacheLine, cap(l.deltas))])
 		}
 	}
 	l.mu.Unlock()
@@ -120,7 +126,7 @@ func interleave(dst []byte, queues [][]byte) []byte {
 		// The earliest queue leads until it reaches the start of another.
 		earliest, first, second := 0, uint64(math.MaxUint64), uint64(math.MaxUint64)
 		for i, q := range queues {
-			if time, _ := startOf(q); time < first {
+			if time, _ := delta.Skip(q); time < first {
 				earliest, first, second = i, time, first
 			} else {
 				second = min(second, time)
@@ -129,7 +135,7 @@ func interleave(dst []byte, queues [][]byte) []byte {
 		q := queues[earliest]
 		rest := q
 		for len(rest) > 0 {
-			time, after := startOf(rest)
+			time, after := delta.Skip(rest)
 			if time > second {
 				break
 			}
@@ -141,13 +147,4 @@ func interleave(dst []byte, queues [][]byte) []byte {
 		}
 	}
 	return append(dst, queues[0]...)
-}
-
-// startOf returns the time of a lane's first delta, and the deltas after it.
-func startOf(deltas []byte) (time uint64, rest []byte) {
-	f, rest, err := delta.Next(deltas)
-	if err != nil {
-		panic("store: a lane holds a malformed delta")
-	}
-	return f.First, rest
 }
