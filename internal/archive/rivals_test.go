@@ -1,6 +1,8 @@
 package archive_test
 
 import (
+	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -112,4 +114,31 @@ func TestClockThatStepsBackStillPublishes(t *testing.T) {
 		r.catchUp()
 		r.expectArchived("a")
 	}
+}
+
+func TestLateManifestDoesNotPassARunWhoseClockWasSetBack(t *testing.T) {
+	w := newWorld(t, 1)
+	r := w.start("a", &disk.Memory{})
+	r.churn(1)
+	r.catchUp()
+	names, err := w.store.List(t.Context(), "manifests/a/")
+	if err != nil {
+		t.Fatal(err)
+	}
+	last := names[len(names)-1]
+	data, err := w.store.Get(t.Context(), last, 1<<20)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, series, _ := strings.Cut(last, "-")
+	late := fmt.Sprintf("manifests/a/%019d-%s", w.now.Add(time.Minute).UnixNano(), series)
+
+	w.now = w.now.Add(-24 * time.Hour)
+	r = w.start("a", r.dir)
+	r.churn(1)
+	r.catchUp()
+	if err := w.store.Put(t.Context(), late, data); err != nil {
+		t.Fatal(err)
+	}
+	r.expectArchived("a")
 }

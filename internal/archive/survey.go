@@ -5,6 +5,7 @@ import (
 	"errors"
 	"fmt"
 	"io/fs"
+	"math"
 	"slices"
 	"time"
 
@@ -18,6 +19,8 @@ const (
 	surveyInterval = 10 * time.Second
 	// lease is how long another run must be silent to count as dead.
 	lease = time.Minute
+	// headStart is how far a run skips past numbers that are ahead of its clock.
+	headStart = int64(time.Hour)
 	// openAttempts is the reads of a manifest after which its damage is believed.
 	openAttempts = 5
 )
@@ -112,6 +115,10 @@ func (a *Archiver) open(ctx context.Context) error {
 		}
 	}
 	a.opened, a.floor, a.quietSince = true, max(a.highest, a.now.UnixNano()), a.clock
+	if a.highest > a.now.UnixNano() && a.highest < math.MaxInt64-headStart {
+		// The clock has been set back, so the time no longer passes what a dead run has on its way.
+		a.highest += headStart
+	}
 	return nil
 }
 
