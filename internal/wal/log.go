@@ -187,6 +187,9 @@ func (l *Log) writeLocked() error {
 func (l *Log) writeTaken() error {
 	if size := int64(len(l.taken.buf)); size > 0 {
 		if _, err := l.file.WriteAt(l.taken.buf, l.state.End.Offset); err != nil {
+			// Half a frame must not reach the disk: with later ones behind it, it would pass for
+			// damage after a power cut. If this fails too, there is nothing more to be done.
+			_ = l.file.Truncate(l.state.End.Offset)
 			l.fail(err, l.State().Waiting > maxStalled)
 			return err
 		}

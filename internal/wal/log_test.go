@@ -79,6 +79,24 @@ func TestCrashLeavesAPrefix(t *testing.T) {
 	})
 }
 
+func TestPowerCutAfterAFullDiskLeavesATornTail(t *testing.T) {
+	w := newWriter(t)
+	w.commit(1, w.Write)
+	w.dir.Capacity = len(contents(t, w.dir, ID{Segment, 1})) + 100
+	w.put(strings.Repeat("x", 600))
+	if err := w.Sync(); !errors.Is(err, disk.ErrFull) {
+		t.Fatal(err)
+	}
+	w.dir.Capacity = 0
+	w.commit(1, w.Write)
+	rng := rand.New(rand.NewPCG(1, 1))
+	for range 100 {
+		if got, _, err := read(w.dir.AfterPowerCut(rng)); err != nil || len(got) == 0 {
+			t.Fatalf("read %d entries: %v", len(got), err)
+		}
+	}
+}
+
 func TestEntriesOfAnySizeComeBack(t *testing.T) {
 	w := newWriter(t)
 	for _, size := range []int{0, 1, frameTarget - 50, frameTarget, readAhead - 50, 2 * readAhead} {
