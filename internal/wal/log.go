@@ -185,21 +185,29 @@ func (l *Log) writeLocked() error {
 // writeTaken puts the same bytes in the same place however often it is tried, so
 // a partial write is only ever a torn tail.
 func (l *Log) writeTaken() error {
-	if size := int64(len(l.taken.buf)); size > 0 {
-		if _, err := l.file.WriteAt(l.taken.buf, l.state.End.Offset); err != nil {
-			// Half a frame must not reach the disk: with later ones behind it, it would pass for
-			// damage after a power cut. If this fails too, there is nothing more to be done.
-			_ = l.file.Truncate(l.state.End.Offset)
+	if len(l.taken.buf) > 0 {
+		if err := l.writeAtEnd(l.taken.buf); err != nil {
 			l.fail(err, l.State().Waiting > maxStalled)
 			return err
 		}
-		l.mu.Lock()
-		l.state.End.Offset += size
-		l.state.Written += size
-		l.mu.Unlock()
 	}
 	l.taken.reset()
 	l.writes.done.Store(l.takenTo)
+	return nil
+}
+
+// writeAtEnd adds whole frames to the segment, or nothing. It needs writing.
+func (l *Log) writeAtEnd(frames []byte) error {
+	if _, err := l.file.WriteAt(frames, l.state.End.Offset); err != nil {
+		// Half a frame must not reach the disk: with later ones behind it, it would pass for
+		// damage after a power cut. If this fails too, there is nothing more to be done.
+		_ = l.file.Truncate(l.state.End.Offset)
+		return err
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.state.End.Offset += int64(len(frames))
+	l.state.Written += int64(len(frames))
 	return nil
 }
 

@@ -100,18 +100,11 @@ func (l *Log) switchTo(next disk.File, number uint64) error {
 }
 
 // writeBare writes a frame with no entries. It needs writing, and nothing taken. A
-// failure does not stall the log: the next frame is as long, and covers what this left.
+// failure does not stall the log.
 func (l *Log) writeBare(kind frameKind) error {
 	frame := [frameHeaderSize]byte{byte(kind)}
 	seal(frame[:], l.state.End, l.now(), l.state.Synced)
-	if _, err := l.file.WriteAt(frame[:], l.state.End.Offset); err != nil {
-		return err
-	}
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.state.End.Offset += frameHeaderSize
-	l.state.Written += frameHeaderSize
-	return nil
+	return l.writeAtEnd(frame[:])
 }
 
 // NoteSynced says in a log that has gone quiet that all of it is on disk, as the
