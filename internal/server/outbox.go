@@ -86,13 +86,9 @@ func (o *outbox) drain() {
 		if o.err == nil {
 			o.err = err
 		}
-		o.signal()
+		nudge.Send(o.progress)
 	}
 	o.queue = nil
-}
-
-func (o *outbox) signal() {
-	nudge.Send(o.progress)
 }
 
 func (o *outbox) state() (unsent int, err error) {
@@ -121,7 +117,7 @@ func (o *outbox) fail(err error) {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	o.err = err
-	o.signal()
+	nudge.Send(o.progress)
 }
 
 // close closes the socket and drops whatever is unsent.

@@ -50,10 +50,7 @@ func (s *Sum) count(first byte, sign int) {
 }
 
 func (s *Sum) add(t *Sum, sign int) {
-	s.counts[Any] += sign * t.counts[Any]
-	s.counts[Live] += sign * t.counts[Live]
-	s.counts[Dead] += sign * t.counts[Dead]
-	s.Hash ^= t.Hash
+	s.adjust(sign*t.counts[Any], sign*t.counts[Live], sign*t.counts[Dead], t.Hash)
 }
 
 func (s *Sum) adjust(all, live, dead int, hash uint64) {
